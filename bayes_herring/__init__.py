@@ -1,0 +1,1 @@
+"""Bayesian herring stock assessment."""

@@ -1,0 +1,55 @@
+"""What a stock's data are: its name, fleets, surveys and management settings."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Fleet(_Settings):
+    """A fishery.
+
+    `allocation` is its share of future catch (rescaled to sum to 1; by default its share of the
+    last ten years with any catch). `killed` is the share of the fish it takes that die.
+    """
+
+    allocation: Annotated[float, Field(ge=0)] | None = None
+    killed: Share = 1.0
+
+
+class Survey(_Settings):
+    """An index of abundance.
+
+    `measures` is what it is proportional to. `spawn` is a spawn index: spawning biomass worked
+    out from eggs, in tonnes, to which alone the dive-survey prior on catchability applies.
+    `biomass` and `numbers` are those of the fish that the gear selects. `timing` is the share of
+    the year's mortality that has passed. `selectivity_of` names a gear whose curve it shares.
+    """
+
+    measures: Literal["spawn", "mature_biomass", "biomass", "numbers", "eggs", "milt"]
+    unit: str = "relative"
+    timing: Share = 1.0
+    selectivity_of: str | None = None
+
+
+class About(_Settings):
+    """A stock's settings.
+
+    `spawning_time` is the share of the year's mortality before spawning; British Columbia's
+    season ends with it. `first_fished_age` is the age of the decision table's recruits (by
+    default the youngest that is half mature). `model` names the model that suits these data.
+    """
+
+    name: str
+    source: str = ""
+    fleets: dict[str, Fleet] = {}
+    surveys: dict[str, Survey] = {}
+    spawning_time: Share = 1.0
+    first_fished_age: int | None = None
+    model: str | None = None
+    harvest_rule: dict[str, Any] = {}

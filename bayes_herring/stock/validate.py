@@ -1,0 +1,63 @@
+"""Refuse data that no model can use, naming table, year and age."""
+
+import numpy as np
+import xarray as xr
+
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.stock.about import About
+from bayes_herring.stock.tables import TABLES
+
+
+def validate(about: About, data: xr.Dataset) -> None:
+    """Raise an InputError for the first fault in a stock."""
+    _check_labels(about, data)
+    if "weight" not in data:
+        raise InputError(f"{about.name}: there are no weights at age. Add the table 'weight'.")
+    for name in map(str, data.data_vars):
+        if name not in TABLES:
+            raise InputError(f"{about.name}: '{name}' is not a table. {suggest(name, TABLES)}")
+        _check_cells(about.name, name, data[name])
+
+
+def _check_labels(about: About, data: xr.Dataset) -> None:
+    for dim, fewest in (("year", 3), ("age", 2)):
+        labels = data[dim].values
+        if len(labels) < fewest or labels[0] < 0 or (np.diff(labels) != 1).any():
+            raise InputError(
+                f"{about.name}: give at least {fewest} consecutive {dim}s in rising order; "
+                f"there are {len(labels)}, starting {labels[:5].tolist()}."
+            )
+    if not about.fleets:
+        raise InputError(f"{about.name}: there is no fleet. Declare one, even if it never fished.")
+    for name in about.fleets.keys() & about.surveys.keys():
+        raise InputError(f"{about.name}: '{name}' is both a fleet and a survey. Rename one.")
+    gears = [*about.fleets, *about.surveys]
+    for dim, names in (("fleet", about.fleets), ("survey", about.surveys), ("gear", gears)):
+        if list(data[dim].values) != list(names):
+            raise InputError(f"{about.name}: label the tables' {dim}s {list(names)}, in order.")
+    for name, survey in about.surveys.items():
+        if survey.selectivity_of not in (None, *gears):
+            raise InputError(
+                f"{about.name}, survey '{name}': selectivity_of names no gear. "
+                f"{suggest(survey.selectivity_of, gears)}"
+            )
+    if about.first_fished_age not in (None, *data["age"].values[:-1]):
+        raise InputError(
+            f"{about.name}: first_fished_age is {about.first_fished_age}. "
+            "Give one of the stock's ages, below the plus group."
+        )
+
+
+def _check_cells(stock: str, name: str, array: xr.DataArray) -> None:
+    table, values = TABLES[name], array.values
+    if array.dims != table.dims:
+        raise InputError(f"{stock}, table '{name}': give it as {' by '.join(table.dims)}.")
+    doubtful = ~np.isfinite(values) if not table.gaps_allowed else np.isinf(values)
+    doubtful |= (values < table.lowest) | (values > table.highest)
+    doubtful |= (values == 0) & (not table.zero_allowed)
+    for cell in np.argwhere(doubtful)[:1]:
+        place = ", ".join(
+            f"{dim} {array[dim].values[i]}" for dim, i in zip(table.dims, cell, strict=True)
+        )
+        problem = table.problem(values[tuple(cell)])
+        raise InputError(f"{stock}, table '{name}', {place}: the value {problem}.")
