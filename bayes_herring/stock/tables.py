@@ -23,19 +23,22 @@ class Table:
     zero_allowed: bool = True
     gaps_allowed: bool = True
 
-    def problem(self, value: float) -> str | None:
-        """Return what is wrong with one cell and how to mend it, or None."""
+    def problem(self, value: float, missing: str | None = "leave the cell empty") -> str | None:
+        """Return what is wrong with one cell and how to mend it, or None.
+
+        `missing` says how the file's format marks a missing value, if it can.
+        """
+        empty = f", or {missing} if it is missing" if self.gaps_allowed and missing else ""
         if math.isnan(value):
             return None if self.gaps_allowed else "is missing. Give every cell of this table"
         if math.isinf(value):
             return "is infinite. Give a number"
         if value < self.lowest:
-            empty = ", or leave the cell empty if it is missing" if self.gaps_allowed else ""
             return f"is {value:g}, below {self.lowest:g}. Correct it{empty}"
         if value > self.highest:
             return f"is {value:g}, above {self.highest:g}. Correct it, or check its unit"
         if value == 0 and not self.zero_allowed:
-            return "is 0, but must be positive. Correct it, or leave the cell empty"
+            return f"is 0, but must be positive. Correct it{empty}"
         return None
 
 

@@ -1,0 +1,175 @@
+"""A file of bare numbers with `#` comments, as AD Model Builder programs read them."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_herring.errors import InputError
+from bayes_herring.files import read_text
+from bayes_herring.stock.limits import LAST_YEAR, MOST_AGES, MOST_CELLS, MOST_YEARS
+from bayes_herring.stock.tables import TABLES
+
+_WORD = re.compile(r"[^\s,]+")
+_DECIMAL_COMMA = re.compile(r"\d,\d")
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class _Word(NamedTuple):
+    text: str
+    line: int
+    starts_line: bool
+    follows_comment: bool
+
+
+class Numbers:
+    """The numbers of a file, taken in order. Spaces, tabs, commas and line ends divide them.
+
+    `what` names the thing being read, for messages: "the catch allocations". `line` is the line
+    of the number last taken.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.line = 1
+        self._text = read_text(path)
+        self._words = self._scan()
+        self._next = next(self._words, None)
+
+    def _scan(self) -> Iterator[_Word]:
+        commented = False
+        for number, line in enumerate(io.StringIO(self._text), start=1):
+            content, mark, _ = line.partition("#")
+            if "," in content and _DECIMAL_COMMA.search(content):
+                self._refuse_decimal_commas(content, number)
+            for i, word in enumerate(_WORD.finditer(content)):
+                yield _Word(word[0], number, i == 0, commented)
+                commented = False
+            commented |= bool(mark) and not content.strip()
+
+    def _refuse_decimal_commas(self, content: str, line: int) -> None:
+        # "1,2,3" is a list, but "1951 2,847" has a comma inside a number.
+        if re.search(r"\d\s+[-\d.]", content):
+            self.line = line
+            raise self.error(
+                "a comma stands inside a number, and in this format a comma divides numbers. "
+                "Write decimals with a point, and no thousands separators."
+            )
+
+    @property
+    def ended(self) -> bool:
+        """Whether every number has been taken."""
+        return self._next is None
+
+    @property
+    def at_heading(self) -> bool:
+        """Whether a comment line, or the end of the file, comes before the next number."""
+        return self._next is None or self._next.follows_comment
+
+    def error(self, message: str) -> InputError:
+        """Return an error, to be raised, that names the file and the line last read."""
+        return InputError(f"{self.path}, line {self.line}: {message}")
+
+    def one(self, what: str) -> float:
+        """Take one number."""
+        word = self._next
+        if word is None:
+            raise self.error(
+                f"the file ends before {what}. Restore the rest of it, or correct the counts above."
+            )
+        self.line = word.line
+        text = word.text.replace("\N{MINUS SIGN}", "-")
+        if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
+            raise self.error(
+                f"{word.text[:40]!r} is not a number, in {what}. "
+                "Correct it, or start a comment with #."
+            )
+        self._next = next(self._words, None)
+        return value
+
+    def take(self, n: int, what: str) -> NDArray:
+        """Take `n` numbers."""
+        self._claim(n, what)
+        return np.array([self.one(what) for _ in range(n)])
+
+    def _claim(self, n: int, what: str) -> None:
+        if not 0 <= n <= MOST_CELLS:
+            raise self.error(f"{what} would be {n:,} numbers. Correct the counts above.")
+
+    def integer(self, what: str, lowest: int = 0, highest: int = MOST_CELLS) -> int:
+        """Take a whole number from `lowest` to `highest`."""
+        return self.whole(self.one(what), what, lowest, highest)
+
+    def whole(self, value: float, what: str, lowest: int, highest: int) -> int:
+        """Return a number already taken, if it is whole and from `lowest` to `highest`."""
+        if value != round(value) or not lowest <= value <= highest:
+            wanted = lowest if lowest == highest else f"a whole number from {lowest} to {highest}"
+            raise self.error(
+                f"{what} is {value:g}, but must be {wanted}. Correct it, or look above it for a "
+                "wrong count or a number too many or too few."
+            )
+        return int(value)
+
+    def years(self) -> NDArray:
+        """Take a first and a last year, and return every year between them."""
+        first = self.integer("the first year", 0, LAST_YEAR)
+        return np.arange(first, self.integer("the last year", first, first + MOST_YEARS - 1) + 1)
+
+    def ages(self) -> NDArray:
+        """Take a youngest and an oldest age, and return every age between them."""
+        first = self.integer("the youngest age", 0, MOST_AGES)
+        return np.arange(first, self.integer("the oldest age", first, first + MOST_AGES - 1) + 1)
+
+    def rows(self, n: int, width: int, what: str) -> Iterator[NDArray]:
+        """Take `n` rows of `width` numbers. A row may wrap, but must end where a line ends."""
+        self._claim(n * width, what)
+        for _ in range(n):
+            start = self._next.line if self._next else self.line
+            row = self.take(width, what)
+            if self._next and not self._next.starts_line:
+                self.line = start
+                raise self.error(
+                    f"a row of {what} needs {width} numbers, and this one is short or has a "
+                    "surplus. Correct it, or the number of rows declared above."
+                )
+            yield row
+
+    def check(self, table: str, values: ArrayLike, what: str) -> None:
+        """Refuse values just taken, in a Stock's units, that the named table does not allow."""
+        for value in np.ravel(values).tolist():
+            if problem := TABLES[table].problem(value, missing=None):
+                raise self.error(f"{what} {problem}.")
+
+    def expect(self, marker: float, what: str) -> None:
+        """Take a marker, such as the 999 that shows that every count before it was right."""
+        value = self.one(what)
+        if value != marker:
+            raise self.error(
+                f"{what} should be {marker:g}, but is {value:g}. Look above it for a wrong count, "
+                "or a row too many or too few."
+            )
+
+    def finish(self) -> None:
+        """Refuse numbers that are left over."""
+        if self._next and _NUMBER.fullmatch(self._next.text):
+            self.line = self._next.line
+            raise self.error(
+                "numbers follow the end of the data. Remove them, or correct the counts above."
+            )
+
+
+def opening(path: Path, n: int) -> list[float]:
+    """Return a file's first `n` numbers, or none if it does not start with so many."""
+    words: list[str] = []
+    for line in io.StringIO(read_text(path)):
+        words += _WORD.findall(line[:1000].partition("#")[0])
+        if len(words) >= n:
+            break
+    if len(words) < n or not all(_NUMBER.fullmatch(word) for word in words[:n]):
+        return []
+    return [float(word) for word in words[:n]]
