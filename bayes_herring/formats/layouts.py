@@ -5,6 +5,7 @@ from typing import Literal
 
 from bayes_herring.errors import InputError
 from bayes_herring.formats.numbers import opening
+from bayes_herring.stock.limits import MOST_AGES
 
 Layout = Literal["iscam-2011", "iscam-2020", "pws", "sitka"]
 
@@ -21,7 +22,7 @@ def numeric_layout(path: Path) -> Layout | None:
         return "sitka" if head[2] >= 1000 else "iscam-2011"
     if head[3] >= 1000 and head[4] >= 1000 and max(head[:3]) < 1000:
         return "iscam-2020"
-    if head[0] >= head[1] >= 3 and head[2] >= 2:
+    if head[0] >= head[1] >= 3 and 2 <= head[2] <= MOST_AGES:
         return "pws"
     return None
 

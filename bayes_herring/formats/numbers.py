@@ -1,6 +1,5 @@
 """A file of bare numbers with `#` comments, as AD Model Builder programs read them."""
 
-import io
 import math
 import re
 from collections.abc import Iterator
@@ -16,15 +15,28 @@ from bayes_herring.stock.limits import LAST_YEAR, MOST_AGES, MOST_CELLS, MOST_YE
 from bayes_herring.stock.tables import TABLES
 
 _WORD = re.compile(r"[^\s,]+")
-_DECIMAL_COMMA = re.compile(r"\d,\d")
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def lines_of(text: str) -> Iterator[str]:
+    """Yield a text's lines one at a time, so that a fault near the top is found at once."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def refuse_decimal_commas(content: str, path: Path, line: int) -> None:
+    """Raise an InputError for a line such as "1951 2,847", but not for the list "1,2,3"."""
+    if "," in content and re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d.]", content):
+        raise InputError(
+            f"{path}, line {line}: a comma stands inside a number, and in this format a comma "
+            "divides numbers. Write decimals with a point, and no thousands separators."
+        )
 
 
 class _Word(NamedTuple):
     text: str
     line: int
     starts_line: bool
-    follows_comment: bool
+    heading: str | None  # the comment line just above, for the first number below one
 
 
 class Numbers:
@@ -42,24 +54,15 @@ class Numbers:
         self._next = next(self._words, None)
 
     def _scan(self) -> Iterator[_Word]:
-        commented = False
-        for number, line in enumerate(io.StringIO(self._text), start=1):
-            content, mark, _ = line.partition("#")
-            if "," in content and _DECIMAL_COMMA.search(content):
-                self._refuse_decimal_commas(content, number)
+        heading = None
+        for number, line in enumerate(lines_of(self._text), start=1):
+            content, mark, comment = line.partition("#")
+            refuse_decimal_commas(content, self.path, number)
             for i, word in enumerate(_WORD.finditer(content)):
-                yield _Word(word[0], number, i == 0, commented)
-                commented = False
-            commented |= bool(mark) and not content.strip()
-
-    def _refuse_decimal_commas(self, content: str, line: int) -> None:
-        # "1,2,3" is a list, but "1951 2,847" has a comma inside a number.
-        if re.search(r"\d\s+[-\d.]", content):
-            self.line = line
-            raise self.error(
-                "a comma stands inside a number, and in this format a comma divides numbers. "
-                "Write decimals with a point, and no thousands separators."
-            )
+                yield _Word(word[0], number, i == 0, heading)
+                heading = None
+            if mark and not content.strip():
+                heading = comment.strip("# \t\n")
 
     @property
     def ended(self) -> bool:
@@ -67,9 +70,9 @@ class Numbers:
         return self._next is None
 
     @property
-    def at_heading(self) -> bool:
-        """Whether a comment line, or the end of the file, comes before the next number."""
-        return self._next is None or self._next.follows_comment
+    def heading(self) -> str | None:
+        """The last comment line between the number last taken and the next, if there is one."""
+        return self._next.heading if self._next else None
 
     def error(self, message: str) -> InputError:
         """Return an error, to be raised, that names the file and the line last read."""
@@ -84,7 +87,7 @@ class Numbers:
             )
         self.line = word.line
         text = word.text.replace("\N{MINUS SIGN}", "-")
-        if not _NUMBER.fullmatch(text) or math.isinf(value := float(text)):
+        if not NUMBER.fullmatch(text) or math.isinf(value := float(text)):
             raise self.error(
                 f"{word.text[:40]!r} is not a number, in {what}. "
                 "Correct it, or start a comment with #."
@@ -139,11 +142,20 @@ class Numbers:
                 )
             yield row
 
-    def check(self, table: str, values: ArrayLike, what: str) -> None:
-        """Refuse values just taken, in a Stock's units, that the named table does not allow."""
-        for value in np.ravel(values).tolist():
-            if problem := TABLES[table].problem(value, missing=None):
+    def check(
+        self, table: str, values: ArrayLike, what: str, missing: float | None = None
+    ) -> NDArray:
+        """Refuse values just taken, in a Stock's units, that the named table does not allow.
+
+        Return them with NaN in place of the format's code for `missing`.
+        """
+        array = np.array(values, dtype=float)
+        remedy = None if missing is None else f"write {missing:g}"
+        array[array == missing] = np.nan
+        for value in array.ravel().tolist():
+            if problem := TABLES[table].problem(value, remedy):
                 raise self.error(f"{what} {problem}.")
+        return array
 
     def expect(self, marker: float, what: str) -> None:
         """Take a marker, such as the 999 that shows that every count before it was right."""
@@ -156,7 +168,7 @@ class Numbers:
 
     def finish(self) -> None:
         """Refuse numbers that are left over."""
-        if self._next and _NUMBER.fullmatch(self._next.text):
+        if self._next and NUMBER.fullmatch(self._next.text):
             self.line = self._next.line
             raise self.error(
                 "numbers follow the end of the data. Remove them, or correct the counts above."
@@ -166,10 +178,10 @@ class Numbers:
 def opening(path: Path, n: int) -> list[float]:
     """Return a file's first `n` numbers, or none if it does not start with so many."""
     words: list[str] = []
-    for line in io.StringIO(read_text(path)):
+    for line in lines_of(read_text(path)):
         words += _WORD.findall(line[:1000].partition("#")[0])
         if len(words) >= n:
             break
-    if len(words) < n or not all(_NUMBER.fullmatch(word) for word in words[:n]):
+    if len(words) < n or not all(NUMBER.fullmatch(word) for word in words[:n]):
         return []
     return [float(word) for word in words[:n]]

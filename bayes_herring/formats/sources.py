@@ -8,9 +8,12 @@ from typing import Literal, NamedTuple
 from bayes_herring.errors import InputError, suggest
 from bayes_herring.files import read_bytes, read_text
 from bayes_herring.formats.layouts import Layout, files_in, find_file, numeric_layout
+from bayes_herring.formats.lowestoft_files import is_lowestoft
+from bayes_herring.formats.numbers import Numbers, opening
 
 EXAMPLES = {
     "haida-gwaii": "Haida Gwaii, British Columbia, 1951-2000: three fleets, two spawn surveys",
+    "iceland": "Icelandic summer spawners, 1978-1998: catch at age and an acoustic survey at age",
 }
 _EXAMPLE_FOLDER = Path(__file__).parents[1] / "stock" / "examples"
 _FORMATS = (
@@ -50,6 +53,8 @@ def locate(source: str | os.PathLike[str]) -> Source:
             f"{path}: one table is not a whole stock. Give the folder that holds it and a "
             "stock.toml; converting an example makes one to start from."
         )
+    if path.is_file() and opening(path, 1):
+        Numbers(path).take(5, "the dimensions")  # names the line, if one of them is mistyped
     raise InputError(f"{path}: no stock's data were recognised here. {_FORMATS}")
 
 
@@ -66,7 +71,7 @@ def _file(path: Path) -> Source | None:
     if path.suffix.lower() == ".toml":
         return Source("folder", path)
     start = read_bytes(path)[:4]
-    if start == b"PK\x03\x04":
+    if start == b"PK\x03\x04" and path.suffix.lower() not in (".zip", ".docx", ".pptx"):
         return Source("workbook", path)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(
@@ -84,6 +89,8 @@ def _file(path: Path) -> Source | None:
                 "Put the file there, or correct the name."
             )
         return Source(layout, data, path)
+    if is_lowestoft(path):
+        return Source("lowestoft", path)
     return None
 
 
@@ -91,10 +98,20 @@ def _in_folder(folder: Path) -> Source | None:
     for name in ("stock.toml", "iscam.dat"):
         if path := find_file(folder, name):
             return _file(path)
-    candidates = [path for path in files_in(folder) if path.suffix.lower() in (".dat", ".xlsx")]
-    found = [source for path in candidates if (source := _file(path))]
-    # A workbook beside an agency's file is more often notes or results than a second stock.
-    found = [source for source in found if source.kind != "workbook"] or found
+    found, faults = [], []
+    for path in files_in(folder):
+        try:
+            source = None if path.suffix.lower() == ".toml" else _file(path)
+        except InputError as fault:
+            # A folder may hold anything else: pictures, results, documents.
+            faults += [fault] if path.suffix.lower() in (".dat", ".xls", ".xlsx") else []
+            continue
+        if source:
+            found.append(Source("lowestoft", folder) if source.kind == "lowestoft" else source)
+    # A workbook or text file beside an agency's .dat is more often notes than a second stock.
+    found = [each for each in found if each.path.suffix.lower() not in (".xlsx", ".txt")] or found
+    if faults and not found:
+        raise faults[0]
     paths = sorted({source.path.name for source in found})
     if len(paths) > 1:
         raise InputError(f"{folder}: it holds several stocks ({', '.join(paths)}). Name one file.")

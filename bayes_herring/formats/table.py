@@ -2,24 +2,27 @@
 
 import itertools
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring.errors import AssessmentWarning, InputError, suggest
 from bayes_herring.files import from_spreadsheet
 from bayes_herring.formats import cells
 from bayes_herring.formats.cells import Cell, text_of
 from bayes_herring.formats.grid import MOST_TITLE_ROWS, Grid, Row, is_heading
 from bayes_herring.formats.settings import Settings
-from bayes_herring.formats.units import FACTORS, scaled, unit_name
+from bayes_herring.formats.units import other_unit, scaled
 from bayes_herring.stock import TABLES
 from bayes_herring.stock.limits import MOST_GEARS
 from bayes_herring.stock.names import fold
 
 EVERY_YEAR = "all"
+_NOTE = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's #REF!
 _Index = int | slice
 
 
@@ -42,7 +45,7 @@ class _Reader:
         self.name, self.grid, self.settings = name, grid, settings
         self.table = TABLES[name]
         self.covariates: list[str] = []
-        self.labels = settings.labels() | {"covariate": self.covariates}
+        self.labels: dict[str, list[Any]] = settings.labels() | {"covariate": self.covariates}
         self._known: dict[tuple[str, Cell], _Index] = {}
 
     def read(self) -> NDArray:
@@ -72,6 +75,7 @@ class _Reader:
                 return row
             if len(filled) > 1 and all(cells.number(cell, ".") is not None for cell in filled):
                 break  # data, not a title
+            self._check_unit(row.number, None, " ".join(map(text_of, filled)))
         raise InputError(
             f"{self.grid.source}: there is no header above the data. Start with a row that "
             f"names the columns: {self._example()}."
@@ -124,16 +128,14 @@ class _Reader:
             across[column] = index
         return keys, across
 
-    def _check_unit(self, row: int, column: int, heading: str) -> None:
+    def _check_unit(self, row: int, column: int | None, heading: str) -> None:
         declared = self.settings.unit(self.name)
-        words = [unit_name(word) for word in re.split(r"[\W_]+", heading)]
-        others = (FACTORS.get(self.table.quantity, {}).keys() - {declared, "fish"}) & set(words)
-        if others:
+        if other := other_unit(heading, self.table.quantity, declared):
             raise self.grid.error(
                 row,
                 column,
-                f"the heading says {min(others)}, but the settings declare "
-                f"{self.table.quantity} in {declared}. Make them agree.",
+                f"this says {other}, but the settings declare {self.table.quantity} in "
+                f"{declared}. Make them agree.",
             )
 
     def _entries(self, header: Row, rows: Iterator[Row]) -> Iterator[_Entry]:
@@ -142,7 +144,7 @@ class _Reader:
         seen: dict[tuple[_Index, ...], int] = {}
         count = 0
         for row in rows:
-            if text_of(row.cells[0]).startswith("#") and row.cells[0] != "#N/A":
+            if _NOTE.match(text_of(row.cells[0])):
                 continue
             count += 1
             self._check_width(header, row, width, count)
@@ -241,7 +243,7 @@ class _Reader:
         if dim == "covariate":
             if not text or len(labels) == MOST_GEARS:
                 raise LookupError(f"name each covariate, and give at most {MOST_GEARS}.")
-            labels.append(from_spreadsheet(text))
+            labels.append(from_spreadsheet(text) if self.grid.kind == "text" else text)
             return len(labels) - 1
         accents = "" if text.isascii() else " If its letters look wrong, save the file as UTF-8."
         raise LookupError(
@@ -296,6 +298,15 @@ class _Reader:
         elif self.name == "catch":
             absent = ~given.any(axis=1)
             remedy = "Give every year a row: 0 for a closure, NA where the catch is not known."
+            # A fleet with no row at all may have its catch at age instead.
+            if not absent.any() and (left_out := ~given & given.any(axis=0)).any():
+                warnings.warn(
+                    f"{self.grid.source}: there is no row for "
+                    f"{self._describe(tuple(np.argwhere(left_out)[0]))}. A catch left out is "
+                    "taken as not known; write 0 for a closure.",
+                    AssessmentWarning,
+                    stacklevel=2,
+                )
         else:
             return
         for index in np.argwhere(absent)[:1].tolist():

@@ -1,5 +1,8 @@
 """The units that files may declare, and their conversion to tonnes, millions and kilograms."""
 
+import itertools
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -19,6 +22,8 @@ _SPELLINGS = {
     "tonnes": "t",
     "kilotonnes": "kt",
     "1000_t": "kt",
+    "000_t": "kt",
+    "thousand_tonnes": "kt",
     "short_tons": "short_ton",
     "kilograms": "kg",
     "grams": "g",
@@ -30,6 +35,16 @@ _SPELLINGS = {
 def unit_name(text: str) -> str:
     """Return the name that FACTORS has for a unit, such as 't' for 'Tonnes'."""
     return _SPELLINGS.get(fold(text), fold(text))
+
+
+def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
+    """Return a unit of `quantity` that a title or heading names in place of the expected one."""
+    words = re.split(r"[\W_]+", fold(text))
+    pairs = [unit_name(f"{a}_{b}") for a, b in itertools.pairwise(words)]
+    # "fish" is too common a word to be taken for a unit, and "1000 t" is not "t".
+    units = FACTORS.get(quantity, {}).keys() - {"fish"}
+    named = units & set(pairs) or units & set(map(unit_name, words))
+    return None if expected in named else min(named, default=None)
 
 
 def scaled(values: ArrayLike, factor: float) -> NDArray:

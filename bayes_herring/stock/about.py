@@ -16,10 +16,13 @@ class Fleet(_Settings):
 
     `allocation` is its share of future catch (rescaled to sum to 1; by default its share of the
     last ten years with any catch). `killed` is the share of the fish it takes that die.
+    `timing`, for a fishery that is over in days, is the share of the year's natural mortality
+    that comes before it.
     """
 
     allocation: Annotated[float, Field(ge=0)] | None = None
     killed: Share = 1.0
+    timing: Share | None = None
 
 
 class Survey(_Settings):
@@ -37,19 +40,35 @@ class Survey(_Settings):
     selectivity_of: str | None = None
 
 
+class Covariate(_Settings):
+    """What a column of the table `covariates` is thought to act on.
+
+    `ages` are those whose mortality it changes (by default all), and `season` is the half of the
+    year in which it does. `used` says whether the agency's own model has it switched on.
+    """
+
+    acts_on: Literal["mortality", "recruitment"]
+    ages: tuple[int, ...] | None = None
+    season: Literal["summer", "winter", "both"] = "both"
+    used: bool = True
+
+
 class About(_Settings):
     """A stock's settings.
 
     `spawning_time` is the share of the year's mortality before spawning; British Columbia's
     season ends with it. `first_fished_age` is the age of the decision table's recruits (by
-    default the youngest that is half mature). `model` names the model that suits these data.
+    default the youngest that is half mature). `model` names the model that suits these data,
+    and `fitted_years` the first and last year that it fits, where the data run longer.
     """
 
     name: str
     source: str = ""
     fleets: dict[str, Fleet] = {}
     surveys: dict[str, Survey] = {}
+    covariates: dict[str, Covariate] = {}
     spawning_time: Share = 1.0
     first_fished_age: int | None = None
     model: str | None = None
+    fitted_years: tuple[int, int] | None = None
     harvest_rule: dict[str, Any] = {}

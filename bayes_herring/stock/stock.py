@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_herring.errors import InputError, suggest
 from bayes_herring.stock.about import About
+from bayes_herring.stock.limits import check_size
 from bayes_herring.stock.tables import TABLES
 from bayes_herring.stock.validate import validate
 
@@ -49,6 +50,7 @@ class Stock:
             "gear": np.array([*about.fleets, *about.surveys], dtype=object),
             "covariate": np.array(covariates, dtype=object),
         }
+        check_size(about.name, *(len(coords[dim]) for dim in ("year", "age", "fleet", "survey")))
         variables = {}
         for name, table in tables.items():
             if name not in TABLES:
@@ -141,3 +143,7 @@ class Stock:
     def until(self, year: int) -> "Stock":
         """Return the stock as it was known at the end of `year`."""
         return Stock(self.about, self.data.sel(year=slice(None, year)))
+
+    def since(self, year: int) -> "Stock":
+        """Return the stock without the years before `year`."""
+        return Stock(self.about, self.data.sel(year=slice(year, None)))

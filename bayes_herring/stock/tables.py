@@ -36,7 +36,8 @@ class Table:
         if value < self.lowest:
             return f"is {value:g}, below {self.lowest:g}. Correct it{empty}"
         if value > self.highest:
-            return f"is {value:g}, above {self.highest:g}. Correct it, or check its unit"
+            unit = " kg" if self.quantity == "weight" else ""
+            return f"is {value:g}{unit}, above {self.highest:g}. Correct it, or check its unit"
         if value == 0 and not self.zero_allowed:
             return f"is 0, but must be positive. Correct it{empty}"
         return None
@@ -49,10 +50,12 @@ _YEAR_GEAR = ("year", "gear")  # a gear is a fleet or a survey
 
 TABLES: dict[str, Table] = {
     "catch": Table(_YEAR_FLEET, "biomass", "catch; 0 is a closure"),
+    "catch_sd": Table(_YEAR_FLEET, "none", "known s.d. of the log catch"),
     "catch_numbers": Table(_YEAR_FLEET, "numbers", "fish caught"),
     "catch_at_age": Table((*_YEAR_FLEET, "age"), "numbers", "fish caught at age"),
     "index": Table(_YEAR_SURVEY, "index", "survey index", zero_allowed=False),
     "index_at_age": Table((*_YEAR_SURVEY, "age"), "index", "survey index at age"),
+    "prerecruit_index": Table(_YEAR_SURVEY, "index", "survey index at one age below the youngest"),
     "index_weight": Table(
         _YEAR_SURVEY, "none", "divides the s.d. of an index value", zero_allowed=False
     ),

@@ -1,16 +1,27 @@
 """Refuse data that no model can use, naming table, year and age."""
 
+import unicodedata
+
 import numpy as np
 import xarray as xr
 
 from bayes_herring.errors import InputError, suggest
 from bayes_herring.stock.about import About
+from bayes_herring.stock.limits import check_size
+from bayes_herring.stock.names import fold
 from bayes_herring.stock.tables import TABLES
 
 
 def validate(about: About, data: xr.Dataset) -> None:
     """Raise an InputError for the first fault in a stock."""
     _check_labels(about, data)
+    check_size(
+        about.name, data.sizes["year"], data.sizes["age"], len(about.fleets), len(about.surveys)
+    )
+    covariates = data["covariate"].values.tolist() if "covariate" in data.coords else []
+    _check_names(about.name, [*about.fleets, *about.surveys])
+    _check_names(about.name, covariates)
+    _check_covariates(about, covariates, data["age"].values.tolist())
     if "weight" not in data:
         raise InputError(f"{about.name}: there are no weights at age. Add the table 'weight'.")
     for name in map(str, data.data_vars):
@@ -41,11 +52,45 @@ def _check_labels(about: About, data: xr.Dataset) -> None:
                 f"{about.name}, survey '{name}': selectivity_of names no gear. "
                 f"{suggest(survey.selectivity_of, gears)}"
             )
+    if about.fitted_years and about.fitted_years[0] > about.fitted_years[1]:
+        raise InputError(f"{about.name}: fitted_years ends before it starts. Swap the two.")
     if about.first_fished_age not in (None, *data["age"].values[:-1]):
         raise InputError(
             f"{about.name}: first_fished_age is {about.first_fished_age}. "
             "Give one of the stock's ages, below the plus group."
         )
+
+
+def _check_names(stock: str, names: list[str]) -> None:
+    """Refuse names that could not be told apart, or found again, in a table's header."""
+    seen: dict[str, str] = {}
+    for name in names:
+        unseen = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+        if unseen or not fold(name) or name != name.strip() or len(name) > 200:
+            raise InputError(
+                f"{stock}: {name[:60]!r} cannot be a name. Use up to 200 visible characters, "
+                "with no space at either end."
+            )
+        if fold(name) in seen:
+            raise InputError(
+                f"{stock}: the names '{seen[fold(name)]}' and '{name}' differ at most in case or "
+                "spacing. Rename one."
+            )
+        seen[fold(name)] = name
+
+
+def _check_covariates(about: About, columns: list[str], ages: list[int]) -> None:
+    for name, covariate in about.covariates.items():
+        if name not in columns:
+            raise InputError(
+                f"{about.name}, covariate '{name}': the table 'covariates' has no such column. "
+                f"{suggest(name, columns)}"
+            )
+        if not set(covariate.ages or ()) <= set(ages):
+            raise InputError(
+                f"{about.name}, covariate '{name}': it acts on ages that the stock lacks. "
+                f"Give ages from {ages[0]} to {ages[-1]}."
+            )
 
 
 def _check_cells(stock: str, name: str, array: xr.DataArray) -> None:

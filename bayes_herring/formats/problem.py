@@ -1,0 +1,47 @@
+"""Which model runs on a source."""
+
+from pathlib import Path
+
+from bayes_herring.errors import InputError
+from bayes_herring.formats import read
+from bayes_herring.formats.iscam_control import read_control
+from bayes_herring.formats.iscam_data import iscam_files
+from bayes_herring.model import Spec
+from bayes_herring.model.build import check_gears
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.stock import Stock
+
+Source = Stock | str | Path
+
+
+def read_problem(
+    source: Source,
+    model: SpecSource | None = None,
+    priors: PriorSource | None = None,
+    control: str | Path | None = None,
+) -> tuple[Stock, Spec]:
+    """Return a source's stock, and the model to fit to it.
+
+    An iSCAM control file describes the model unless another is named. `iscam-2011` reads it too.
+    """
+    stock, files = read(source), iscam_files(source)
+    published = model == "iscam-2011"
+    reads_control = files is not None and (model is None or published)
+    if control is not None and not reads_control:
+        raise InputError(
+            f"{control}: a control file is read only with an iSCAM data file, and with no model "
+            "or `iscam-2011`. Leave out the control file or the model."
+        )
+    if files and reads_control and (path := control or files.control):
+        spec = read_control(Path(path), stock, files, published=published)
+    else:
+        spec = Spec.load(default_model(stock) if model is None else model)
+    spec = spec if priors is None else spec.with_priors(priors)
+    check_gears(stock, spec)
+    return stock, spec
+
+
+def default_model(stock: Stock) -> str:
+    """Return the name of the model that suits a stock's data."""
+    return stock.about.model or "herring"
