@@ -7,6 +7,7 @@ import shutil
 import stat
 import tomllib
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,9 +15,10 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_herring.errors import InputError
+from bayes_herring.errors import AssessmentWarning, InputError
 
 MOST_BYTES = 50_000_000
+MOST_LINES = 2_500_000
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = {
@@ -48,16 +50,32 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return a text file's content with `\\n` line ends, in whatever encoding it was saved."""
+    return _decode(path)[0]
+
+
+def _decode(path: Path) -> tuple[str, str]:
     raw = read_bytes(path)
+    encoding = _encoding(raw)
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(encoding, "surrogateescape" if encoding == "utf-8" else "strict")
     except UnicodeError:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path}: this is not text, or it is damaged. Save it again as UTF-8.")
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
+    if text.count("\n") > MOST_LINES:
+        raise InputError(
+            f"{path}: it has over {MOST_LINES:,} lines. Check that it is the right file."
+        )
+    if not text.isascii():
+        text = re.sub("[\udc80-\udcff]", _stray_byte, text)
     # Byte-order marks, zero-width spaces, and the end-of-file mark of DOS programs.
-    return text.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", "")
+    return text.replace("\ufeff", "").replace("\u200b", "").replace("\x1a", ""), encoding
+
+
+def _stray_byte(escaped: re.Match[str]) -> str:
+    """Read a letter that a Windows editor added to a UTF-8 file."""
+    return bytes([ord(escaped[0]) - 0xDC00]).decode("cp1252", "replace")
 
 
 def _encoding(raw: bytes) -> str:
@@ -68,8 +86,10 @@ def _encoding(raw: bytes) -> str:
     even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
     if max(even, odd) > len(raw[:2000]) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    with suppress(UnicodeError):
-        raw.decode("utf-8")
+    # Other encodings are rarely valid UTF-8 by chance, so a file that mostly is was meant to be.
+    text = raw.decode("utf-8", "replace")
+    stray = text.count("\ufffd")
+    if 2 * stray <= len(text) - len(text.encode("ascii", "ignore")):
         return "utf-8"
     # Digits are the same in every code page, so a wrong choice can spoil only a name. A few
     # accents are too little to judge by: Western European wins unless it gives nonsense.
@@ -87,10 +107,21 @@ def _encoding(raw: bytes) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's content."""
-    text = read_text(path)
+    text, encoding = _decode(path)
+    # Whole words outside ASCII mean a script whose code page cannot be told from so little.
+    if not encoding.startswith("utf") and re.search(r"[^\x00-\x7f]{4}", text):
+        warnings.warn(
+            f"{path}: it is not UTF-8, and was read as {encoding}. If names look wrong, save it "
+            "as UTF-8.",
+            AssessmentWarning,
+            stacklevel=2,
+        )
     try:
         return tomllib.loads(text)
     except ValueError as error:
+        if "\u00a0" in text:  # from a web page, and invisible in an editor
+            with suppress(ValueError):
+                return tomllib.loads(text.replace("\u00a0", " "))
         raise InputError(f"{path}: {error}. Correct the TOML there.") from None
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply. Remove some.") from None

@@ -53,6 +53,17 @@ def decimal_marks(cells: Iterable[Cell]) -> set[str]:
     return proved
 
 
+def groups_thousands(column: list[Cell]) -> bool:
+    """Return whether a column that a program formatted shows its commas to be separators.
+
+    With a decimal comma, a format that keeps the zeros of 2,500 would not write a bare 653.
+    """
+    texts = [text_of(cell) for cell in column]
+    return any(re.fullmatch(r"[1-9]\d\d", text) for text in texts) and any(
+        re.fullmatch(r"[1-9]\d{0,2},\d\d0", text) for text in texts
+    )
+
+
 def year(cell: Cell) -> int | None:
     """Return the year that a cell names; a season such as 1950/51 is its second year."""
     text = text_of(cell).removeprefix("'")
@@ -61,12 +72,17 @@ def year(cell: Cell) -> int | None:
         return second if str(second).endswith(season[2]) else None
     # A spreadsheet that groups thousands does so in years too.
     text = re.sub(rf"^([12])[,.{_SPACERS}](\d{{3}})$", r"\1\2", text) if text == cell else text
-    whole = _WHOLE.fullmatch(text)
+    whole = _WHOLE.fullmatch(_without_exponent(text))
     return int(whole[1]) if whole else None
+
+
+def _without_exponent(text: str) -> str:
+    value = number(text, ".") if "e" in text.lower() else None
+    return text if value is None else text_of(value)
 
 
 def age(cell: Cell) -> tuple[int, bool] | None:
     """Return the age that a cell names, and whether it is marked as a plus group."""
-    text = text_of(cell)
+    text = _without_exponent(text_of(cell))
     match = None if text.startswith("-") else _AGE.fullmatch(fold(text))
     return (int(match[1]), match[2] in ("+", "plus")) if match else None

@@ -62,7 +62,7 @@ def write_folder(stock: Stock, path: str | Path) -> None:
     folder = Path(path)
     files = {f"{name}.csv": _csv(stock, name).encode() for name in TABLES if name in stock.data}
     toml = tomli_w.dumps(settings_of(stock))
-    toml = re.sub(r"\[\n +(\d+),\n +(\d+),\n\]", r"[\1, \2]", toml)
+    toml = re.sub(r"\[\n((?: +\d+,\n)+)\]", lambda m: f"[{' '.join(m[1].split())[:-1]}]", toml)
     files[SETTINGS] = (_PREAMBLE + toml).encode()
     files[SETTINGS] += (_SEAL + _digest(files) + "\n").encode()
     replace_files(folder, files, old=_earlier_output(folder), key=SETTINGS)

@@ -90,7 +90,7 @@ def _read_matrix(path: Path, name: str) -> _Matrix:
     width = len(ages) if by_age else 1
     rows: list[NDArray] = []
     for year in years if by_year else ["all years"]:
-        row = file.numbers(width, f"the row for {year}")
+        row = file.numbers(width, f"the row for {year}", row=True)
         _check_surplus(file, row, rows, width)
         if name in _OF_THE_CATCH:
             row[np.isin(row, _MISSING)] = np.nan

@@ -55,11 +55,19 @@ class Lines:
             )
         return text
 
-    def numbers(self, n: int, what: str) -> NDArray:
-        """Take a line of at least `n` numbers, and return them all. NA is NaN."""
+    def numbers(self, n: int, what: str, *, row: bool = False) -> NDArray:
+        """Take a line of at least `n` numbers, and return them all. NA is NaN.
+
+        `row` says that the line is data, where "0,2" must not pass for a 0 and a surplus 2.
+        """
         text = self.text(what)[:100_000]
         refuse_decimal_commas(text, self.path, self.line)
         values = _leading_numbers(text)
+        if len(values) > n and re.fullmatch(r"-?\d+(,\d+)+(\.\d+)?", text) and n == 1 and row:
+            raise self.error(
+                "a comma stands inside a number. Write decimals with a point, and no thousands "
+                "separators."
+            )
         if len(values) < n:
             raise self.error(
                 f"{what} needs {n} numbers, and '{text[:40]}' starts with {len(values)}. "

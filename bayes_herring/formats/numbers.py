@@ -15,6 +15,7 @@ from bayes_herring.stock.limits import LAST_YEAR, MOST_AGES, MOST_CELLS, MOST_YE
 from bayes_herring.stock.tables import TABLES
 
 _WORD = re.compile(r"[^\s,]+")
+_COMMA_INSIDE = re.compile(r"(?<!\S)-?\d+(,\d{3})*,\d+(\.\d+)?(?!\S)")
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
@@ -25,7 +26,7 @@ def lines_of(text: str) -> Iterator[str]:
 
 def refuse_decimal_commas(content: str, path: Path, line: int) -> None:
     """Raise an InputError for a line such as "1951 2,847", but not for the list "1,2,3"."""
-    if "," in content and re.search(r"\d,\d", content) and re.search(r"\d\s+[-\d.]", content):
+    if "," in content and _COMMA_INSIDE.search(content) and re.search(r"\d\s+[-\d.]", content):
         raise InputError(
             f"{path}, line {line}: a comma stands inside a number, and in this format a comma "
             "divides numbers. Write decimals with a point, and no thousands separators."

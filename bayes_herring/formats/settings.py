@@ -112,7 +112,7 @@ def settings_of(stock: Stock) -> dict[str, Any]:
     """Return the settings to write beside a stock's tables, which keep the Stock's own units."""
     about = stock.about.model_dump(mode="json", exclude_defaults=True)
     for name, survey in stock.about.surveys.items():
-        about["surveys"][name] |= {"unit": survey.unit, "timing": survey.timing}
+        about["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
     return {
         "format": FORMAT,
         "name": about.pop("name"),

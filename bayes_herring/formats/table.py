@@ -23,6 +23,7 @@ from bayes_herring.stock.names import fold
 
 EVERY_YEAR = "all"
 _NOTE = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's #REF!
+_REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments"}
 _Index = int | slice
 
 
@@ -44,13 +45,17 @@ class _Reader:
     def __init__(self, name: str, grid: Grid, settings: Settings) -> None:
         self.name, self.grid, self.settings = name, grid, settings
         self.table = TABLES[name]
-        self.covariates: list[str] = []
+        self.covariates = list(settings.about.covariates) if name == "covariates" else []
         self.labels: dict[str, list[Any]] = settings.labels() | {"covariate": self.covariates}
         self._known: dict[tuple[str, Cell], _Index] = {}
 
     def read(self) -> NDArray:
         rows = (row for row in self.grid.rows if any(cell != "" for cell in row.cells))
         entries = list(self._entries(self._header(rows), rows))
+        if not entries and self.table.gaps_allowed and self.name != "catch":
+            warnings.warn(
+                f"{self.grid.source}: it has a header and no data.", AssessmentWarning, stacklevel=2
+            )
         values = np.full([len(self.labels[dim]) for dim in self.table.dims], np.nan)
         given = np.zeros(values.shape, dtype=bool)
         factor = self.settings.factor(self.name)
@@ -102,6 +107,7 @@ class _Reader:
                     header.number, None, f"no column is headed '{dim}'. Use: {self._example()}."
                 )
         named = {fold(label) for label in self.labels[last]}
+        rest = {i: cell for i, cell in rest.items() if fold(cell) not in _REMARKS - named}
         unnamed = [i for i, cell in rest.items() if fold(text_of(cell)) not in named]
         column = next((i for i in unnamed if is_heading(rest[i], last)), None)
         if column is not None:
@@ -116,6 +122,8 @@ class _Reader:
             ((column, heading),) = rest.items()
             self._check_unit(header.number, column, text_of(heading))
             return keys, {column: None}
+        for column in unnamed:
+            rest[column] = self._without_unit(header.number, column, text_of(rest[column]))
         if len(named) == 1 and [fold(cell) for cell in rest.values()] in ([self.name], ["value"]):
             return keys, dict.fromkeys(rest, 0)
         across: dict[int, _Index | None] = {}
@@ -137,6 +145,19 @@ class _Reader:
                 f"this says {other}, but the settings declare {self.table.quantity} in "
                 f"{declared}. Make them agree.",
             )
+
+    def _without_unit(self, row: int, column: int, heading: str) -> str:
+        """Return 'winter' for 'winter (t)', provided that tonnes are what the settings declare."""
+        name, bracket, unit = heading.removesuffix(")").rpartition("(")
+        if not bracket:
+            return heading
+        self._check_unit(row, column, f"({unit})")
+        declared = {self.settings.unit(self.name) or ""}
+        if self.table.quantity == "index":
+            surveys = self.settings.about.surveys.items()
+            declared = {s.unit for key, s in surveys if fold(name) in (fold(key), "value")}
+        plain = self.table.quantity == "none" and fold(name) == "value"
+        return name.strip() if plain or unit_name(unit) in map(unit_name, declared) else heading
 
     def _entries(self, header: Row, rows: Iterator[Row]) -> Iterator[_Entry]:
         keys, across = self._columns(header)
@@ -168,7 +189,7 @@ class _Reader:
             )
         row.cells.extend([""] * (width - len(row.cells)))
         for column, cell in enumerate(row.cells):
-            headed = column < width and header.cells[column] != ""
+            headed = column < len(header.cells) and header.cells[column] != ""
             # R and pandas number the rows in a first column that has no heading.
             numbering = column == 0 and text_of(cell) in (str(count), str(count - 1))
             # An empty cell past the header's end may be a missing value pushed out by a comma.
@@ -260,6 +281,10 @@ class _Reader:
     def _numbers(self, entries: list[_Entry]) -> list[float]:
         declared = self.settings.decimal
         marks = {declared} if declared else cells.decimal_marks(e.cell for e in entries)
+        if not marks and self.grid.delimiter == ",":
+            columns = itertools.groupby(sorted(entries, key=lambda e: e.column), lambda e: e.column)
+            if any(cells.groups_thousands([e.cell for e in column]) for _, column in columns):
+                marks = {"."}
         mark = "," if marks == {","} else "."
         numbers = []
         for entry in entries:
@@ -295,6 +320,13 @@ class _Reader:
         """Refuse a table that was cut short, where that can be told."""
         if not self.table.gaps_allowed:
             absent, remedy = ~given, "Give every cell, or one row `all` that serves every year."
+        elif self.name == "covariates" and given.any():
+            for i in np.flatnonzero(~given.any(axis=0))[:1]:
+                raise InputError(
+                    f"{self.grid.source}: the settings declare the covariate "
+                    f"'{self.covariates[i]}', which is not here. Add it, or remove it there."
+                )
+            return
         elif self.name == "catch":
             absent = ~given.any(axis=1)
             remedy = "Give every year a row: 0 for a closure, NA where the catch is not known."

@@ -43,6 +43,9 @@ def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
     pairs = [unit_name(f"{a}_{b}") for a, b in itertools.pairwise(words)]
     # "fish" is too common a word to be taken for a unit, and "1000 t" is not "t".
     units = FACTORS.get(quantity, {}).keys() - {"fish"}
+    # A lone letter may be anything, such as ICES Division 7.g.
+    letters = re.findall(r"(?:[(\[_]|\b(?:in|units?)\W)\W*([a-z])\s*(?:[)\]]|$)", text.lower())
+    words = [word for word in words if len(word) > 1 or word in letters]
     named = units & set(pairs) or units & set(map(unit_name, words))
     return None if expected in named else min(named, default=None)
 

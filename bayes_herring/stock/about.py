@@ -1,10 +1,18 @@
 """What a stock's data are: its name, fleets, surveys and management settings."""
 
+import unicodedata
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 Share = Annotated[float, Field(ge=0, le=1)]
+
+
+def _tidy(name: str) -> str:
+    """Make a name the same however its accents and spaces were typed."""
+    if not name.strip():
+        raise ValueError("it is empty. Give the stock a name.")
+    return " ".join(unicodedata.normalize("NFC", name).split())
 
 
 class _Settings(BaseModel):
@@ -62,7 +70,7 @@ class About(_Settings):
     and `fitted_years` the first and last year that it fits, where the data run longer.
     """
 
-    name: str
+    name: Annotated[str, AfterValidator(_tidy)]
     source: str = ""
     fleets: dict[str, Fleet] = {}
     surveys: dict[str, Survey] = {}

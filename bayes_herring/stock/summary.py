@@ -74,6 +74,8 @@ def _series(stock: Stock, gear: str, labels: dict[str, str]) -> Iterator[str]:
             unit = _UNITS.get(TABLES[table].quantity, "")
             total = f"total {_figure(np.nansum(values))}{unit}"
             spread = f"; {_range(values)}" if table == "index" else ""
+            if table == "ages":
+                total = f"rows sum to {_range(np.nansum(values, axis=1)[_given(values)])}, {total}"
             yield f"    {label}: {_coverage(stock, values)}; {total}{spread}"
 
 
@@ -128,7 +130,7 @@ def _other_tables(stock: Stock) -> Iterator[str]:
 
 def doubts(stock: Stock) -> list[str]:
     """Return what can be used but looks wrong: above all, units that are off by a thousand."""
-    checks = (_doubt_weights, _doubt_catch, _doubt_numbers, _doubt_indices)
+    checks = (_doubt_weights, _doubt_catch, _doubt_numbers, _doubt_holes, _doubt_indices)
     with np.errstate(all="ignore"):
         return [f"{stock.name}: {doubt}" for check in checks for doubt in check(stock)]
 
@@ -170,6 +172,19 @@ def _doubt_numbers(stock: Stock) -> Iterator[str]:
                 yield (
                     f"for fleet '{name}', '{table}' times weight is {np.median(ratio):.3g} times "
                     "the catch in tonnes. Check the units of all three."
+                )
+
+
+def _doubt_holes(stock: Stock) -> Iterator[str]:
+    """Find empty cells among a year's ages, where a zero was probably meant."""
+    for table, gears in (("catch_at_age", stock.fleets), ("ages", stock.fleets + stock.surveys)):
+        for name in gears if table in stock.data else []:
+            given = ~np.isnan(stock.values(table, name))
+            holed = given.any(axis=1) & (given != given.any(axis=0)).any(axis=1)
+            if holed.any():
+                yield (
+                    f"'{table}' of '{name}' lacks some ages in {_runs(stock.years[holed])}. "
+                    "An empty cell is missing; write 0 where there were no fish of that age."
                 )
 
 

@@ -91,6 +91,10 @@ def _check_covariates(about: About, columns: list[str], ages: list[int]) -> None
                 f"{about.name}, covariate '{name}': it acts on ages that the stock lacks. "
                 f"Give ages from {ages[0]} to {ages[-1]}."
             )
+    if columns[: len(about.covariates)] != list(about.covariates):
+        raise InputError(
+            f"{about.name}: put the covariates {list(about.covariates)} first, in order."
+        )
 
 
 def _check_cells(stock: str, name: str, array: xr.DataArray) -> None:
