@@ -225,6 +225,9 @@ def _by_position(index: Path, listed: list[Path | None]) -> dict[str, Path]:
                 f"{index}: {path.name} stands where {table.replace('_', ' ')} belongs. List the "
                 f"files in the order {', '.join(names[0] for names in ENDINGS.values())}."
             )
+    for extra in listed[len(tables) :]:
+        if extra and _named(extra) and extra not in found.values():
+            raise InputError(f"{index}: {extra.name} is listed too late. Remove a line above it.")
     return found
 
 

@@ -16,7 +16,7 @@ from bayes_herring.formats import cells
 from bayes_herring.formats.cells import Cell, text_of
 from bayes_herring.formats.grid import MOST_TITLE_ROWS, Grid, Row, is_heading
 from bayes_herring.formats.settings import Settings
-from bayes_herring.formats.units import other_unit, scaled
+from bayes_herring.formats.units import other_unit, scaled, unit_name
 from bayes_herring.stock import TABLES
 from bayes_herring.stock.limits import MOST_GEARS
 from bayes_herring.stock.names import fold

@@ -47,11 +47,18 @@ def test_an_index_file_finds_files_of_any_name(source, landings):
     assert stock.catch()[0, 0] == pytest.approx(1390 if "yield" in landings else 1400)
 
 
-def test_an_index_in_the_wrong_order_is_refused(source):
+@pytest.mark.parametrize(
+    ("order", "message"),
+    [
+        (["cn", "sw", "cw", *ORDER[3:]], "stands where catch weight belongs"),
+        ([*ORDER[:6], "pf", "pm"], "her_pm.dat is listed too late"),
+    ],
+)
+def test_an_index_in_the_wrong_order_is_refused(source, order, message):
     folder = source("lowestoft")
-    names = "".join(f"her_{ending}.dat\n" for ending in ["cn", "sw", "cw", *ORDER[3:]])
+    names = "".join(f"her_{ending}.dat\n" for ending in order)
     (folder / "index.low").write_text(f"Herring\n1\n{names}")
-    with pytest.raises(InputError, match="stands where catch weight belongs"):
+    with pytest.raises(InputError, match=message):
         formats.read(folder)
 
 
