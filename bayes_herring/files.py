@@ -157,12 +157,14 @@ def replace_files(folder: Path, new: Mapping[str, bytes], old: Iterable[str], ke
     """
     stage = folder / f".writing-{uuid.uuid4().hex[:8]}"
     leaving = sorted(old, key=lambda name: name != key)
-    moves = [(folder / name, stage / f"old-{name}") for name in leaving]
+    moves = [(folder / name, stage / f"old-{i}-{Path(name).name}") for i, name in enumerate(leaving)]
     moves += [(stage / name, folder / name) for name in sorted(new, key=lambda name: name == key)]
     started = []
     try:
         stage.mkdir(parents=True)
         for name, content in new.items():
+            for root in (stage, folder):
+                (root / name).parent.mkdir(exist_ok=True)
             (stage / name).write_bytes(content)
         for source, target in moves:
             started.append((source, target))
@@ -196,7 +198,12 @@ def from_spreadsheet(text: str) -> str:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table atomically, without its index. Text such as `=1+1` stays text in Excel."""
+    """Write a table atomically, without its index."""
+    write_text(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Return a table as CSV, without its index. Text such as `=1+1` stays text in Excel."""
 
     def safe(cell: object) -> object:
         return for_spreadsheet(cell) if isinstance(cell, str) else cell
@@ -205,4 +212,4 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     for i, dtype in enumerate(table.dtypes):
         if not pd.api.types.is_numeric_dtype(dtype):
             table.isetitem(i, pd.array([safe(cell) for cell in table.iloc[:, i]], dtype=object))
-    write_text(path, table.to_csv(index=False, lineterminator="\n"))
+    return table.to_csv(index=False, lineterminator="\n")

@@ -26,6 +26,8 @@ def read_problem(
     An iSCAM control file describes the model unless another is named. `iscam-2011` reads it too.
     """
     stock, files = read(source), iscam_files(source)
+    if years := stock.about.fitted_years:
+        stock = stock.since(years[0]).until(years[1])
     published = model == "iscam-2011"
     reads_control = files is not None and (model is None or published)
     if control is not None and not reads_control:

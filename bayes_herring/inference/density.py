@@ -1,0 +1,90 @@
+"""A PyMC model as fast functions of one vector of unconstrained parameters."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike, NDArray
+from pymc.distributions.distribution import support_point
+
+from bayes_herring.tape import Program, Tape, Trace, Translator, machine
+
+
+class Density:
+    """The log posterior of a model, term by term as PyMC defines it.
+
+    `start` is the point given by `starts` (by variable name), or else by each prior's centre.
+    `names` has the variable that each of its cells belongs to.
+    """
+
+    def __init__(self, model: pm.Model, starts: Mapping[str, ArrayLike] | None = None) -> None:
+        self.model = model
+        points = _starting_points(model, starts or {})
+        self.start = np.concatenate([point.ravel() for point in points])
+        self.names = np.repeat([each.name for each in model.free_RVs], [p.size for p in points])
+        self.tape = Tape(len(self.start))
+        self.trace = trace = Translator(self.tape)
+
+        self._jacobians = []
+        inputs = self.tape.split_inputs([point.shape for point in points])
+        for variable, free in zip(model.free_RVs, inputs, strict=True):
+            value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+            trace.known[value] = trace.known[variable] = free
+            if transform is not None:
+                trace.known[variable] = trace(transform.backward(value, *variable.owner.inputs))
+                self._jacobians.append(trace(transform.log_jac_det(value, *variable.owner.inputs)))
+        for variable in model.observed_RVs:
+            trace.known[variable] = trace(model.rvs_to_values[variable]).scale
+
+        self.log_priors = {each.name: trace(pm.logp(each, each)) for each in model.free_RVs}
+        self.log_likelihoods = {
+            each.name: trace(pm.logp(each, model.rvs_to_values[each]))
+            for each in model.observed_RVs
+        }
+        self.potentials = {each.name: trace(each) for each in model.potentials}
+        # A condition that fails is 0, and so makes the log density minus infinity.
+        conditions = [each for each in trace.conditions if each.slot.any() or not each.scale.all()]
+        self._total = self.tape.total(
+            [
+                *self.log_priors.values(),
+                *self.log_likelihoods.values(),
+                *self.potentials.values(),
+                *(self.tape.apply(machine.LOG, each) for each in conditions),
+            ]
+        )
+
+    @cached_property
+    def penalised_likelihood(self) -> Program:
+        """The log posterior with no Jacobian, whose maximum is the mode that papers report."""
+        return Program.of_scalar(self.tape, self._total)
+
+    @cached_property
+    def log_posterior(self) -> Program:
+        """The log density of the unconstrained parameters, for sampling."""
+        return Program.of_scalar(self.tape, self.tape.total([self._total, *self._jacobians]))
+
+    def program(self, outputs: Mapping[str, Any]) -> Program:
+        """Return the function from parameters to any of the model's variables, or traces."""
+        traces = {
+            name: each if isinstance(each, Trace) else self.trace(pt.as_tensor(each))
+            for name, each in outputs.items()
+        }
+        return Program(self.tape, traces)
+
+
+def _starting_points(model: pm.Model, starts: Mapping[str, ArrayLike]) -> list[NDArray]:
+    constant, points = Translator(Tape(0), draw=True), []  # a draw gives only a shape
+    for variable in model.free_RVs:
+        start = starts.get(variable.name)
+        if start is None:
+            start = constant(support_point(variable)).scale
+        elif None not in variable.type.shape:
+            start = np.broadcast_to(start, variable.type.shape)
+        point = constant.known[variable] = np.array(start, dtype=float)
+        if transform := model.rvs_to_transforms[variable]:
+            point = constant(transform.forward(variable, *variable.owner.inputs)).scale
+        points.append(point)
+    return points

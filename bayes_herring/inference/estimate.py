@@ -1,0 +1,107 @@
+"""Fit a model to a stock."""
+
+import time
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bayes_herring.errors import InputError
+from bayes_herring.inference import metric as metrics
+from bayes_herring.inference.density import Density
+from bayes_herring.inference.metric import Metric
+from bayes_herring.inference.mode import find_mode, refine, rough_mode
+from bayes_herring.inference.outputs import Outputs
+from bayes_herring.inference.posterior import assemble_tree
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec, assemble
+from bayes_herring.stock import Stock
+
+
+def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = False) -> xr.DataTree:
+    """Return draws from the posterior, or from its Laplace approximation, with all their context."""
+    # BLAS threads would fight the chains for cores, and make results depend on their number.
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        began = time.perf_counter()
+        builder = assemble(stock, spec)
+        density = Density(builder.model, builder.starts)
+        outputs, objective = Outputs(builder, density), density.penalised_likelihood
+        built = time.perf_counter()
+        _check_start(density, spec, stock)
+        dense = objective.size <= metrics.DENSE_LIMIT
+        diagnostics: dict[str, Any] = {"parameters": objective.size, "build_seconds": built - began}
+        groups = outputs.constants()
+        if dense:
+            late = np.isin(density.names, builder.late)
+            mode = find_mode(objective.value_and_gradient, density.start, late)
+            groups["mode"] = outputs.at(mode.point)
+            diagnostics |= {
+                "mode_found": mode.converged,
+                "mode_log_density": mode.log_density,
+                "mode_max_gradient": mode.max_gradient,
+            }
+        elif sampling.mode:
+            raise InputError(
+                f"{stock.name}: model '{spec.name}' has {objective.size:,} parameters, and Laplace "
+                f"intervals are limited to {metrics.DENSE_LIMIT:,}. Sample it instead."
+            )
+
+        if sampling.mode:
+            # Mirrored pairs centre the draws on the mode.
+            half = np.random.default_rng(sampling.seed).standard_normal(
+                ((sampling.draws + 1) // 2, objective.size)
+            )
+            points = mode.point + np.vstack([half, -half])[None, : sampling.draws] @ mode.factor.T
+            groups |= outputs.draws(points, centre=mode.point)
+            diagnostics |= _mode_verdict(mode.converged)
+            diagnostics["mode_seconds"] = time.perf_counter() - built
+        else:
+            program = density.log_posterior
+            if dense:
+                peak = refine(program.value_and_gradient, mode.point)
+                metric = Metric(peak.point, peak.factor)
+            else:
+                point, scales = rough_mode(program.value_and_gradient, density.start)
+                metric = Metric(point, scales[:, None])
+            diagnostics["mode_seconds"] = time.perf_counter() - built
+            from bayes_herring.inference.nuts import sample  # nutpie is slow to import
+
+            chains, verdict = sample(program, metric, sampling, outputs.watched, progress)
+            groups |= outputs.draws(chains.points) | outputs.sampler(chains.statistics)
+            diagnostics = verdict | diagnostics
+    return assemble_tree(
+        groups,
+        stock,
+        method="mode" if sampling.mode else "nuts",
+        spec=spec.model_dump(mode="json", exclude_none=True),
+        sampling=sampling.model_dump(),
+        diagnostics=diagnostics,
+        notes=list(dict.fromkeys(builder.notes)),
+        priors=outputs.priors(),
+        data_sets=builder.data_sets,
+    )
+
+
+def _check_start(density: Density, spec: Spec, stock: Stock) -> None:
+    value, gradient = density.penalised_likelihood.value_and_gradient(density.start)
+    if not np.isfinite(value + gradient.sum()):
+        terms = density.log_priors | density.log_likelihoods | density.potentials
+        values = density.program(terms)(density.start)
+        names = [name for name, each in values.items() if not np.isfinite(each).all()]
+        raise InputError(
+            f"{stock.name}: model '{spec.name}' gives no probability to "
+            f"{', '.join(names) or 'its own starting values'}. Check the units, the weights and "
+            "maturities of those ages, and any fixed parameters."
+        )
+
+
+def _mode_verdict(found: bool) -> dict[str, Any]:
+    return {
+        "converged": found,
+        **dict.fromkeys(("max_rhat", "min_ess_bulk", "min_ess_tail")),
+        "divergences": 0,
+        "sampling_seconds": 0.0,
+        "complete": True,
+        "problems": [] if found else ["the search did not end at a clear maximum"],
+    }

@@ -1,0 +1,120 @@
+"""A model's labelled quantities, from unconstrained draws."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_herring.inference.density import Density
+from bayes_herring.inference.posterior import STATISTICS, quantiles
+from bayes_herring.model import Prior
+from bayes_herring.model.builder import Builder
+from bayes_herring.tape import Trace
+
+_SAMPLE = ("chain", "draw")
+_FITTED_DRAWS = 500  # enough for a plotted interval
+
+
+class Outputs:
+    """Makes the groups of a fit's DataTree."""
+
+    def __init__(self, builder: Builder, density: Density) -> None:
+        self.builder, self.density, self.model = builder, density, builder.model
+        named = [*self.model.free_RVs, *self.model.deterministics]
+        traces = {each.name: density.trace(each) for each in named}
+        self._constant = {name: each.scale for name, each in traces.items() if not each.slot.any()}
+        # Penalties on data count as likelihood, and all others as prior.
+        data_terms = (*builder.data_sets, *(f"{name}_weighting" for name in builder.data_sets))
+        potentials = density.potentials.items()
+        self._groups: dict[str, dict[str, Trace]] = {
+            "posterior": {name: each for name, each in traces.items() if each.slot.any()},
+            "log_likelihood": density.log_likelihoods,
+            "log_data_penalty": {name: each for name, each in potentials if name in data_terms},
+            "log_prior": density.log_priors
+            | {name: each for name, each in potentials if name not in data_terms},
+        }
+        self._program = density.program(
+            {f"{group}/{n}": t for group, own in self._groups.items() for n, t in own.items()}
+        )
+
+    def watched(self, points: NDArray) -> dict[str, NDArray]:
+        """Return what convergence is judged on: the parameters, and the biomass."""
+        names = [each.name for each in self.model.free_RVs]
+        names += ["spawning_biomass", "unfished_spawning_biomass"]
+        varying = self._groups["posterior"]
+        return self.density.program({n: varying[n] for n in names if n in varying})(points)
+
+    def constants(self) -> dict[str, xr.Dataset]:
+        """Return the groups that do not depend on the draws."""
+        observed = {each.name: self.density.trace(each).scale for each in self.model.observed_RVs}
+        return {"constant_data": self._label(self._constant), "observed_data": self._label(observed)}
+
+    def at(self, point: NDArray) -> xr.Dataset:
+        """Return every quantity at one point, and each data set's log likelihood there."""
+        values = self._evaluate(point)
+        terms = values["log_likelihood"] | values["log_data_penalty"]
+        totals = {f"log_likelihood_{name}": each.sum() for name, each in terms.items()}
+        return self._label(values["posterior"] | totals)
+
+    def draws(self, points: NDArray, centre: NDArray | None = None) -> dict[str, xr.Dataset]:
+        """Return the groups for points by chain and draw. `centre` stands in for the median."""
+        groups = self._evaluate(points).items()
+        labelled = {group: self._label(values, _SAMPLE) for group, values in groups if values}
+        return labelled | {"fitted": self._fitted(points, centre)}
+
+    def sampler(self, statistics: dict[str, NDArray]) -> dict[str, xr.Dataset]:
+        """Return the group of the sampler's statistics."""
+        return {"sample_stats": self._label(statistics, _SAMPLE)}
+
+    def priors(self) -> dict[str, dict[str, Any]]:
+        """Return the prior that each named parameter had, and the variable that was sampled."""
+        return {
+            variable: {
+                "gear": use.key[0],
+                "name": use.key[1],
+                "prior": use.prior.model_dump(exclude_none=True)
+                if isinstance(use.prior, Prior)
+                else use.prior,
+                "relative_to": use.relative_to,
+                "free": use.free,
+            }
+            for variable, use in self.builder.uses.items()
+        }
+
+    def _evaluate(self, points: NDArray) -> dict[str, dict[str, NDArray]]:
+        values = self._program(points)
+        return {
+            group: {name: values[f"{group}/{name}"] for name in own}
+            for group, own in self._groups.items()
+        }
+
+    def _label(self, values: dict[str, NDArray], leading: tuple[str, ...] = ()) -> xr.Dataset:
+        variables, coords = {}, {}
+        for name, array in values.items():
+            named = self.model.named_vars_to_dims.get(name) or ()
+            own = [*named, *(f"{name}_dim_{i}" for i in range(array.ndim))]
+            # A multivariate log density has no last axis.
+            dims = (*leading, *own)[: array.ndim]
+            variables[name] = (dims, array)
+            for dim, size in zip(dims, array.shape, strict=True):
+                coords[dim] = self.model.coords.get(dim) or range(size)
+        return xr.Dataset(variables, {dim: np.array(labels) for dim, labels in coords.items()})
+
+    def _fitted(self, points: NDArray, centre: NDArray | None) -> xr.Dataset:
+        """Return quantiles of the fitted values by year, gear and age; NaN where there is none."""
+        stock, pieces = self.builder.stock, self.builder.fitted
+        rows = points.reshape(-1, points.shape[-1])
+        rows = rows[:: -(-len(rows) // _FITTED_DRAWS)]
+        rows = rows if centre is None else np.vstack([centre, rows])
+        values = self.density.program({str(i): each.value for i, each in enumerate(pieces)})(rows)
+        gears = [*stock.fleets, *stock.surveys]
+        coords = {"statistic": list(STATISTICS), "year": stock.years, "gear": gears, "age": stock.ages}
+        sizes = [len(labels) for labels in coords.values()]
+        arrays: dict[str, NDArray] = {}
+        for piece, draws in zip(pieces, values.values(), strict=True):
+            array = arrays.setdefault(piece.name, np.full(sizes[: draws.ndim + 1], np.nan))
+            array[:, piece.years, gears.index(piece.gear)] = quantiles(draws, centre is not None)
+        return xr.Dataset(
+            {name: (list(coords)[: array.ndim], array) for name, array in arrays.items()}, coords
+        )

@@ -1,0 +1,17 @@
+"""How a model is to be fitted."""
+
+from pydantic import Field
+
+from bayes_herring.model.component import Settings
+
+
+class Sampling(Settings):
+    """`draws` are kept from each chain, after `tune` more. `attempts` is the budget of runs."""
+
+    mode: bool = False
+    draws: int = Field(1000, ge=4, le=100_000)
+    tune: int = Field(150, ge=1, le=100_000)
+    chains: int = Field(4, ge=1, le=64)
+    seed: int = Field(0, ge=0, lt=2**63)
+    target_accept: float = Field(0.9, gt=0, lt=1)
+    attempts: int = Field(5, ge=1, le=10)

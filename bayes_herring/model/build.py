@@ -1,0 +1,128 @@
+"""From a stock and a specification to a PyMC model."""
+
+import numpy as np
+
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.model import dynamics, gears
+from bayes_herring.model.builder import Builder, Fitted
+from bayes_herring.model.lazy import Tensor, pt
+from bayes_herring.model.spec import Spec
+from bayes_herring.model.state import Biology, State
+from bayes_herring.stock import Stock
+
+
+def assemble(stock: Stock, spec: Spec) -> Builder:
+    """Build the model, and return it with its starting values, fitted quantities and notes."""
+    check_gears(stock, spec)
+    builder = Builder(stock, spec)
+    with builder.model:
+        biology = _biology(builder)
+        project = spec.population.prepare(builder, biology)
+        state = spec.recruitment.populate(builder, biology, project)
+        for fleet in stock.fleets:
+            builder.choice("catch", fleet).observe(builder, biology, state, fleet)
+        for survey in stock.surveys:
+            builder.choice("index", survey).observe(builder, biology, state, survey)
+        for gear in (*stock.fleets, *stock.surveys):
+            builder.choice("ages", gear).observe(builder, biology, state, gear)
+        _report(builder, biology, state)
+    _check_all_used(builder)
+    return builder
+
+
+def check_gears(stock: Stock, spec: Spec) -> None:
+    """Refuse a model or prior for a gear that the stock does not have."""
+    known = [*stock.fleets, *stock.surveys]
+    for kind, names in (("Model", spec.gear), ("Priors of model", spec.priors.gear)):
+        for name in names:
+            if name not in known and not gears.is_role(name):
+                raise InputError(
+                    f"{kind} '{spec.name}', gear.{name}: {stock.name} has no such fleet or "
+                    f"survey. {suggest(name, known)}"
+                )
+
+
+def _biology(builder: Builder) -> Biology:
+    stock, spec = builder.stock, builder.spec
+    weight = stock.values("weight")
+    catch_weight = stock.values("catch_weight", fill=weight)
+    ones = np.ones(weight.shape)
+    maturity = builder.report("maturity", spec.maturity.share(builder) * ones, ("year", "age"))
+
+    rate = pt.as_tensor(spec.mortality.rate(builder))
+    mortality = rate * ones
+    builder.report("natural_mortality", rate.mean(axis=1) * ones[:, 0], "year")
+    if rate.type.shape[1] != 1:
+        builder.report("natural_mortality_at_age", mortality, ("year", "age"))
+
+    m_before, f_before = (
+        stock.values(table, fill=stock.about.spawning_time)
+        if spec.spawning_time is None
+        else spec.spawning_time * ones
+        for table in ("m_before_spawning", "f_before_spawning")
+    )
+    mean_m, fecundity = rate.mean(axis=0) * ones[0], spec.growth.reference(stock, weight, maturity)
+    for name, by_age in {
+        "reference_mortality": mean_m,
+        "reference_fecundity": fecundity,
+        "reference_catch_weight": spec.growth.reference(stock, catch_weight, ones),
+        "m_before_spawning": m_before.mean(axis=0),
+        "f_before_spawning": f_before.mean(axis=0),
+        "forecast_weight": spec.growth.next_year(weight),
+    }.items():
+        builder.report(name, by_age, "age")
+    spawners = dynamics.survivorship(mean_m, pt) * pt.exp(-m_before.mean(axis=0) * mean_m)
+    per_recruit = dynamics.biomass(spawners, fecundity)
+    return Biology(
+        weight, catch_weight, maturity, mortality, m_before, f_before, mean_m, per_recruit
+    )
+
+
+def _report(builder: Builder, biology: Biology, state: State) -> None:
+    stock, report = builder.stock, builder.report
+    spawning = report("spawning_biomass", state.spawning_biomass, "year")
+    if "unfished_spawning_biomass" in builder.model.named_vars:
+        report("depletion", spawning / builder.model["unfished_spawning_biomass"], "year")
+    report("total_biomass", dynamics.biomass(state.numbers, biology.weight), "year")
+    report("recruitment", state.numbers[:, 0], "year")
+    report("numbers_at_age", state.numbers, ("year", "age"))
+    report("survivors", dynamics.age_one_year(state.survivors[-1], pt.zeros(()), pt), "age")
+
+    def by_fleet(values: dict[str, Tensor]) -> Tensor:
+        return pt.stack([values[fleet] for fleet in stock.fleets], axis=1)
+
+    rates = report("fleet_fishing_mortality", by_fleet(state.fishing_mortality), ("year", "fleet"))
+    report("fishing_mortality", rates.sum(axis=1), "year")
+    catch = by_fleet(state.catch).sum(axis=1)
+    report("harvest_rate", catch / (catch + spawning), "year")
+    last = pt.stack([builder.selectivity(fleet)[-1] for fleet in stock.fleets])
+    report("selectivity", last, ("fleet", "age"))
+    for gear, curve in builder.selectivities.items():
+        years = np.arange(len(stock.years))[-1 if curve.type.shape[0] == 1 else 0 :]
+        builder.fitted.append(Fitted("selectivity", gear, years, curve))
+
+
+def _check_all_used(builder: Builder) -> None:
+    """Nothing that the user gave may be left out in silence."""
+    spec, stock = builder.spec, builder.stock
+    known = {*builder.data_sets, *(kind for kind, _ in builder.data_sets.values())}
+    for name in spec.data_weights.keys() - known:
+        raise InputError(
+            f"Model '{spec.name}', data_weights.{name}: {stock.name} has no such data. "
+            f"{suggest(name, known)}"
+        )
+    used = {use.key for use in builder.uses.values()}
+    for gear, name in spec.changed_priors:
+        if (gear, name) not in used:
+            builder.notes.append(
+                f"The prior for '{name}'{f' of {gear}' if gear else ''} has no effect: "
+                f"model '{spec.name}' does not use it on this stock."
+            )
+    fitted = set(builder.data_sets.values())
+    for table in ("catch_at_age", "index_at_age"):
+        for gear in stock.fleets if table == "catch_at_age" else stock.surveys:
+            by_age = {(table, gear), ("ages", gear)} & fitted
+            if not by_age and (stock.values(table, gear) > 0).any():
+                builder.notes.append(f"Model '{spec.name}' does not fit the {table} of '{gear}'.")
+    if not any(kind.startswith("index") for kind, _ in fitted):
+        builder.notes.append("No survey index is fitted, so the trend in biomass is poorly known.")

@@ -1,0 +1,127 @@
+"""The likelihood of the survey indices."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_herring.errors import InputError
+from bayes_herring.model import dynamics, gears
+from bayes_herring.model.builder import Builder, Fitted, Use
+from bayes_herring.model.component import Component, Parameter
+from bayes_herring.model.distributions import Prior
+from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.recruitment import generic_recruits
+from bayes_herring.model.state import Biology, State
+from bayes_herring.model.varying import Constant, Varying
+
+
+class IndexLikelihood(Component):
+    """How a survey's index is observed."""
+
+    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+        """Add the survey's index to the model."""
+        raise NotImplementedError
+
+
+class LognormalIndex(IndexLikelihood):
+    """Lognormal, with catchability times abundance as its median. `varying` applies to q.
+
+    With `rescale_weights`, index weights are divided by their mean over all surveys.
+    """
+
+    form: str = "lognormal"
+    varying: Varying = Constant()
+    rescale_weights: bool = False
+    parameters: ClassVar = {
+        "spawn_catchability": Parameter("q of a spawn index: the share of the spawn that it finds"),
+        "catchability": Parameter("q of any other survey, in its unit per tonne or million fish"),
+        "relative_catchability": Parameter(
+            "where `catchability` is not given: q over (typical index / reference abundance)"
+        ),
+        "catchability_step_sd": Parameter("s.d. of the annual change in ln q"),
+    }
+
+    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+        index = builder.stock.values("index", survey)
+        if not (years := np.flatnonzero(index > 0)).size:
+            return
+        index, available = index[years], abundance(builder, biology, state, survey)
+        drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
+        available = (drift * available)[years]
+        log_expected = pt.log(self.catchability(builder, survey, index, available) * available)
+        sd = self._sd(builder, survey, years)
+        builder.observe("index", survey, years, pm.LogNormal, log_expected, sd, observed=index)
+        builder.fitted += [
+            Fitted("index", survey, years, pt.exp(log_expected)),
+            Fitted("index_sd", survey, years, sd),
+            Fitted("index_residual", survey, years, (np.log(index) - log_expected) / sd),
+        ]
+
+    def catchability(
+        self, builder: Builder, survey: str, index: NDArray, available: Tensor
+    ) -> Tensor:
+        """Return the survey's q."""
+        name, relative_to = catchability_prior(builder, survey, index)
+        return builder.parameter(name, survey, called="catchability", relative_to=relative_to)
+
+    def _sd(self, builder: Builder, survey: str, years: NDArray) -> Tensor:
+        stock = builder.stock
+        weight = stock.values("index_weight", survey, fill=1)[years]
+        if self.rescale_weights:
+            weight /= stock.values("index_weight", fill=1)[stock.values("index") > 0].mean()
+        sd = builder.spec.variances.index_sd(builder, survey) / weight
+        known = stock.values("index_sd", survey, fill=0)[years]
+        return pt.sqrt(sd**2 + known**2) if known.any() else sd
+
+
+class ProfiledIndex(LognormalIndex):
+    """iSCAM's: ln q is not a parameter but the mean log residual, to which its prior applies."""
+
+    form: str = "lognormal_profiled"
+
+    def catchability(
+        self, builder: Builder, survey: str, index: NDArray, available: Tensor
+    ) -> Tensor:
+        name, relative_to = catchability_prior(builder, survey, index)
+        key, prior = builder.prior(name, survey) or (None, None)
+        if key is None or not isinstance(prior, Prior):
+            return super().catchability(builder, survey, index, available)
+        variable = builder.name("catchability", survey)
+        q = builder.report(variable, pt.exp(pt.mean(np.log(index) - pt.log(available))))
+        builder.uses[variable] = Use(key, prior, relative_to, None)
+        pm.Potential(f"{variable}_prior", prior.log_density(q / relative_to))
+        return q
+
+
+def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[str, float]:
+    """Return the name of the prior for a survey's q, and what that prior is a multiple of."""
+    measures = builder.stock.about.surveys[survey].measures
+    if survey in gears.spawn_surveys(builder.stock):
+        return "spawn_catchability", 1.0
+    if builder.prior("catchability", survey):
+        return "catchability", 1.0
+    size = generic_recruits(builder) if measures == "numbers" else builder.reference_biomass
+    return "relative_catchability", float(np.exp(np.log(index).mean()) / size)
+
+
+def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+    """Return the fish that a survey sees, in millions by year and age."""
+    about = builder.stock.about.surveys[survey]
+    numbers = state.numbers_at(builder.stock.values("index_timing", survey, fill=about.timing))
+    selected = about.measures in ("biomass", "numbers")
+    return numbers * (builder.selectivity(survey) if selected else biology.maturity)
+
+
+def abundance(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+    """Return by year what a survey measures, in tonnes or millions of fish."""
+    measures = builder.stock.about.surveys[survey].measures
+    if measures not in ("numbers", "biomass", "spawn", "mature_biomass"):
+        raise InputError(
+            f"{builder.stock.name}, survey '{survey}': model '{builder.spec.name}' cannot fit an "
+            f"index of {measures}. Choose a model that can, or leave the survey out."
+        )
+    numbers = surveyed(builder, biology, state, survey)
+    if measures == "numbers":
+        return numbers.sum(axis=1)
+    return dynamics.biomass(numbers, biology.weight)

@@ -1,0 +1,46 @@
+"""Age samples, with their rare ages pooled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_herring.model.lazy import Tensor
+
+
+@dataclass(frozen=True)
+class Bins:
+    """A gear's age samples by year and age. Each bin is held at one of its ages."""
+
+    years: NDArray[np.intp]  # positions among the stock's years
+    holder: NDArray[np.intp]  # for each age, the position of the age that holds its bin
+    read: NDArray[np.bool_]  # whether the sample counts that age at all
+    observed: NDArray  # shares; zero at ages that hold no bin
+
+    @classmethod
+    def pool(cls, samples: NDArray, threshold: float) -> "Bins":
+        """Join each age with a share of `threshold` or less to the next older age above it.
+
+        Trailing ages join the last bin. A sample left with one bin says nothing, and is dropped.
+        """
+        counts = np.nan_to_num(samples)
+        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        years = np.flatnonzero((shares > threshold).sum(axis=1) > 1)
+        ages = np.arange(samples.shape[1])
+        holder, observed = np.zeros((len(years), len(ages)), np.intp), np.zeros_like(shares[years])
+        for row, year in enumerate(years):
+            common = ages[shares[year] > threshold]
+            holder[row] = common[np.minimum(np.searchsorted(common, ages), len(common) - 1)]
+            np.add.at(observed[row], holder[row], shares[year])
+        return cls(years, holder, ~np.isnan(samples[years]), observed)
+
+    @property
+    def held(self) -> NDArray[np.bool_]:
+        """Whether each age holds a bin."""
+        return self.observed > 0
+
+    def gather(self, numbers: Tensor) -> Tensor:
+        """Sum numbers for the sampled years into the bins, giving 1 where there is no bin."""
+        ages = np.arange(self.holder.shape[1])
+        member = 1.0 * (self.holder[:, None, :] == ages[:, None])
+        return (numbers[:, None, :] * member).sum(axis=-1) + 1.0 * ~self.held

@@ -1,0 +1,68 @@
+"""How the population is carried through the years."""
+
+import numpy as np
+
+from bayes_herring.model import dynamics
+from bayes_herring.model.builder import Builder
+from bayes_herring.model.component import Component
+from bayes_herring.model.fishing import AroundFleetMean, Fishing
+from bayes_herring.model.lazy import Tensor, pt, pytensor
+from bayes_herring.model.state import Biology, Projection, State
+
+
+class Population(Component):
+    """A form of population dynamics."""
+
+    def prepare(self, builder: Builder, biology: Biology) -> Projection:
+        """Add the parameters of fishing, and return the function from recruits to population."""
+        raise NotImplementedError
+
+
+class Continuous(Population):
+    """Fishing and natural death act together through the year, with F estimated."""
+
+    form: str = "continuous"
+    fishing: Fishing = AroundFleetMean()
+
+    def prepare(self, builder: Builder, biology: Biology) -> Projection:
+        rates = self.fishing.rates(builder)
+        if any(fleet.timing is not None for fleet in builder.stock.about.fleets.values()):
+            builder.notes.append("Fleets' timings are not used: here they fish all through the year.")
+        selectivity = {fleet: builder.selectivity(fleet) for fleet in rates}
+        fishing = pt.add(*(rates[fleet][:, None] * selectivity[fleet] for fleet in rates), 0.0)
+        total = biology.natural_mortality + fishing
+        survival = pt.exp(-total)
+        if np.array_equal(biology.m_before_spawning, biology.f_before_spawning):
+            before_spawning = biology.m_before_spawning * total  # often a survey's timing too
+        else:
+            before_spawning = biology.m_before_spawning * biology.natural_mortality
+            before_spawning += biology.f_before_spawning * fishing
+
+        def project(recruits: Tensor, initial: Tensor) -> State:
+            first = pt.concatenate([recruits[:1], initial])
+            later = pytensor.scan(
+                lambda alive, entering, numbers: dynamics.age_one_year(numbers * alive, entering, pt),
+                sequences=[survival[:-1], recruits[1:]],
+                outputs_info=[first],
+                n_steps=len(builder.stock.years) - 1,
+                return_updates=False,
+            )
+            numbers = pt.specify_shape(pt.concatenate([first[None], later]), biology.weight.shape)
+            spawners = numbers * pt.exp(-before_spawning) * biology.maturity
+            exposed = dynamics.mean_numbers(numbers, total, pt)
+            selected = {fleet: exposed * selectivity[fleet] for fleet in rates}
+            return State(
+                numbers=numbers,
+                survivors=numbers * survival,
+                spawning_biomass=dynamics.biomass(spawners, biology.weight),
+                catch_at_age={fleet: rates[fleet][:, None] * selected[fleet] for fleet in rates},
+                catch={
+                    fleet: rates[fleet] * dynamics.biomass(selected[fleet], biology.catch_weight)
+                    for fleet in rates
+                },
+                fishing_mortality=rates,
+                exposed=exposed,
+                numbers_at=lambda timing: numbers * pt.exp(-timing[:, None] * total),
+            )
+
+        return project

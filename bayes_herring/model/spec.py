@@ -1,0 +1,123 @@
+"""A model's specification, and its file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from bayes_herring import library
+from bayes_herring.errors import InputError, parse
+from bayes_herring.files import read_toml
+from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
+from bayes_herring.model.component import Settings, components
+from bayes_herring.model.compositions import AgeLikelihood, LogisticNormal
+from bayes_herring.model.growth import Growth
+from bayes_herring.model.indices import IndexLikelihood, LognormalIndex
+from bayes_herring.model.maturity import GivenMaturity, Maturity
+from bayes_herring.model.mortality import Mortality, SameAtAllAges
+from bayes_herring.model.population import Continuous, Population
+from bayes_herring.model.priors import Key, Priors, PriorSource
+from bayes_herring.model.recruitment import LognormalRecruitment, Recruitment
+from bayes_herring.model.selectivity import Logistic, Selectivity
+from bayes_herring.model.variances import Separate, Variances
+
+
+class GearSpec(Settings):
+    """One gear's own components, in place of the model's."""
+
+    selectivity: Selectivity | None = None
+    catch: CatchLikelihood | None = None
+    index: IndexLikelihood | None = None
+    ages: AgeLikelihood | None = None
+
+
+class AdviceSpec(Settings):
+    """How reference points and the forecast are worked out.
+
+    The windows are first and last years, by default those of B0. `allocation` says whether the
+    fleets' shares are of the catch or of F. The `iscam` forecast ignores maturity and splits
+    past recruitments as that program does.
+    """
+
+    weight_years: tuple[int, int] | None = None
+    mortality_years: tuple[int, int] | None = None
+    allocation: Literal["catch", "effort"] = "catch"
+    forecast: Literal["mature", "iscam"] = "mature"
+
+
+class Spec(Settings):
+    """A model: its components and priors, apart from any stock."""
+
+    name: str
+    description: str = ""
+    population: Population = Continuous()
+    mortality: Mortality = SameAtAllAges()
+    maturity: Maturity = GivenMaturity()
+    recruitment: Recruitment = LognormalRecruitment()
+    selectivity: Selectivity = Logistic()
+    variances: Variances = Separate()
+    catch: CatchLikelihood = LognormalCatch()
+    index: IndexLikelihood = LognormalIndex()
+    ages: AgeLikelihood = LogisticNormal()
+    gear: dict[str, GearSpec] = {}
+    growth: Growth = Growth()
+    advice: AdviceSpec = AdviceSpec()
+    data_weights: dict[str, NonNegativeFloat] = {}
+    spawning_time: Annotated[float, Field(ge=0, le=1)] | None = None  # in place of the stock's
+    reference_biomass: PositiveFloat | None = None  # tonnes
+    priors: Priors = Priors()
+    changed_priors: tuple[Key, ...] = ()  # by the user, who is told if one goes unused
+
+    @classmethod
+    def load(cls, source: "SpecSource", beside: Path | None = None, depth: int = 0) -> "Spec":
+        """Read a shipped model by name, a TOML file, or a mapping laid out like that file."""
+        if isinstance(source, Spec):
+            return source
+        path = None if isinstance(source, Mapping) else library.locate("models", source, beside)
+        table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
+        base, prior_set = table.pop("extends", None), table.pop("prior_set", None)
+        if depth > 10 or not all(isinstance(name, str | None) for name in (base, prior_set)):
+            raise InputError(f"{path or 'model'}: `extends` and `prior_set` must name other files.")
+        spec = cls.load(base, path, depth + 1) if base else cls(name="")
+        if prior_set or not base:
+            priors = spec.priors.updated(Priors.load(prior_set or "default", path))
+            spec = spec.model_copy(update={"priors": priors})
+        name = path.stem if path else f"{base or 'model'} (edited)"
+        return spec.updated({"name": name, "description": "", **table}, path or "model")
+
+    def updated(self, changes: Mapping[str, Any], source: object = "model") -> "Spec":
+        """Return a copy with settings changed, as a model file that extends this one would."""
+        settings = {name: value for name, value in changes.items() if name != "priors"}
+        spec = parse(Spec, _merged(self.model_dump(), settings), source)
+        if not isinstance(own := changes.get("priors", {}), Mapping):
+            raise InputError(f"{source}, priors: give a table. To name a set, use `prior_set`.")
+        return spec._overlaid(Priors.from_table(own, f"{source}, priors"), source)
+
+    def with_priors(self, source: PriorSource) -> "Spec":
+        """Return a copy with a user's priors laid over the model's own."""
+        priors, own = Priors.load(source), dict(self.priors.entries())
+        changed = [key for key, prior in priors.entries() if prior != own.get(key)]
+        spec = self._overlaid(priors, source if isinstance(source, str | Path) else "priors")
+        return spec.model_copy(update={"changed_priors": (*self.changed_priors, *changed)})
+
+    def _overlaid(self, priors: Priors, source: object) -> "Spec":
+        priors = self.priors.updated(priors)
+        for component in components(self):
+            priors.check(component.parameters, source)
+        return self.model_copy(update={"priors": priors})
+
+
+SpecSource = Spec | Mapping[str, Any] | str | Path
+
+
+def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay tables over tables. A component that changes its form keeps none of its settings."""
+    merged = dict(base)
+    for name, new in changes.items():
+        old = base.get(name)
+        tables = isinstance(old, dict) and isinstance(new, Mapping)
+        if tables and new.get("form", old.get("form")) == old.get("form"):  # type: ignore[union-attr]
+            new = _merged(old, new)  # type: ignore[arg-type]
+        merged[name] = new
+    return merged

@@ -1,0 +1,40 @@
+"""What the parts of a model hand to one another."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from bayes_herring.model.lazy import Tensor
+
+
+@dataclass(frozen=True)
+class Biology:
+    """Schedules by year and age, and by age alone the means that define the unfished stock."""
+
+    weight: NDArray  # kg
+    catch_weight: NDArray  # kg
+    maturity: Tensor
+    natural_mortality: Tensor  # per year
+    m_before_spawning: NDArray
+    f_before_spawning: NDArray
+    reference_mortality: Tensor
+    spawning_per_recruit: Tensor  # unfished, in tonnes per million recruits
+
+
+@dataclass(frozen=True)
+class State:
+    """The fished population by year and age, in millions; biomass by year, in tonnes."""
+
+    numbers: Tensor  # at the start of the year
+    survivors: Tensor  # at its end
+    spawning_biomass: Tensor
+    catch_at_age: dict[str, Tensor]  # by fleet
+    catch: dict[str, Tensor]  # by fleet and year, in tonnes
+    fishing_mortality: dict[str, Tensor]  # by fleet and year, where selectivity is 1
+    exposed: Tensor  # the fish from which fleets select their catch
+    numbers_at: Callable[[NDArray], Tensor]  # once each year's given share of mortality has passed
+
+
+# From each year's recruits and the first year's older fish, to the population.
+Projection = Callable[[Tensor, Tensor], State]

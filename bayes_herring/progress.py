@@ -1,0 +1,35 @@
+"""A progress bar for terminals and Jupyter, which stays out of logs."""
+
+import html
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Advance = Callable[[int], None]
+
+
+@contextmanager
+def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Advance]:
+    """Yield a function to call with the number done so far."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if show and hasattr(shell, "kernel"):
+        display = sys.modules["IPython"].display
+
+        def bar(done: int) -> object:
+            return display.HTML(f"{html.escape(label)} <progress max={total} value={done} />")
+
+        handle = display.display(bar(0), display_id=True)
+        try:
+            yield lambda done: handle.update(bar(done))
+        finally:
+            handle.update(display.HTML(""))
+    elif show and sys.stderr is not None and sys.stderr.isatty():
+        from rich.console import Console
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        with Progress(console=Console(stderr=True), transient=True) as progress:
+            task = progress.add_task(escape(label), total=total)
+            yield lambda done: progress.update(task, completed=done)
+    else:
+        yield lambda done: None

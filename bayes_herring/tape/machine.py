@@ -1,0 +1,307 @@
+"""All of the package's compiled code: the loops that tidy and run a tape.
+
+It is one file because Numba's cache notices a change only in a function's own file.
+
+Step i of a tape sets value[i] = operation(a * value[left], b * value[right]). The first ONES
+slots hold 1, so that a scale alone is a constant; the inputs come next.
+"""
+
+import math
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+(GIVEN, ADD, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, EXPM1, SIGMOID, SOFTPLUS, LOG_GAMMA, ERFC,
+ POWER, LESS, LESS_EQUAL, KEEP) = range(16)  # fmt: skip
+# Several, so that successive steps do not queue to update one slot's derivative.
+ONES = 8
+
+_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+
+@_compiled
+def _digamma(x: float) -> float:
+    if not x > 0:
+        return math.nan
+    total = 0.0
+    while x < 10:
+        total -= 1 / x
+        x += 1
+    r = 1 / (x * x)
+    series = r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
+    return total + math.log(x) - 0.5 / x - series
+
+
+@_compiled
+def _rare(operation: int, x: float, y: float) -> tuple[float, float, float]:
+    """Return a less common operation's value, and its derivatives by x and y."""
+    if operation == LOG1P:
+        return math.log1p(x), 1 / (1 + x), 0.0
+    if operation == EXPM1:
+        return math.expm1(x), math.exp(x), 0.0
+    if operation in (SIGMOID, SOFTPLUS):
+        small = math.exp(-abs(x))
+        sigmoid = (1.0 if x > 0 else small) / (1 + small)
+        if operation == SIGMOID:
+            return sigmoid, small / (1 + small) ** 2, 0.0
+        return max(x, 0.0) + math.log1p(small), sigmoid, 0.0
+    if operation == LOG_GAMMA:
+        return math.lgamma(x), _digamma(x), 0.0
+    if operation == ERFC:
+        return math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x), 0.0
+    if operation == POWER:
+        return x**y, y * x ** (y - 1), x**y * math.log(x) if x > 0 else 0.0
+    if operation == KEEP:
+        return (x, 1.0, 0.0) if y else (0.0, 0.0, 0.0)
+    return 1.0 if x < y or (operation == LESS_EQUAL and x == y) else 0.0, 0.0, 0.0
+
+
+# The C library takes one exponential or logarithm at a time. These series take several, to the
+# same precision, and leave extreme arguments to the library.
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_ATANH_SERIES = tuple(2 / n for n in range(21, 0, -2))
+_LN2 = (0.6931471803691238, 1.9082149292705877e-10)  # the first has few enough bits to multiply
+
+
+@_compiled
+def exp_in_place(x: NDArray) -> None:
+    """Replace each cell by its exponential."""
+    extreme = False
+    for i in range(len(x)):
+        extreme |= not abs(x[i]) < 700
+    if extreme:
+        for i in range(len(x)):
+            x[i] = math.exp(x[i])
+        return
+    for i in range(len(x)):
+        doublings = np.floor(x[i] * (1 / math.log(2)) + 0.5)
+        rest, total = x[i] - doublings * _LN2[0] - doublings * _LN2[1], 0.0
+        for term in _EXP_SERIES:
+            total = total * rest + term
+        x[i] = total * np.int64((np.int64(doublings) + 1023) << 52).view(np.float64)
+
+
+@_compiled
+def log_in_place(x: NDArray) -> None:
+    """Replace each cell by its logarithm."""
+    extreme = False
+    for i in range(len(x)):
+        extreme |= not ((x[i] > 1e-300) & (x[i] < 1e300))
+    if extreme:
+        for i in range(len(x)):
+            x[i] = math.log(x[i])
+        return
+    for i in range(len(x)):
+        doublings = (np.float64(x[i] * math.sqrt(2)).view(np.int64) >> 52) - 1023
+        rest = np.int64(np.float64(x[i]).view(np.int64) - (doublings << 52)).view(np.float64)
+        ratio, total = (rest - 1) / (rest + 1), 0.0
+        for term in _ATANH_SERIES:
+            total = total * (ratio * ratio) + term
+        x[i] = doublings * math.log(2) + total * ratio
+
+
+@_compiled
+def forward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray) -> None:
+    """Put each step's value in work[0], and the derivatives that are dear to redo in work[2:].
+
+    A row of `runs` is an operation, and the first and one past the last step that use it.
+    """
+    left, right, a, b = operands[0], operands[1], scales[0], scales[1]
+    value, by_left, by_right = work[0], work[2], work[3]
+    for j in range(len(x)):
+        value[ONES + j] = x[j]
+    for run in range(len(runs)):
+        operation, steps = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
+        if operation == ADD:
+            for i in steps:
+                value[i] = a[i] * value[left[i]] + b[i] * value[right[i]]
+        elif operation == MULTIPLY:  # a product or quotient passes its scales on to its user
+            for i in steps:
+                value[i] = value[left[i]] * value[right[i]]
+        elif operation == DIVIDE:
+            for i in steps:
+                value[i] = value[left[i]] / value[right[i]]
+        elif operation in (EXP, LOG):
+            for i in steps:
+                value[i] = a[i] * value[left[i]]
+            if operation == EXP:
+                exp_in_place(value[runs[run, 1] : runs[run, 2]])
+            else:
+                log_in_place(value[runs[run, 1] : runs[run, 2]])
+        else:
+            for i in steps:
+                value[i], u, v = _rare(operation, a[i] * value[left[i]], b[i] * value[right[i]])
+                by_left[i], by_right[i] = a[i] * u, b[i] * v
+
+
+@_compiled
+def gradient(
+    runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray, out: NDArray
+) -> float:
+    """Return the last step's value, and put its gradient in `out`, by the chain rule."""
+    forward(runs, operands, scales, work, x)
+    left, right, a, b = operands[0], operands[1], scales[0], scales[1]
+    value, adjoint, by_left, by_right = work[0], work[1], work[2], work[3]
+    for j in range(len(adjoint)):
+        adjoint[j] = 0.0
+    adjoint[-1] = 1.0
+    # No step uses another of its own run, so a run may be taken in any order. A step with no
+    # weight is skipped, because the branch that a switch dropped may hold NaN.
+    for run in range(len(runs) - 1, -1, -1):
+        operation, steps = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
+        if operation == ADD:
+            for i in steps:
+                weight, j, k = adjoint[i], left[i], right[i]
+                u, v = weight * a[i], weight * b[i]
+                adjoint[j] += u
+                adjoint[k] += v
+        elif operation == MULTIPLY:
+            for i in steps:
+                weight = adjoint[i]
+                if weight != 0:
+                    j, k = left[i], right[i]
+                    u, v = value[j], value[k]
+                    adjoint[j] += weight * v
+                    adjoint[k] += weight * u
+        elif operation == DIVIDE:
+            for i in steps:
+                weight = adjoint[i]
+                if weight != 0:
+                    weight /= value[right[i]]
+                    adjoint[left[i]] += weight
+                    adjoint[right[i]] -= weight * value[i]
+        elif operation == EXP:
+            for i in steps:
+                weight = adjoint[i]
+                if weight != 0:
+                    adjoint[left[i]] += weight * a[i] * value[i]
+        elif operation == LOG:
+            for i in steps:
+                weight = adjoint[i]
+                if weight != 0:
+                    adjoint[left[i]] += weight / value[left[i]]
+        else:
+            for i in steps:
+                weight = adjoint[i]
+                if weight != 0:
+                    adjoint[left[i]] += weight * by_left[i]
+                    adjoint[right[i]] += weight * by_right[i]
+    for j in range(len(x)):
+        out[j] = adjoint[ONES + j]
+    return value[-1]
+
+
+@_compiled
+def expand_sums(operations: NDArray, operands: NDArray, scales: NDArray, weights: NDArray) -> None:
+    """Move the weight of each sum to its terms, so that like terms come together."""
+    for i in range(len(weights) - 1, -1, -1):
+        if operations[i] == ADD and weights[i] != 0:
+            weights[operands[0, i]] += weights[i] * scales[0, i]
+            weights[operands[1, i]] += weights[i] * scales[1, i]
+            weights[i] = 0.0
+
+
+@_compiled
+def merge(operations: NDArray, operands: NDArray, scales: NDArray, hashes: NDArray) -> NDArray:
+    """Point `operands` at the first of any equal steps; return that first step for each."""
+    first = np.arange(len(operations))
+    size = 4 * len(operations)
+    table = np.zeros(size, np.int64)
+    for i in range(len(operations)):
+        if operations[i] == GIVEN:
+            continue
+        left, right = first[operands[0, i]], first[operands[1, i]]
+        operands[0, i], operands[1, i] = left, right
+        place = (hashes[i] + left * 2654435761 + right * 40503) % size
+        while table[place] != 0:
+            j = table[place]
+            same = operations[j] == operations[i]
+            same = same and operands[0, j] == left and operands[1, j] == right
+            if same and scales[0, j] == scales[0, i] and scales[1, j] == scales[1, i]:
+                first[i] = j
+                break
+            place = (place + 1) % size
+        table[place] = first[i]
+    return first
+
+
+@_compiled
+def mark_needed(operands: NDArray, needed: NDArray) -> None:
+    """Extend `needed` to every step that a needed step uses."""
+    for i in range(len(needed) - 1, -1, -1):
+        if needed[i]:
+            needed[operands[0, i]] = needed[operands[1, i]] = True
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+def _multiply(factor: NDArray, z: NDArray, out: NDArray, transposed: bool) -> None:
+    """Add factor @ z to `out`. The factor is lower triangular, or one column: a diagonal."""
+    for i in range(len(z)):
+        row = factor[i]
+        if len(row) == 1:
+            out[i] += row[0] * z[i]
+        elif transposed:
+            weight = z[i]
+            for j in range(i + 1):
+                out[j] += row[j] * weight
+        else:
+            total = 0.0
+            for j in range(i + 1):
+                total += row[j] * z[j]
+            out[i] += total
+
+
+@intrinsic
+def _pointer(context: Any, address: Any) -> Any:
+    def cast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+
+    return types.voidptr(address), cast
+
+
+def _whitened(size: int, z_: Any, gradient_: Any, value_: Any, layout_: Any) -> int:
+    n, layout = np.int64(size), numba.carray(layout_, 9)
+    n_runs, n_steps, columns = layout[0], layout[1], layout[2]
+    runs = numba.carray(_pointer(layout[3]), (n_runs, 3), np.uint32)
+    operands = numba.carray(_pointer(layout[4]), (2, n_steps), np.uint32)
+    scales = numba.carray(_pointer(layout[5]), (2, n_steps), np.float64)
+    work = numba.carray(_pointer(layout[6]), (4, n_steps), np.float64)
+    factor = numba.carray(_pointer(layout[7]), (n, columns), np.float32)
+    x = numba.carray(_pointer(layout[8]), n, np.float64).copy()
+    by_x, by_z = np.empty_like(x), numba.carray(gradient_, n)
+    _multiply(factor, numba.carray(z_, n), x, np.bool_(False))
+    value_[0] = total = gradient(runs, operands, scales, work, x, by_x)
+    for j in range(n):
+        by_z[j] = 0.0
+        total += by_x[j]
+    _multiply(factor, by_x, by_z, np.bool_(True))
+    return 0 if math.isfinite(total) else 3  # nutpie treats a positive code as a divergence
+
+
+@cache
+def whitened() -> Any:
+    """Return a C function for nutpie: the tape and its gradient at x = centre + factor @ z.
+
+    Its last argument points to three sizes and six addresses; see `Program.whitened`.
+    """
+    doubles = types.CPointer(types.float64)
+    signature = types.int64(types.uint64, doubles, doubles, doubles, types.CPointer(types.int64))
+    return numba.cfunc(signature, cache=True, error_model="numpy")(_whitened)
+
+
+def _no_outputs(size: int, count: int, z_: Any, out_: Any, layout_: Any) -> int:
+    out_[0] = 0.0
+    return 0
+
+
+@cache
+def no_outputs() -> Any:
+    """Return the C function that nutpie calls on each draw. Outputs are worked out afterwards."""
+    doubles = types.CPointer(types.float64)
+    signature = types.int64(types.uint64, types.uint64, doubles, doubles, types.voidptr)
+    return numba.cfunc(signature, cache=True)(_no_outputs)

@@ -1,0 +1,157 @@
+"""Arrays whose arithmetic is written on a tape."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_herring.tape import machine
+
+
+class Trace(NamedTuple):
+    """An array whose cells are `scale` times the value of the tape's `slot`.
+
+    Slot 0 holds 1. So constants, multiplying by them, indexing and broadcasting take no step.
+    """
+
+    slot: NDArray[np.int64]
+    scale: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, value: "Trace | ArrayLike") -> "Trace":
+        """Return a trace as it is, or a constant as a trace."""
+        if isinstance(value, Trace):
+            return value
+        scale = np.asarray(value, dtype=float)
+        return cls(np.zeros(scale.shape, np.int64), scale)
+
+    def move(self, how: Callable[[NDArray], NDArray]) -> "Trace":
+        """Rearrange the cells with a function that only moves them."""
+        return Trace(np.asarray(how(self.slot)), np.asarray(how(self.scale)))
+
+    def times(self, constant: ArrayLike) -> "Trace":
+        """Multiply by a constant that does not widen the shape."""
+        return Trace(self.slot, np.asarray(self.scale * constant))
+
+
+ZERO, ONE = Trace.of(0.0), Trace.of(1.0)
+
+
+class Tape:
+    """The steps recorded so far, for a function of `size` inputs."""
+
+    def __init__(self, size: int) -> None:
+        self.size = int(size)
+        self.length = machine.ONES + self.size
+        none = np.zeros(self.length, np.int64)
+        self.steps: list[tuple] = [(machine.GIVEN, none, none, none + 1.0, none + 0.0)]
+
+    def split_inputs(self, shapes: list[tuple[int, ...]]) -> list[Trace]:
+        """Return the inputs as consecutive arrays of the given shapes."""
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes], dtype=int)
+        slots = np.split(machine.ONES + np.arange(self.size), ends[:-1])
+        return [
+            Trace(slot.reshape(shape), np.ones(shape))
+            for slot, shape in zip(slots, shapes, strict=True)
+        ]
+
+    def apply(self, operation: int, x: Trace, y: Trace = ZERO) -> Trace:
+        """Record one of the machine's operations for every cell."""
+        left, right, a, b = _broadcast(x, y)
+        slot = self._record(operation, left.ravel(), right.ravel(), a.ravel(), b.ravel())
+        return Trace(slot.reshape(left.shape), np.ones(left.shape))
+
+    def add(self, x: Trace, y: Trace) -> Trace:
+        """Return x + y, taking no step where a cell is zero or both are constant."""
+        left, right, a, b = _broadcast(x, y)
+        slot, scale = np.where(a == 0, right, left), np.array(a + b)
+        new = (left != right) & (a != 0) & (b != 0)
+        slot[new] = self._record(machine.ADD, left[new], right[new], a[new], b[new])
+        scale[new] = 1.0
+        return Trace(slot, scale)
+
+    def multiply(self, x: Trace, y: Trace) -> Trace:
+        """Return x * y, taking no step where a cell is constant."""
+        left, right, a, b = _broadcast(x, y)
+        scale = np.array(a * b)
+        slot = np.where(scale == 0, 0, left + right)
+        new = (left != 0) & (right != 0) & (scale != 0)
+        slot[new] = self._record(machine.MULTIPLY, left[new], right[new])
+        return Trace(slot, scale)
+
+    def divide(self, x: Trace, y: Trace) -> Trace:
+        """Return x / y, taking no step where x is zero or y is constant."""
+        left, right, a, b = _broadcast(x, y)
+        scale = np.array(a / b)
+        slot = np.where(scale == 0, 0, left)
+        new = (right != 0) & (scale != 0)
+        slot[new] = self._record(machine.DIVIDE, left[new], right[new])
+        return Trace(slot, scale)
+
+    def switch(self, condition: Trace, yes: Trace, no: Trace) -> Trace:
+        """Return `yes` where the condition, 0 or 1, holds and `no` elsewhere."""
+        if not condition.slot.any():
+            holds = condition.scale != 0
+            return Trace(np.where(holds, yes.slot, no.slot), np.where(holds, yes.scale, no.scale))
+        otherwise = self.add(ONE, condition.times(-1))
+        return self.add(
+            self.apply(machine.KEEP, yes, condition), self.apply(machine.KEEP, no, otherwise)
+        )
+
+    def reduce(
+        self, combine: Callable[[Trace, Trace], Trace], x: Trace, axes: tuple[int, ...] | None
+    ) -> Trace:
+        """Combine the cells along `axes` in pairs, so that steps do not wait on each other."""
+        axes = tuple(range(x.slot.ndim)) if axes is None else axes
+        kept = [size for axis, size in enumerate(x.slot.shape) if axis not in axes]
+        if not x.slot.size:
+            return Trace.of(np.full(kept, float(combine == self.multiply)))
+        x = x.move(lambda cells: np.moveaxis(cells, axes, range(len(axes))).reshape(-1, *kept))
+        while half := len(x.slot) // 2:
+            low, high, odd = (
+                Trace(x.slot[part], x.scale[part])
+                for part in (slice(half), slice(half, 2 * half), slice(2 * half, None))
+            )
+            x = join([combine(low, high), odd])
+        return x.move(lambda cells: cells[0])
+
+    def total(self, traces: list[Trace]) -> Trace:
+        """Return the sum of all cells of all the traces, with like terms collected."""
+        cells = join([ZERO, *traces], axis=None)
+        weights = np.bincount(cells.slot, cells.scale, self.length)
+        machine.expand_sums(*self.columns()[:3], weights)
+        return self.reduce(self.add, Trace(np.flatnonzero(weights), weights[weights != 0]), None)
+
+    def columns(self) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+        """Return each step's operation, two operands, two scales, and the run that it is in."""
+        codes, *parts = zip(*self.steps, strict=True)
+        run = np.repeat(np.arange(len(codes)), [len(left) for left in parts[0]])
+        left, right, a, b = map(np.concatenate, parts)
+        return np.array(codes)[run], np.stack([left, right]), np.stack([a, b]), run
+
+    def _record(
+        self,
+        operation: int,
+        left: NDArray,
+        right: NDArray,
+        a: NDArray | None = None,
+        b: NDArray | None = None,
+    ) -> NDArray[np.int64]:
+        if a is None:
+            a = b = np.ones(len(left))
+        self.steps.append((operation, left, right, a, b))
+        self.length += len(left)
+        return np.arange(self.length - len(left), self.length)
+
+
+def join(traces: list[Trace], axis: int | None = 0) -> Trace:
+    """Concatenate traces along an axis, or flattened."""
+    return Trace(*(np.concatenate(parts, axis=axis) for parts in zip(*traces, strict=True)))
+
+
+def _broadcast(x: Trace, y: Trace) -> tuple[NDArray, ...]:
+    if x.slot.shape == y.slot.shape:
+        return x.slot, y.slot, x.scale, y.scale
+    zeros = np.zeros(np.broadcast_shapes(x.slot.shape, y.slot.shape), np.int64)
+    return tuple(np.asarray(part + zeros) for part in (x.slot, y.slot, x.scale, y.scale))
