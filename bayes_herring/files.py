@@ -157,7 +157,9 @@ def replace_files(folder: Path, new: Mapping[str, bytes], old: Iterable[str], ke
     """
     stage = folder / f".writing-{uuid.uuid4().hex[:8]}"
     leaving = sorted(old, key=lambda name: name != key)
-    moves = [(folder / name, stage / f"old-{i}-{Path(name).name}") for i, name in enumerate(leaving)]
+    moves = [
+        (folder / name, stage / f"old-{i}-{Path(name).name}") for i, name in enumerate(leaving)
+    ]
     moves += [(stage / name, folder / name) for name in sorted(new, key=lambda name: name == key)]
     started = []
     try:

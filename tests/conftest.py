@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import bayes_herring as bh
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -20,3 +22,18 @@ def reference_data():
             pytest.fail(message)
         pytest.skip(message)
     return folder
+
+
+@pytest.fixture(scope="session")
+def haida_gwaii():
+    return bh.read("haida-gwaii")
+
+
+@pytest.fixture(scope="session")
+def mode_fit():
+    return bh.assess("haida-gwaii", mode=True, draws=200)
+
+
+@pytest.fixture(scope="session")
+def nuts_fit():
+    return bh.assess("haida-gwaii")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bayes_herring.advice.equilibrium import HIGHEST_F, Equilibrium, Steady
 from bayes_herring.advice.forecast import Forecast, forecast
 from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.inference.convergence import APART
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec
 
@@ -117,6 +118,12 @@ class Advice:
     def notes(self) -> list[str]:
         """Return what a reader of these numbers should know."""
         notes = list(self.posterior.record("notes"))
+        attempts = self.posterior.record("diagnostics").get("attempts", [])
+        if any((each["max_rhat"] or 0) > APART for each in attempts[:-1]):
+            notes.append(
+                "In an earlier attempt the chains lay apart, so the posterior may have a second "
+                "mode. Try other seeds, and narrower priors where they are flat."
+            )
         if self.msy and (share := self.posterior.probability(self.msy.f > 0.99 * HIGHEST_F)) > 0.05:
             notes.append(
                 f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
@@ -124,8 +131,15 @@ class Advice:
                 "to a safe harvest."
             )
         sampled = np.nansum(self.stock.values("ages"), axis=(0, 2))
-        for fleet, share, count in zip(self.stock.fleets, self.stock.allocation(), sampled, strict=False):
-            if self.msy and share and not count and not (self.stock.values("catch_at_age", fleet) > 0).any():
+        for fleet, share, count in zip(
+            self.stock.fleets, self.stock.allocation(), sampled, strict=False
+        ):
+            if (
+                self.msy
+                and share
+                and not count
+                and not (self.stock.values("catch_at_age", fleet) > 0).any()
+            ):
                 notes.append(
                     f"'{fleet}' has {share:.0%} of the allocation but no age samples, so MSY "
                     "rests on the prior for its selectivity."

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
+from bayes_herring.model.population import Population
 from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.model.state import Schedules
 from bayes_herring.model.stock_recruit import Curve
-from bayes_herring.stock import Stock
 
 HIGHEST_F = 20.0
 
@@ -30,44 +30,49 @@ class Equilibrium:
 
     def __init__(self, posterior: Posterior, settings: AdviceSpec) -> None:
         stock = posterior.stock
+        settings.check(stock)
         self.curve: Curve = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
         self.steepness, self.r0 = posterior["steepness"], posterior["unfished_recruits"]
         self.b0 = posterior["unfished_spawning_biomass"]
-        self.m_before, self.f_before = (posterior[f"{x}_before_spawning"][0] for x in "mf")
-        self.selectivity, self.allocation = posterior["selectivity"], stock.allocation()
+        self.stock, self.allocation = stock, stock.allocation()
+        self.population, self.schedules = population_of(posterior), last_schedules(posterior)
         self.shares_are_of_catch = settings.allocation == "catch"
 
         self.mortality = posterior["reference_mortality"]
         if settings.mortality_years:
-            years = window(stock, settings.mortality_years, "mortality_years")
+            years = stock.years.clip(*settings.mortality_years) == stock.years
             self.mortality = natural_mortality(posterior)[:, years].mean(axis=1)
         self.fecundity = posterior["reference_fecundity"]
         self.catch_weight = posterior["reference_catch_weight"]
         if settings.weight_years:
-            years, weight = window(stock, settings.weight_years, "weight_years"), stock.values("weight")
+            years = stock.years.clip(*settings.weight_years) == stock.years
+            weight = stock.values("weight")
             self.fecundity = (posterior["maturity"][:, years] * weight[years]).mean(axis=1)
             self.catch_weight = stock.values("catch_weight", fill=weight)[years].mean(axis=0)
 
     def at(self, f: NDArray, effort: NDArray | None = None) -> Steady:
-        """Return the equilibrium at each draw's total F; `effort` is a guess at the fleets' shares."""
+        """Return the equilibrium at each draw's total F; `effort` guesses the fleets' shares."""
         effort = np.tile(self.allocation, (len(f), 1)) if effort is None else effort
+        schedules = self.schedules._replace(natural_mortality=self.mortality)
         for remaining in reversed(range(200)):
-            fishing = f[:, None] * np.einsum("df,dfa->da", effort, self.selectivity)
-            alive = dynamics.survivorship(self.mortality + fishing)
-            exposed = dynamics.mean_numbers(alive, self.mortality + fishing) * self.catch_weight
-            per_unit_f = dynamics.TONNES * np.einsum("da,dfa->df", exposed, self.selectivity)
-            needed = self.allocation / per_unit_f
-            needed /= needed.sum(axis=1, keepdims=True)
-            settled = not (np.abs(needed - effort) > 1e-7).any()
-            if settled or not remaining or not self.shares_are_of_catch:
+            fate = self.population.fate(self.stock, schedules, f[:, None] * effort)
+            alive = dynamics.survivorship(-np.log(np.maximum(fate.survives, 1e-300)))
+            landed = dynamics.TONNES * np.einsum(
+                "da,dfa->df", alive * self.catch_weight, fate.caught
+            )
+            if not remaining or not self.shares_are_of_catch:
                 break
-            effort = needed
-        before = self.m_before * self.mortality + self.f_before * fishing
-        per_recruit = dynamics.biomass(alive * np.exp(-before), self.fecundity)
+            needed = effort * self.allocation / np.maximum(landed, 1e-300)
+            needed = np.where(f[:, None] > 0, needed, effort)
+            needed /= needed.sum(axis=1, keepdims=True)
+            if not (np.abs(needed - effort) > 1e-7).any():
+                break
+            effort = np.sqrt(effort * needed) if remaining < 190 else needed  # damp a slow swing
+            effort /= effort.sum(axis=1, keepdims=True)
+        per_recruit = dynamics.biomass(alive * fate.spawns, self.fecundity)
         share = self.curve.equilibrium(per_recruit * self.r0 / self.b0, self.steepness)
         recruits = self.r0 * np.maximum(share, 0)
-        catch = recruits * f * (effort * per_unit_f).sum(axis=1)
-        return Steady(f, catch, recruits * per_recruit, effort)
+        return Steady(f, recruits * landed.sum(axis=1), recruits * per_recruit, effort)
 
     def maximum(self) -> Steady:
         """Return the equilibrium with the greatest catch, for F up to HIGHEST_F.
@@ -98,19 +103,20 @@ class Equilibrium:
         return steady._replace(f=np.where(steady.catch == 0, 0.0, steady.f))
 
 
+def population_of(posterior: Posterior) -> Population:
+    """Return the form of dynamics that was fitted."""
+    return Population.choose(posterior.record("spec")["population"])
+
+
+def last_schedules(posterior: Posterior) -> Schedules:
+    """Return the last year's M and selectivities."""
+    mortality = natural_mortality(posterior)[:, -1] * np.ones(len(posterior.stock.ages))
+    timing = (posterior[f"{rate}_before_spawning"] for rate in "mf")
+    return Schedules(mortality, posterior["selectivity"], *timing)
+
+
 def natural_mortality(posterior: Posterior) -> NDArray:
     """Return M per year by draw, year and age; the last axis has length 1 if ages are alike."""
     if "natural_mortality_at_age" in posterior:
         return posterior["natural_mortality_at_age"]
     return posterior["natural_mortality"][..., None]
-
-
-def window(stock: Stock, years: tuple[int, int], name: str) -> slice:
-    """Return the positions of a first to a last year, which must lie within the data."""
-    first, last = (int(year - stock.years[0]) for year in years)
-    if not 0 <= first <= last < len(stock.years):
-        raise InputError(
-            f"{name} is {years[0]}-{years[1]}, but {stock.name} runs from {stock.years[0]} to "
-            f"{stock.years[-1]}. Give a first and a last year within those."
-        )
-    return slice(first, last + 1)

@@ -37,7 +37,9 @@ class Cutoff(HarvestRule):
     cutoff_share: float = Field(0.25, ge=0, le=1)
 
     def threshold(self, b0: ArrayLike) -> NDArray:
-        return np.asarray(np.multiply(self.cutoff_share, b0) if self.cutoff is None else self.cutoff)
+        return np.asarray(
+            np.multiply(self.cutoff_share, b0) if self.cutoff is None else self.cutoff
+        )
 
     def catch(self, biomass: ArrayLike, b0: ArrayLike) -> NDArray:
         return np.clip(biomass - self.threshold(b0), 0, np.multiply(self.rate, biomass))

@@ -83,7 +83,9 @@ class _Control:
         if (count := self.file.integer("the number of leading parameters")) != len(_LEADING):
             raise self.refuse(f"a control file with {count} leading parameters rather than 7")
         for name, log in _LEADING.items():
-            start, lower, upper, phase, kind, p1, p2 = self.row(7, f"the settings of {name}").tolist()
+            start, lower, upper, phase, kind, p1, p2 = self.row(
+                7, f"the settings of {name}"
+            ).tolist()
             if phase < 0:
                 self.priors[name] = math.exp(min(start, 700)) if log else start
                 continue
@@ -102,7 +104,7 @@ class _Control:
             self.priors[name] = {**distribution, "lower": lower, "upper": upper, "log": log}
 
     def compositions(self) -> None:
-        width = sum((self.stock.values("ages", gear) >= 0).any() for gear in self.gear)
+        width = sum(bool((self.stock.values("ages", gear) >= 0).any()) for gear in self.gear)
         gears = self.codes(width, "the gear of an age table", 1, len(self.gears))
         kinds = self.codes(width, "the likelihood of an age table", 1, 99)
         thresholds = self.row(width, "the smallest proportions")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MOST_RHAT, LEAST_ESS = 1.01, 400
+APART = 1.1  # an R-hat at which chains are in different places, and not merely slow
 
 
 def judge(draws: Mapping[str, NDArray], divergences: int) -> dict[str, Any]:

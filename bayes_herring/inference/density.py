@@ -17,12 +17,20 @@ class Density:
     """The log posterior of a model, term by term as PyMC defines it.
 
     `start` is the point given by `starts` (by variable name), or else by each prior's centre.
-    `names` has the variable that each of its cells belongs to.
+    `names` has the variable that each of its cells belongs to. `transforms` replace the model's.
     """
 
-    def __init__(self, model: pm.Model, starts: Mapping[str, ArrayLike] | None = None) -> None:
+    def __init__(
+        self,
+        model: pm.Model,
+        starts: Mapping[str, ArrayLike] | None = None,
+        transforms: Mapping[str, Any] | None = None,
+    ) -> None:
         self.model = model
-        points = _starting_points(model, starts or {})
+        transforms = {each.name: model.rvs_to_transforms[each] for each in model.free_RVs} | dict(
+            transforms or {}
+        )
+        points = _starting_points(model, starts or {}, transforms)
         self.start = np.concatenate([point.ravel() for point in points])
         self.names = np.repeat([each.name for each in model.free_RVs], [p.size for p in points])
         self.tape = Tape(len(self.start))
@@ -31,7 +39,7 @@ class Density:
         self._jacobians = []
         inputs = self.tape.split_inputs([point.shape for point in points])
         for variable, free in zip(model.free_RVs, inputs, strict=True):
-            value, transform = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+            value, transform = pt.tensor(shape=free.slot.shape), transforms[variable.name]
             trace.known[value] = trace.known[variable] = free
             if transform is not None:
                 trace.known[variable] = trace(transform.backward(value, *variable.owner.inputs))
@@ -75,7 +83,9 @@ class Density:
         return Program(self.tape, traces)
 
 
-def _starting_points(model: pm.Model, starts: Mapping[str, ArrayLike]) -> list[NDArray]:
+def _starting_points(
+    model: pm.Model, starts: Mapping[str, ArrayLike], transforms: Mapping[str, Any]
+) -> list[NDArray]:
     constant, points = Translator(Tape(0), draw=True), []  # a draw gives only a shape
     for variable in model.free_RVs:
         start = starts.get(variable.name)
@@ -84,7 +94,7 @@ def _starting_points(model: pm.Model, starts: Mapping[str, ArrayLike]) -> list[N
         elif None not in variable.type.shape:
             start = np.broadcast_to(start, variable.type.shape)
         point = constant.known[variable] = np.array(start, dtype=float)
-        if transform := model.rvs_to_transforms[variable]:
+        if transform := transforms[variable.name]:
             point = constant(transform.forward(variable, *variable.owner.inputs)).scale
         points.append(point)
     return points

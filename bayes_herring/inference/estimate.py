@@ -20,12 +20,12 @@ from bayes_herring.stock import Stock
 
 
 def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = False) -> xr.DataTree:
-    """Return draws from the posterior, or from its Laplace approximation, with all their context."""
+    """Return draws from the posterior, or from its Laplace approximation, and their context."""
     # BLAS threads would fight the chains for cores, and make results depend on their number.
     with threadpool_limits(1), np.errstate(all="ignore"):
         began = time.perf_counter()
         builder = assemble(stock, spec)
-        density = Density(builder.model, builder.starts)
+        density = Density(builder.model, builder.starts, builder.transforms)
         outputs, objective = Outputs(builder, density), density.penalised_likelihood
         built = time.perf_counter()
         _check_start(density, spec, stock)

@@ -48,7 +48,10 @@ class Outputs:
     def constants(self) -> dict[str, xr.Dataset]:
         """Return the groups that do not depend on the draws."""
         observed = {each.name: self.density.trace(each).scale for each in self.model.observed_RVs}
-        return {"constant_data": self._label(self._constant), "observed_data": self._label(observed)}
+        return {
+            "constant_data": self._label(self._constant),
+            "observed_data": self._label(observed),
+        }
 
     def at(self, point: NDArray) -> xr.Dataset:
         """Return every quantity at one point, and each data set's log likelihood there."""
@@ -109,7 +112,12 @@ class Outputs:
         rows = rows if centre is None else np.vstack([centre, rows])
         values = self.density.program({str(i): each.value for i, each in enumerate(pieces)})(rows)
         gears = [*stock.fleets, *stock.surveys]
-        coords = {"statistic": list(STATISTICS), "year": stock.years, "gear": gears, "age": stock.ages}
+        coords: dict[str, Any] = {
+            "statistic": list(STATISTICS),
+            "year": stock.years,
+            "gear": gears,
+            "age": stock.ages,
+        }
         sizes = [len(labels) for labels in coords.values()]
         arrays: dict[str, NDArray] = {}
         for piece, draws in zip(pieces, values.values(), strict=True):

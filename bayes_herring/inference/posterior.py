@@ -45,7 +45,10 @@ def quantiles(rows: NDArray, first_is_centre: bool) -> NDArray:
     # Sorting whole rows is several times faster than np.quantile.
     ordered = np.sort(np.moveaxis(rows[int(first_is_centre) :], 0, -1), axis=-1)
     places = np.array([0.5, 0.05, 0.95]) * (ordered.shape[-1] - 1)
-    below, above = ordered[..., np.floor(places).astype(int)], ordered[..., np.ceil(places).astype(int)]
+    below, above = (
+        ordered[..., np.floor(places).astype(int)],
+        ordered[..., np.ceil(places).astype(int)],
+    )
     with np.errstate(invalid="ignore"):
         result = np.where(below == above, below, below + (above - below) * (places % 1))
     result = np.moveaxis(np.where(np.isnan(ordered[..., -1:]), np.nan, result), -1, 0)
@@ -79,7 +82,8 @@ class Posterior:
         data = self.idata["stock"].to_dataset()
         return Stock.from_arrays(
             About.model_validate(self.record("about")),
-            *(data[dim].values for dim in ("year", "age")),
+            data["year"].values,
+            data["age"].values,
             tables={str(name): table.values for name, table in data.items()},
             covariates=data["covariate"].values.tolist(),
         )
@@ -94,7 +98,7 @@ class Posterior:
         values = self._draws[name].values
         values = values.reshape(-1, *values.shape[2:])
         if self.has_centre:
-            values = np.concatenate([self.idata["mode"][name].values[None], values])
+            values = np.concatenate([self.idata["mode"].dataset[name].values[None], values])
         return values
 
     def labels(self, name: str) -> NDArray:

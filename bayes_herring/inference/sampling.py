@@ -14,4 +14,4 @@ class Sampling(Settings):
     chains: int = Field(4, ge=1, le=64)
     seed: int = Field(0, ge=0, lt=2**63)
     target_accept: float = Field(0.9, gt=0, lt=1)
-    attempts: int = Field(5, ge=1, le=10)
+    attempts: int = Field(6, ge=1, le=10)

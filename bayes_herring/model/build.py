@@ -13,6 +13,8 @@ from bayes_herring.stock import Stock
 
 def assemble(stock: Stock, spec: Spec) -> Builder:
     """Build the model, and return it with its starting values, fitted quantities and notes."""
+    if spec.method:
+        raise InputError(f"'{spec.name}' is a classical method, not a PyMC model. Choose another.")
     check_gears(stock, spec)
     builder = Builder(stock, spec)
     with builder.model:
@@ -51,9 +53,7 @@ def _biology(builder: Builder) -> Biology:
 
     rate = pt.as_tensor(spec.mortality.rate(builder))
     mortality = rate * ones
-    builder.report("natural_mortality", rate.mean(axis=1) * ones[:, 0], "year")
-    if rate.type.shape[1] != 1:
-        builder.report("natural_mortality_at_age", mortality, ("year", "age"))
+    by_age = rate.type.shape[1] != 1
 
     m_before, f_before = (
         stock.values(table, fill=stock.about.spawning_time)
@@ -62,7 +62,7 @@ def _biology(builder: Builder) -> Biology:
         for table in ("m_before_spawning", "f_before_spawning")
     )
     mean_m, fecundity = rate.mean(axis=0) * ones[0], spec.growth.reference(stock, weight, maturity)
-    for name, by_age in {
+    for name, values in {
         "reference_mortality": mean_m,
         "reference_fecundity": fecundity,
         "reference_catch_weight": spec.growth.reference(stock, catch_weight, ones),
@@ -70,11 +70,11 @@ def _biology(builder: Builder) -> Biology:
         "f_before_spawning": f_before.mean(axis=0),
         "forecast_weight": spec.growth.next_year(weight),
     }.items():
-        builder.report(name, by_age, "age")
+        builder.report(name, values, "age")
     spawners = dynamics.survivorship(mean_m, pt) * pt.exp(-m_before.mean(axis=0) * mean_m)
     per_recruit = dynamics.biomass(spawners, fecundity)
     return Biology(
-        weight, catch_weight, maturity, mortality, m_before, f_before, mean_m, per_recruit
+        weight, catch_weight, maturity, mortality, by_age, m_before, f_before, mean_m, per_recruit
     )
 
 
@@ -83,6 +83,14 @@ def _report(builder: Builder, biology: Biology, state: State) -> None:
     spawning = report("spawning_biomass", state.spawning_biomass, "year")
     if "unfished_spawning_biomass" in builder.model.named_vars:
         report("depletion", spawning / builder.model["unfished_spawning_biomass"], "year")
+    mortality = state.natural_mortality
+    mortality = biology.natural_mortality if mortality is None else mortality
+    if biology.mortality_varies_by_age:
+        mortality = report("natural_mortality_at_age", mortality, ("year", "age"))
+        fished = np.flatnonzero(stock.ages >= stock.first_fished_age())
+        report("natural_mortality", mortality[:, fished].mean(axis=1), "year")
+    else:
+        report("natural_mortality", mortality[:, 0], "year")
     report("total_biomass", dynamics.biomass(state.numbers, biology.weight), "year")
     report("recruitment", state.numbers[:, 0], "year")
     report("numbers_at_age", state.numbers, ("year", "age"))

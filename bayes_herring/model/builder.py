@@ -47,6 +47,7 @@ class Builder:
         self.dead_catch = dict(zip(stock.fleets, (stock.catch() * killed).T, strict=True))  # tonnes
         self.starts: dict[str, ArrayLike] = {}  # where the search for the mode begins
         self.late: list[str] = []  # held at their start until the rest have nearly settled
+        self.transforms: dict[str, Any] = {}  # for our sampler, in place of PyMC's
         self.uses: dict[str, Use] = {}
         self.data_sets: dict[str, tuple[str, str]] = {}  # variable: kind of data, gear
         self.fitted: list[Fitted] = []
@@ -97,6 +98,18 @@ class Builder:
         self.uses[variable] = Use(key, prior, relative_to, None)
         shape = len(self.model.coords[dims]) if dims else ()
         return self.report(variable, np.full(shape, prior * relative_to), dims)
+
+    def straighten(
+        self, variable: Tensor, shift: Tensor, scale: Tensor = 1.0, inner: bool = False
+    ) -> None:
+        """Sample (variable - shift) / scale in its place, which leaves the model as it is.
+
+        Both may depend on earlier variables. With `inner`, PyMC's own transform still applies.
+        """
+        from bayes_herring.model.transforms import Affine
+
+        own = self.model.rvs_to_transforms[variable] if inner else None
+        self.transforms[variable.name] = Affine(shift, scale, own)
 
     def dim(self, name: str, labels: ArrayLike) -> str:
         """Add a labelled dimension and return its name."""

@@ -30,7 +30,9 @@ class Prior(Settings):
     on which scale its mode is also found unless `natural_scale` is set.
     """
 
-    distribution: Literal["normal", "lognormal", "half_normal", "gamma", "inverse_gamma", "beta", "uniform", "flat"]
+    distribution: Literal[
+        "normal", "lognormal", "half_normal", "gamma", "inverse_gamma", "beta", "uniform", "flat"
+    ]
     mean: float | None = None
     median: PositiveFloat | None = None
     sd: PositiveFloat | None = None
@@ -48,7 +50,10 @@ class Prior(Settings):
     def _check(self) -> Self:
         needed = _CONSTANTS[self.distribution]
         bounds = set() if self.distribution == "flat" else {"lower", "upper"}
-        if self._constants().keys() - bounds != needed - bounds or needed - self._constants().keys():
+        if (
+            self._constants().keys() - bounds != needed - bounds
+            or needed - self._constants().keys()
+        ):
             raise ValueError(
                 f"a {self.distribution} prior takes {' and '.join(sorted(needed)) or 'nothing'}, "
                 f"not {' and '.join(self._constants()) or 'nothing'}. Correct its constants."

@@ -109,8 +109,18 @@ def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> T
     """Return the fish that a survey sees, in millions by year and age."""
     about = builder.stock.about.surveys[survey]
     numbers = state.numbers_at(builder.stock.values("index_timing", survey, fill=about.timing))
-    selected = about.measures in ("biomass", "numbers")
-    return numbers * (builder.selectivity(survey) if selected else biology.maturity)
+    if about.measures not in ("biomass", "numbers"):
+        return numbers * biology.maturity
+    sampled = any((builder.stock.values(t, survey) > 0).any() for t in ("ages", "index_at_age"))
+    own_prior = (builder.prior("selectivity_a50", survey) or [(None,)])[0][0]
+    own_form = builder.choice("selectivity", survey) is not builder.spec.selectivity
+    if sampled or about.selectivity_of or own_prior or own_form:
+        return numbers * builder.selectivity(survey)
+    builder.notes.append(
+        f"'{survey}' has no age samples, so it is taken to see the mature fish. To change that, "
+        f"give it its own selectivity_a50 and selectivity_width among the priors."
+    )
+    return numbers * biology.maturity
 
 
 def abundance(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:

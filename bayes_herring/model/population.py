@@ -1,13 +1,15 @@
 """How the population is carried through the years."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayes_herring.model import dynamics
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component
 from bayes_herring.model.fishing import AroundFleetMean, Fishing
 from bayes_herring.model.lazy import Tensor, pt, pytensor
-from bayes_herring.model.state import Biology, Projection, State
+from bayes_herring.model.state import Biology, Fate, Projection, Schedules, State
+from bayes_herring.stock import Stock
 
 
 class Population(Component):
@@ -16,6 +18,17 @@ class Population(Component):
     def prepare(self, builder: Builder, biology: Biology) -> Projection:
         """Add the parameters of fishing, and return the function from recruits to population."""
         raise NotImplementedError
+
+    def fate(self, stock: Stock, schedules: Schedules, f: NDArray) -> Fate:
+        """Return a year's outcome under each draw's F by fleet, for reference points and forecasts.
+
+        F runs from 0 to infinity in every form. By default, fishing goes on all year.
+        """
+        by_fleet = f[..., None] * schedules.selectivity
+        natural, fishing = schedules.natural_mortality, by_fleet.sum(axis=1)
+        before = schedules.m_before_spawning * natural + schedules.f_before_spawning * fishing
+        caught = by_fleet * dynamics.mean_numbers(1.0, natural + fishing)[:, None]
+        return Fate(np.exp(-natural - fishing), np.exp(-before), caught)
 
 
 class Continuous(Population):
@@ -27,7 +40,9 @@ class Continuous(Population):
     def prepare(self, builder: Builder, biology: Biology) -> Projection:
         rates = self.fishing.rates(builder)
         if any(fleet.timing is not None for fleet in builder.stock.about.fleets.values()):
-            builder.notes.append("Fleets' timings are not used: here they fish all through the year.")
+            builder.notes.append(
+                "Fleets' timings are not used: here they fish all through the year."
+            )
         selectivity = {fleet: builder.selectivity(fleet) for fleet in rates}
         fishing = pt.add(*(rates[fleet][:, None] * selectivity[fleet] for fleet in rates), 0.0)
         total = biology.natural_mortality + fishing
@@ -41,7 +56,9 @@ class Continuous(Population):
         def project(recruits: Tensor, initial: Tensor) -> State:
             first = pt.concatenate([recruits[:1], initial])
             later = pytensor.scan(
-                lambda alive, entering, numbers: dynamics.age_one_year(numbers * alive, entering, pt),
+                lambda alive, entering, numbers: dynamics.age_one_year(
+                    numbers * alive, entering, pt
+                ),
                 sequences=[survival[:-1], recruits[1:]],
                 outputs_info=[first],
                 n_steps=len(builder.stock.years) - 1,

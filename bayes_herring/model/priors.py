@@ -34,7 +34,9 @@ class Priors(Settings):
         """Validate the content of a priors file; `source` names it in messages."""
         general = {k: v for k, v in table.items() if k not in ("description", "gear")}
         gears = table.get("gear", {})
-        if not isinstance(gears, Mapping) or not all(isinstance(g, Mapping) for g in gears.values()):
+        if not isinstance(gears, Mapping) or not all(
+            isinstance(g, Mapping) for g in gears.values()
+        ):
             raise InputError(f"{source}, gear: write a gear's priors under [gear.NAME].")
         return cls(
             general=_read(general, f"{source}, "),

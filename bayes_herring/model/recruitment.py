@@ -55,18 +55,16 @@ class LognormalRecruitment(Recruitment):
         older = builder.dim("initial_age", stock.ages[1:])
         initial = pm.Normal("log_initial_numbers", log_level + pt.log(alive), sd, dims=older)
 
-        loss = early_mortality(builder, biology)
-
-        def follow(log_year_class: Tensor) -> tuple[Tensor, Tensor, State]:
-            log_recruits = log_year_class + loss
+        def follow(log_recruits: Tensor) -> tuple[Tensor, Tensor, State]:
+            builder.straighten(log_recruits, early_mortality(builder, biology))
             state = project(pt.exp(log_recruits), pt.exp(initial))
             from_curve = self.log_expected(builder, state.spawning_biomass) - sd**2 / 2
             mean = pt.concatenate([log_level + np.zeros(min(lag, len(stock.years))), from_curve])
             builder.report("recruitment_deviation", log_recruits - mean, "year")
-            return mean - loss, sd, state
+            return mean, sd, state
 
-        start = np.full(len(stock.years), math.log(generic_recruits(builder)) - 1.5)
-        return recursive_normal("log_year_class", "year", start, follow)
+        start = np.full(len(stock.years), math.log(generic_recruits(builder)))
+        return recursive_normal("log_recruits", "year", start, follow)
 
 
 class PenalisedRecruitment(Recruitment):
@@ -89,25 +87,29 @@ class PenalisedRecruitment(Recruitment):
         r0 = builder.parameter("unfished_recruits", start=guess)
         builder.report("unfished_spawning_biomass", r0 * biology.spawning_per_recruit)
         builder.parameter("steepness", start=0.7)
-        older_ages = builder.dim("initial_age", stock.ages[1:])
-        if self.sum_to_zero:
-            annual = pm.ZeroSumNormal("log_recruit_departures", 2.0, dims="year")
-            older = pm.ZeroSumNormal("log_initial_departures", 2.0, dims=older_ages)
-        else:
-            loss = early_mortality(builder, biology)
-            annual = pm.Normal("log_year_class", -loss, 2.0, dims="year") + loss
-            older = pm.Normal("log_initial_departures", 0.0, 2.0, dims=older_ages)
+        level = builder.parameter("mean_recruits", start=guess)
+        normal = pm.ZeroSumNormal if self.sum_to_zero else pm.Normal
+        annual = normal("log_recruit_departures", sigma=2.0, dims="year")
+        older = normal(
+            "log_initial_departures", sigma=2.0, dims=builder.dim("initial_age", stock.ages[1:])
+        )
+        loss = early_mortality(builder, biology)
+        builder.straighten(annual, loss - loss.mean(), inner=True)
+        if "log_mean_recruits" in builder.model.named_vars:
+            builder.straighten(builder.model["log_mean_recruits"], loss.mean())
         first_m = biology.natural_mortality[0]
         mortality = first_m if self.initial_at_first_m else biology.reference_mortality
         alive = dynamics.survivorship(mortality, pt)[1:]
-        recruits = builder.parameter("mean_recruits", start=guess) * pt.exp(annual)
+        recruits = level * pt.exp(annual)
         initial = builder.parameter("initial_recruits", start=guess) * pt.exp(older) * alive
         state = project(recruits, initial)
 
         lag, sd = int(stock.ages[0]), builder.spec.variances.recruitment_sd(builder)
         expected = self.log_expected(builder, state.spawning_biomass) - sd**2 / 2
         deviation = pt.log(recruits[lag:]) - expected
-        builder.report("recruitment_deviation", deviation, builder.dim("recruit_year", stock.years[lag:]))
+        builder.report(
+            "recruitment_deviation", deviation, builder.dim("recruit_year", stock.years[lag:])
+        )
         pm.Potential("stock_recruit_penalty", pm.logp(pm.Normal.dist(0, sd), deviation).sum())
         return state
 
@@ -116,7 +118,7 @@ def early_mortality(builder: Builder, biology: Biology) -> Tensor:
     """Return the natural mortality that each year's recruits meet until they are mid-lived.
 
     Catches and surveys fix a year class at that age, not at recruitment. Sampling it there takes
-    out of the posterior a curved ridge between recruits and M; the model is the same.
+    out of the posterior a curved ridge between recruits and M.
     """
     stock, years = builder.stock, np.arange(len(builder.stock.years))
     ages = np.flatnonzero(stock.ages <= stock.first_fished_age() + 2)

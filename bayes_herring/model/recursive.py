@@ -27,7 +27,7 @@ def recursive_normal[T](
     def logp(value: Tensor, _: Tensor, *others: Tensor) -> Tensor:
         pairs = zip([series, *parents], [value, *others], strict=True)
         changed = {old: old.type.filter_variable(new) for old, new in pairs if new is not old}
-        moments = pytensor.clone_replace([mean, sd], changed) if changed else [mean, sd]
+        moments = pytensor.graph.clone_replace([mean, sd], changed) if changed else [mean, sd]
         return pm.logp(pm.Normal.dist(*moments), value).sum()
 
     @cache

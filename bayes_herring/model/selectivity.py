@@ -9,6 +9,7 @@ from bayes_herring.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.lazy import Tensor, pt
+from bayes_herring.model.pooling import Bins
 from bayes_herring.model.varying import Constant, Varying
 
 
@@ -40,11 +41,25 @@ class Logistic(Selectivity):
 
     def curve(self, builder: Builder, gear: str) -> Tensor:
         ages = builder.stock.ages
-        a50 = builder.parameter("selectivity_a50", gear, start=float(np.quantile(ages, 0.2)))
-        a50 = self.varying.apply(builder, a50, "selectivity_a50", gear)
         width = builder.parameter("selectivity_width", gear, start=0.6)
+        a50 = builder.parameter("selectivity_a50", gear, start=float(np.quantile(ages, 0.2)))
+        _avoid_funnel(builder, gear, width)
+        a50 = self.varying.apply(builder, a50, "selectivity_a50", gear)
         # The floor keeps the log of a predicted age share finite under a knife edge.
         return pt.sigmoid((ages - a50) / width) + 1e-10
+
+
+def _avoid_funnel(builder: Builder, gear: str, width: Tensor) -> None:
+    """Where flat priors allow a knife edge, sample a50 in widths from the youngest age caught.
+
+    As the width shrinks, a50 must close in on that age, in a funnel that NUTS cannot enter.
+    """
+    a50, prior = (builder.uses[builder.name(f"selectivity_{x}", gear)] for x in ("a50", "width"))
+    bins = Bins.pool(builder.stock.values("ages", gear), builder.choice("ages", gear).pool_below)
+    flat = getattr(prior.prior, "distribution", None) in ("uniform", "flat")
+    if flat and a50.free and a50.free.startswith("log_") and bins.years.size:
+        youngest = max(float(builder.stock.ages[bins.held.any(axis=0).argmax()]), 0.5)
+        builder.straighten(builder.model[a50.free], math.log(youngest), width / youngest)
 
 
 class LogisticWithWeight(Logistic):

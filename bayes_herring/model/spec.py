@@ -15,12 +15,14 @@ from bayes_herring.model.compositions import AgeLikelihood, LogisticNormal
 from bayes_herring.model.growth import Growth
 from bayes_herring.model.indices import IndexLikelihood, LognormalIndex
 from bayes_herring.model.maturity import GivenMaturity, Maturity
+from bayes_herring.model.method import Method
 from bayes_herring.model.mortality import Mortality, SameAtAllAges
 from bayes_herring.model.population import Continuous, Population
 from bayes_herring.model.priors import Key, Priors, PriorSource
 from bayes_herring.model.recruitment import LognormalRecruitment, Recruitment
 from bayes_herring.model.selectivity import Logistic, Selectivity
 from bayes_herring.model.variances import Separate, Variances
+from bayes_herring.stock import Stock
 
 
 class GearSpec(Settings):
@@ -45,12 +47,29 @@ class AdviceSpec(Settings):
     allocation: Literal["catch", "effort"] = "catch"
     forecast: Literal["mature", "iscam"] = "mature"
 
+    def windowed(self, weight_years: Any, mortality_years: Any) -> "AdviceSpec":
+        """Return these settings with any window that is given in place of their own."""
+        windows = {"weight_years": weight_years, "mortality_years": mortality_years}
+        given = {name: years for name, years in windows.items() if years is not None}
+        return parse(AdviceSpec, self.model_dump() | given, "The options")
+
+    def check(self, stock: Stock) -> None:
+        """Refuse a window that does not lie within the stock's years."""
+        for name in ("weight_years", "mortality_years"):
+            first, last = getattr(self, name) or stock.years[[0, -1]]
+            if not stock.years[0] <= first <= last <= stock.years[-1]:
+                raise InputError(
+                    f"{name} is {first}-{last}, but {stock.name} runs from {stock.years[0]} to "
+                    f"{stock.years[-1]}. Give a first and a last year within those."
+                )
+
 
 class Spec(Settings):
     """A model: its components and priors, apart from any stock."""
 
     name: str
     description: str = ""
+    method: Method | None = None
     population: Population = Continuous()
     mortality: Mortality = SameAtAllAges()
     maturity: Maturity = GivenMaturity()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from numpy.typing import NDArray
 
@@ -16,6 +17,7 @@ class Biology:
     catch_weight: NDArray  # kg
     maturity: Tensor
     natural_mortality: Tensor  # per year
+    mortality_varies_by_age: bool
     m_before_spawning: NDArray
     f_before_spawning: NDArray
     reference_mortality: Tensor
@@ -34,6 +36,24 @@ class State:
     fishing_mortality: dict[str, Tensor]  # by fleet and year, where selectivity is 1
     exposed: Tensor  # the fish from which fleets select their catch
     numbers_at: Callable[[NDArray], Tensor]  # once each year's given share of mortality has passed
+    natural_mortality: Tensor | None = None  # where it depends on the population
+
+
+class Schedules(NamedTuple):
+    """One year's rates by draw and age, outside the model's graph."""
+
+    natural_mortality: NDArray  # per year
+    selectivity: NDArray  # by draw, fleet and age
+    m_before_spawning: NDArray
+    f_before_spawning: NDArray
+
+
+class Fate(NamedTuple):
+    """What becomes of a fish that is alive at the start of a year, by draw and age."""
+
+    survives: NDArray
+    spawns: NDArray  # is alive at spawning, whether mature or not
+    caught: NDArray  # by draw, fleet and age
 
 
 # From each year's recruits and the first year's older fish, to the population.

@@ -22,3 +22,25 @@ class Ceiling(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return self.limit - value - pt.softplus(self.limit - value)
+
+
+class Affine(Transform):
+    """value = shift + scale * inner(free), where those two may depend on earlier variables."""
+
+    name = "affine"
+
+    def __init__(self, shift: Tensor, scale: Tensor = 1.0, inner: Transform | None = None) -> None:
+        self.shift, self.scale, self.inner = shift, scale, inner
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        value = (value - self.shift) / self.scale
+        return self.inner.forward(value, *inputs) if self.inner else value
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return self.shift + self.scale * (
+            self.inner.backward(value, *inputs) if self.inner else value
+        )
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        inner = self.inner.log_jac_det(value, *inputs).sum() if self.inner else 0.0
+        return inner + pt.log(self.scale * pt.ones_like(value)).sum()

@@ -30,8 +30,8 @@ class Trace(NamedTuple):
         """Rearrange the cells with a function that only moves them."""
         return Trace(np.asarray(how(self.slot)), np.asarray(how(self.scale)))
 
-    def times(self, constant: ArrayLike) -> "Trace":
-        """Multiply by a constant that does not widen the shape."""
+    def times(self, constant: float) -> "Trace":
+        """Multiply by a constant."""
         return Trace(self.slot, np.asarray(self.scale * constant))
 
 

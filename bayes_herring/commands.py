@@ -1,0 +1,171 @@
+"""The commands, as Python functions."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayes_herring import (
+    classical,  # noqa: F401  (defines the forms of Method)
+    fit_file,
+    formats,
+    library,
+)
+from bayes_herring.advice.rules import HarvestRule, adjusted, rule_of
+from bayes_herring.errors import AssessmentWarning, InputError, parse
+from bayes_herring.files import read_toml
+from bayes_herring.fit import Fit, load, run_folder
+from bayes_herring.formats.iscam_data import iscam_files
+from bayes_herring.formats.problem import Source, read_problem
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec, assemble
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.run_folder import RunFolder
+from bayes_herring.stock import Stock
+from bayes_herring.stock.summary import describe, doubts
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def assess(
+    source: Source,
+    model: SpecSource | None = None,
+    priors: PriorSource | None = None,
+    *,
+    control: str | Path | None = None,
+    out: str | Path | None = None,
+    mode: bool = False,
+    draws: int = 1000,
+    tune: int = 150,
+    chains: int = 4,
+    seed: int = 0,
+    harvest_rate: float | None = None,
+    cutoff: float | None = None,
+    cutoff_share: float | None = None,
+    weight_years: tuple[int, int] | None = None,
+    mortality_years: tuple[int, int] | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Fit a model to a stock, and write the results to the folder `out` if it is given.
+
+    `source` is a Stock, a bundled example, or a file or folder. `model` and `priors` are names,
+    files, or mappings laid out like those files; `control` is an iSCAM control file. `mode` stops
+    at the posterior mode. `cutoff` is in tonnes and `cutoff_share` a share of B0. The two windows
+    are the first and last year of the weights and of the M that MSY assumes.
+    """
+    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
+    sampling = parse(Sampling, options, "The options")
+    stock, spec = read_problem(source, model, priors, control)
+    windows = spec.advice.windowed(weight_years, mortality_years)
+    spec = spec.model_copy(update={"advice": windows})
+    rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
+    windows.check(stock)
+    _warn_of_doubts(stock)
+    if out is not None:
+        run_folder(out)
+    fit = fit_model(stock, spec, sampling, rule, progress)
+    if out is not None:
+        fit.write(out)
+    if not fit.converged:
+        problems = "; ".join(fit.diagnostics["problems"])
+        warnings.warn(f"The fit has not converged: {problems}.", AssessmentWarning, stacklevel=2)
+    return fit
+
+
+def fit_model(
+    stock: Stock,
+    spec: Spec,
+    sampling: Sampling,
+    rule: HarvestRule | None = None,
+    progress: bool = False,
+) -> Fit:
+    """Fit a model that has been read and checked. The rule is by default the stock's own."""
+    rule = rule or rule_of(stock)
+    if spec.method:
+        idata = spec.method.run(stock, spec, sampling.seed)
+    else:
+        from bayes_herring.inference.estimate import estimate  # imports PyMC
+
+        idata = estimate(stock, spec, sampling, progress)
+    idata.attrs["rule"] = rule.model_dump_json()
+    idata.attrs["notes"] = json.dumps([*doubts(stock), *json.loads(idata.attrs["notes"])])
+    return Fit(idata)
+
+
+def build(
+    source: Source,
+    model: SpecSource | None = None,
+    priors: PriorSource | None = None,
+    *,
+    control: str | Path | None = None,
+) -> "pm.Model":
+    """Return the PyMC model that `assess` would fit, to sample or extend."""
+    return assemble(*read_problem(source, model, priors, control)).model
+
+
+def check(
+    source: Source,
+    model: SpecSource | None = None,
+    priors: PriorSource | None = None,
+    *,
+    control: str | Path | None = None,
+) -> Stock:
+    """Validate a source with its model and priors, print what was read, and return the stock."""
+    stock = formats.read(source)
+    print(describe(stock))
+    _warn_of_doubts(stock)
+    _, spec = read_problem(source, model, priors, control)
+    spec.advice.check(stock)
+    print(f"\nModel: {spec.name}. {spec.description}\nHarvest rule: {rule_of(stock).describe()}")
+    return stock
+
+
+def convert(source: Source, out: str | Path) -> Stock:
+    """Write a source as a stock folder, or as a workbook if `out` ends in .xlsx."""
+    stock, files = formats.read(source), iscam_files(source)
+    formats.write(stock, Path(out))
+    if files and files.control:
+        message = f"Only the data were written. {out} will not use {files.control.name}."
+        warnings.warn(message, AssessmentWarning, stacklevel=2)
+    return stock
+
+
+def report(run: Fit | str | Path, out: str | Path | None = None) -> Path:
+    """Write a saved fit's tables, figures and report again; return the report's path.
+
+    They go to the folder `out`, by default the one that the fit is in.
+    """
+    from bayes_herring.reporting import assessment
+
+    if isinstance(run, Fit):
+        if out is None:
+            raise InputError("This fit has no folder of its own. Give `out`.")
+        fit, folder = run, Path(out)
+    else:
+        fit, folder = load(run), Path(run) if Path(run).is_dir() else Path(run).parent
+    target = RunFolder(out or folder, assessment.file_names())
+    other = target.path / fit_file.POSTERIOR
+    if other.is_file() and not fit_file.read(other).identical(fit.idata):
+        raise InputError(f"{target.path} holds the results of another fit. Choose another folder.")
+    target.add(assessment.results(fit._advice) | assessment.report(fit._advice))
+    return target.path / "report.html"
+
+
+def catalogue() -> pd.DataFrame:
+    """Return the bundled examples, models, prior sets and harvest rules."""
+    rows = [("example", name, text) for name, text in formats.EXAMPLES.items()]
+    for kind, label in (("models", "model"), ("priors", "priors")):
+        files = library.shipped(kind).items()  # type: ignore[arg-type]
+        rows += [(label, name, read_toml(path).get("description", "")) for name, path in files]
+    rules = HarvestRule.forms().items()
+    rows += [("rule", name, (rule.__doc__ or "").splitlines()[0]) for name, rule in rules]
+    return pd.DataFrame(rows, columns=["kind", "name", "description"])
+
+
+def _warn_of_doubts(stock: Stock) -> None:
+    for doubt in doubts(stock):
+        warnings.warn(doubt, AssessmentWarning, stacklevel=3)

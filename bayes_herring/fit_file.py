@@ -1,0 +1,52 @@
+"""A fit's NetCDF file."""
+
+import json
+from pathlib import Path
+
+import xarray as xr
+
+from bayes_herring.errors import InputError
+from bayes_herring.inference.posterior import FORMAT_VERSION
+
+POSTERIOR = "posterior.nc"
+_RECORDS = ("about", "spec", "sampling", "diagnostics", "notes", "priors", "versions", "rule")
+
+
+def to_bytes(idata: xr.DataTree) -> bytes:
+    """Return the file's content. It is made in memory, as HDF5 fails badly on a full disk."""
+    # With checksums, damage to the numbers is an error when read, and not a wrong number.
+    encoding = {
+        node.path: {
+            name: {"fletcher32": True}
+            for name, array in node.data_vars.items()
+            if array.ndim and array.size and array.dtype.kind in "fiu"
+        }
+        for node in idata.subtree
+    }
+    return bytes(idata.to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def read(path: Path) -> xr.DataTree:
+    """Read a fit, whole, from its file or from the folder that `assess` wrote."""
+    path = path / POSTERIOR if path.is_dir() else path
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such fit. Give a folder that `assess` wrote.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf") as opened:
+            version = int(opened.attrs["format_version"])
+            if version <= FORMAT_VERSION:
+                idata = opened.load()
+                for name in _RECORDS:
+                    json.loads(idata.attrs[name])
+                for group in ("posterior", "constant_data", "fitted", "stock"):
+                    idata[group].to_dataset()
+                return idata
+    except Exception as error:  # HDF5 raises many kinds
+        raise InputError(
+            f"{path}: this is not a bayes_herring fit, or it is damaged ({error!r:.120}). "
+            "Restore it from a copy, or run `assess` again."
+        ) from None
+    raise InputError(
+        f"{path}: it is of format {version}, and this version of bayes_herring reads up to "
+        f"{FORMAT_VERSION}. Upgrade bayes_herring."
+    )

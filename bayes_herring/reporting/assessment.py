@@ -1,0 +1,132 @@
+"""The files of one assessment: its tables, figures and report."""
+
+import json
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.files import csv_text
+from bayes_herring.reporting import sampler, words
+from bayes_herring.reporting.catalogue import EXHIBITS, SECTIONS, draw
+from bayes_herring.reporting.page import Block, Picture, page
+from bayes_herring.reporting.style import png
+from bayes_herring.stock.summary import describe
+
+_TABLES = ("timeseries", "reference_points", "decision", "zones")
+
+
+def file_names() -> list[str]:
+    """Return every file that `results` and `report` may make."""
+    tables = [f"tables/{name}.csv" for name in (*_TABLES, "parameters")]
+    figures = [f"figures/{name}.{kind}" for name in EXHIBITS for kind in ("png", "csv")]
+    return ["diagnostics.json", "report.html", *tables, *figures]
+
+
+def results(advice: Advice) -> dict[str, bytes]:
+    """Return the main tables and the diagnostics, by file name."""
+    tables = advice.timeseries(), advice.reference_points(), advice.decision_table(), advice.zones()
+    files = {f"tables/{n}.csv": _csv(advice, t) for n, t in zip(_TABLES, tables, strict=True)}
+    diagnostics = advice.posterior.record("diagnostics") | {
+        "method": advice.posterior.method,
+        "seed": int(advice.posterior.idata.attrs["seed"]),
+        "harvest_rule": advice.rule.model_dump(exclude_none=True),
+        "notes": advice.notes(),
+    }
+    return files | {"diagnostics.json": json.dumps(diagnostics, indent=2).encode()}
+
+
+def report(advice: Advice) -> dict[str, bytes]:
+    """Return report.html, and each of its figures with its table, by file name."""
+    posterior, files = advice.posterior, {}
+    blocks = _advice(advice)
+    for section, exhibits in SECTIONS.items():
+        tables = [(each, each.table(advice)) for each in exhibits]
+        tables = [(each, table) for each, table in tables if not table.empty]
+        blocks += [("heading", section)] if tables else []
+        for each, table in tables:
+            files[f"figures/{each.name}.csv"] = _csv(advice, table)
+            with plt.ioff(), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+                figure = np.ravel(np.array(draw(each, advice, table=table), object))[0].figure
+                if posterior.method == "mode":
+                    figure.supxlabel("Mode, with Laplace intervals", fontsize=8, x=0.99, ha="right")
+                files[f"figures/{each.name}.png"] = picture = png(figure)
+            blocks.append(("figure", Picture(each.title, each.caption, picture)))
+    if not (parameters := sampler.summary(posterior)).empty:
+        files["tables/parameters.csv"] = _csv(advice, parameters)
+        blocks += [("heading", "Parameters"), ("table", _for_reading(advice, parameters))]
+    blocks += _provenance(advice)
+    title = f"{advice.stock.name}: advice for {advice.stock.years[-1] + 1}"
+    html = page(title, blocks, filter(None, [words.warning(advice)]))
+    return files | {"report.html": html.encode()}
+
+
+def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
+    """A table that is passed on alone must still say if it is a mode's, or did not converge."""
+    if advice.posterior.method != "nuts":
+        table = table.assign(method=advice.posterior.method)
+    if words.warning(advice):
+        table = table.assign(converged=False)
+    return csv_text(table).encode()
+
+
+def _advice(advice: Advice) -> list[Block]:
+    spec, stock, zones = advice.posterior.record("spec"), advice.stock, advice.zones()
+    blocks: list[Block] = [
+        ("lead", words.status(advice)),
+        ("table", words.decision(advice)),
+        (
+            "small",
+            f"The rule: {advice.rule.describe()}. It is applied to the "
+            f"{words.centre(advice).lower()} of the forecast pre-fishery biomass. Poor, average "
+            f"and good are thirds of the past recruitments at age {stock.first_fished_age()}. "
+            f"Model: {spec['name']}. {words.method(advice)} Intervals and bands are 90%.",
+        ),
+        *(("note", note) for note in advice.notes()),
+        ("heading", "Status and reference points"),
+        ("table", words.reference_points(advice)),
+    ]
+    if not zones.empty:
+        chances = ", ".join(f"{zone} {words.percent(p)}" for zone, p in zones.itertuples(False))
+        shares = zip(stock.fleets, stock.allocation(), strict=True)
+        settings = advice.settings
+        weights, mortality = (
+            "-".join(map(str, years or stock.years[[0, -1]]))
+            for years in (settings.weight_years, settings.mortality_years)
+        )
+        text = (
+            f"Probability of each zone: {chances}. MSY is for the mean weights of {weights} and "
+            f"the mean M of {mortality}, with {settings.allocation} shared as "
+            f"{', '.join(f'{fleet} {share:.0%}' for fleet, share in shares)}."
+        )
+        blocks.append(("small", text))
+    return blocks
+
+
+def _for_reading(advice: Advice, parameters: pd.DataFrame) -> pd.DataFrame:
+    if "r_hat" in parameters:
+        parameters = parameters.assign(r_hat=parameters["r_hat"].map("{:.3f}".format))
+    names = {"median": words.centre(advice), "lower": "5%", "upper": "95%", "r_hat": "R-hat"}
+    names |= {"ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "parameter": "Parameter"}
+    readable = parameters.assign(parameter=parameters["parameter"].str.replace("_", " "))
+    return readable.rename(columns=names | {"prior": "Prior"})
+
+
+def _provenance(advice: Advice) -> list[Block]:
+    record = advice.posterior.record
+    fixed = [
+        f"{name} {sampler.describe_prior(use)}"
+        for name, use in record("priors").items()
+        if not isinstance(use["prior"], dict)
+    ]
+    versions = ", ".join(f"{name} {number}" for name, number in record("versions").items())
+    model = f"Model {record('spec')['name']}. {record('spec').get('description', '')}"
+    return [
+        *([("small", "; ".join(fixed) + ".")] if fixed else []),  # type: ignore[list-item]
+        ("heading", "Data and software"),
+        ("pre", describe(advice.stock)),
+        ("small", f"{model.rstrip('. ')}. Seed {record('sampling')['seed']}. {versions}."),
+    ]

@@ -1,0 +1,3 @@
+"""Figures of catches and surveys at age."""
+
+EXHIBITS = ()

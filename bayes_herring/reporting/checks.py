@@ -1,0 +1,3 @@
+"""Predictive checks."""
+
+EXHIBITS = ()

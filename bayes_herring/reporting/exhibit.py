@@ -1,0 +1,41 @@
+"""A figure together with its table and caption."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayes_herring.advice.advice import Advice
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """`table` is empty where the figure does not apply; `draw` takes the advice, it, and `ax`."""
+
+    name: str
+    title: str
+    caption: str
+    table: Callable[[Advice], pd.DataFrame]
+    draw: Callable[[Advice, pd.DataFrame, Any], Any]
+
+
+def exhibit(
+    title: str, table: Callable[[Advice], pd.DataFrame]
+) -> Callable[[Callable[..., Any]], Exhibit]:
+    """Make an Exhibit of a drawing function, whose docstring is the caption."""
+
+    def decorate(draw: Callable[..., Any]) -> Exhibit:
+        return Exhibit(draw.__name__, title, " ".join((draw.__doc__ or "").split()), table, draw)
+
+    return decorate
+
+
+def fitted(advice: Advice, name: str) -> pd.DataFrame:
+    """Return a fitted quantity by gear, year and perhaps age, where there is one."""
+    group = advice.posterior.idata["fitted"]
+    if name not in group:
+        return pd.DataFrame()
+    array = group[name].transpose("gear", "year", ...)
+    table = array.to_dataset("statistic").to_dataframe().dropna(subset="median")
+    return table.reset_index()

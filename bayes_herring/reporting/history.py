@@ -1,0 +1,119 @@
+"""Figures of the stock's estimated history."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.model.stock_recruit import Curve
+from bayes_herring.reporting import style
+from bayes_herring.reporting.exhibit import exhibit, fitted
+from bayes_herring.reporting.style import band, finish, panels, plain
+
+
+def _biomass(advice: Advice) -> pd.DataFrame:
+    catch = np.nansum(advice.stock.catch(), axis=1)
+    return advice.timeseries("spawning_biomass").assign(catch=catch)
+
+
+@exhibit("Spawning biomass", _biomass)
+def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Spawning biomass after the fishery, with the catch and the reference points."""
+    [ax] = panels(ax, height=4.4)
+    ax.bar(table["year"], table["catch"], color="#BBBBBB", label="Catch")
+    band(ax, table["year"], table, label="Spawning biomass")
+    lines = [("B0", advice.b0, style.GREY, "--")]
+    if advice.msy:
+        lines.append(("BMSY", advice.msy.spawning_biomass, style.GREEN, "-."))
+    for label, rows, color, dashes in lines:
+        if np.isfinite(level := advice.posterior.centre(rows)):
+            ax.axhline(level, color=color, linestyle=dashes, linewidth=1, label=label)
+    if advice.cutoff:
+        ax.axhline(advice.cutoff, color=style.RED, linestyle=":", label="Cutoff")
+    return finish(ax, "Biomass and catch (t)")
+
+
+@exhibit("Natural mortality", lambda advice: advice.timeseries("natural_mortality"))
+def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Natural mortality, averaged over the fished ages. Few year classes inform the last years."""
+    [ax] = panels(ax)
+    band(ax, table["year"], table)
+    return finish(ax, "M (per year)")
+
+
+def _fishing(advice: Advice) -> pd.DataFrame:
+    posterior, stock = advice.posterior, advice.stock
+    if "fleet_fishing_mortality" not in posterior:
+        return pd.DataFrame()
+    summary = posterior.summarise(posterior["fleet_fishing_mortality"].transpose(0, 2, 1))
+    index = pd.MultiIndex.from_product([stock.fleets, stock.years], names=["fleet", "year"])
+    return pd.DataFrame({name: each.ravel() for name, each in summary.items()}, index).reset_index()
+
+
+@exhibit("Fishing mortality", _fishing)
+def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Each fleet's fishing mortality, on fish whose selectivity is 1."""
+    [ax] = panels(ax)
+    for i, (fleet, rows) in enumerate(table.groupby("fleet", sort=False)):
+        band(ax, rows["year"], rows, style.colour(i), plain(fleet))
+    return finish(ax, "F (per year)")
+
+
+@exhibit("Recruitment", lambda advice: advice.timeseries("recruitment"))
+def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Fish entering the model at its youngest age."""
+    [ax] = panels(ax)
+    ax.vlines(table["year"], table["lower"], table["upper"], color=style.BLUE, alpha=0.5)
+    ax.plot(table["year"], table["median"], "o", color=style.BLUE, markersize=3.5)
+    return finish(ax, _recruits(advice))
+
+
+def _recruits(advice: Advice) -> str:
+    return f"Recruits at age {advice.stock.ages[0]} (millions)"
+
+
+def _stock_recruit(advice: Advice) -> pd.DataFrame:
+    posterior, years, lag = advice.posterior, advice.stock.years, int(advice.stock.ages[0])
+    if "steepness" not in posterior or lag >= len(years):
+        return pd.DataFrame()
+    spawners = posterior.summarise(posterior["spawning_biomass"])["median"][: len(years) - lag]
+    points = {"series": "estimate", "year_class": years[lag:] - lag, "spawning_biomass": spawners}
+    grid = np.linspace(1e-6, 1.05, 60) * max(spawners.max(), posterior.centre(advice.b0))
+    curve: Any = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
+    share = curve.recruits(grid / advice.b0[:, None], posterior["steepness"][:, None])
+    expected = posterior.summarise(posterior["unfished_recruits"][:, None] * share)
+    parts = (
+        points | posterior.summarise(posterior["recruitment"][:, lag:]),
+        {"series": "curve", "spawning_biomass": grid} | expected,
+    )
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"year_class": "Int64"})
+
+
+@exhibit("Stock and recruitment", _stock_recruit)
+def stock_recruit(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Each year class against the biomass that spawned it, and the curve of mean recruitment."""
+    [ax] = panels(ax)
+    points, curve = (table[table["series"] == each] for each in ("estimate", "curve"))
+    band(ax, curve["spawning_biomass"], curve)
+    years = points["year_class"].astype(int)
+    dots = ax.scatter(points["spawning_biomass"], points["median"], 18, years, cmap="cividis")
+    ax.figure.colorbar(dots, ax=ax, label="Year class", format="%d")
+    ax.set_xlim(left=0)
+    return finish(ax, _recruits(advice), "Spawning biomass (t)")
+
+
+@exhibit("Selectivity", lambda advice: fitted(advice, "selectivity"))
+def selectivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Selectivity in the last year. Where it changes, thin lines show the earlier years."""
+    [ax] = panels(ax)
+    for i, (gear, rows) in enumerate(table.groupby("gear", sort=False)):
+        by_year = rows.pivot(index="age", columns="year", values="median")
+        ax.plot(by_year.index, by_year, color=style.colour(i), linewidth=0.4, alpha=0.25)
+        last = rows[rows["year"] == rows["year"].max()]
+        band(ax, last["age"], last, style.colour(i), plain(gear))
+    return finish(ax, "Selectivity (relative)", "Age (years)")
+
+
+EXHIBITS = (biomass, natural_mortality, fishing_mortality, recruitment, stock_recruit, selectivity)

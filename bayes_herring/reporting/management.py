@@ -1,0 +1,3 @@
+"""Figures for managers."""
+
+EXHIBITS = ()

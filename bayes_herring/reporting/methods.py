@@ -1,0 +1,3 @@
+"""Figures of the classical methods."""
+
+EXHIBITS = ()

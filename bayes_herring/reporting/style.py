@@ -1,0 +1,81 @@
+"""The look that all figures share."""
+
+import io
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from bayes_herring.errors import InputError
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, SKY, PURPLE, GREY = COLOURS = (
+    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#555555"),
+)
+WIDTH = 8.0  # inches
+STYLE: Any = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+}
+
+
+def colour(i: int) -> str:
+    """Return the colour of the i-th series."""
+    return COLOURS[i % len(COLOURS)]
+
+
+def plain(text: object) -> str:
+    """Return a user's text so that Matplotlib neither typesets it nor hides it from a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def panels(ax: Any, count: int = 1, height: float = 3.6) -> list[Axes]:
+    """Return the axes given, or those of a new figure with `count` rows, each `height` inches."""
+    if ax is None:
+        size = (WIDTH, min(height * count, 80))
+        ax = plt.subplots(count, figsize=size, layout="constrained", squeeze=False)[1]
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) != count:
+        raise InputError(f"This figure has {count} panels. Give `ax` as that many axes.")
+    return axes
+
+
+def band(ax: Axes, x: Any, rows: pd.DataFrame, color: str = BLUE, label: str | None = None) -> None:
+    """Draw a median as a line, over its interval."""
+    ax.fill_between(x, rows["lower"], rows["upper"], color=color, alpha=0.2, linewidth=0)
+    ax.plot(x, rows["median"], color=color, label=label)
+
+
+def finish(ax: Axes, y: str, x: str = "Year", from_zero: bool = True) -> Axes:
+    """Label the axes, and put any legend above them."""
+    ax.set(xlabel=x, ylabel=y)
+    numbers = FuncFormatter(lambda value, _: f"{value:,.10g}")
+    ax.yaxis.set_major_formatter(numbers)
+    if x.startswith(("Year", "Age")):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    else:
+        ax.xaxis.set_major_formatter(numbers)
+    if from_zero:
+        ax.set_ylim(bottom=0)
+    if labels := ax.get_legend_handles_labels()[1]:
+        columns = 2 if ax.get_title(loc="left") else 5 if sum(map(len, labels)) < 45 else 3
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.2)
+    return ax
+
+
+def png(figure: Figure) -> bytes:
+    """Return a figure as a PNG, and close it."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+    plt.close(figure)
+    return buffer.getvalue()

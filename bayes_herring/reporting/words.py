@@ -1,0 +1,119 @@
+"""Results in sentences and rounded tables, the same in the terminal and in the report."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from bayes_herring.advice.advice import Advice
+
+_NAMES = {
+    "unfished_spawning_biomass": "Unfished spawning biomass, B0 (t)",
+    "unfished_recruits": "Unfished recruitment, R0 (millions)",
+    "steepness": "Steepness",
+    "spawning_biomass": "Spawning biomass in {year} (t)",
+    "depletion": "Spawning biomass in {year} / B0",
+    "fmsy": "FMSY (per year)",
+    "msy": "MSY (t)",
+    "bmsy": "BMSY (t)",
+    "critical_zone_limit": "Top of the critical zone, 0.4 BMSY (t)",
+    "cautious_zone_limit": "Top of the cautious zone, 0.8 BMSY (t)",
+    "returning_biomass": "Forecast before new recruits (t)",
+    "mean_recruitment_deviation": "Mean recruitment deviation (log)",
+}
+_METHODS = {
+    "mode": "These are values at the posterior mode, with Laplace intervals. Nothing was sampled."
+}
+
+
+def rounded(value: Any, digits: int = 3) -> str:
+    """Return a number to a few significant figures, and anything else as text."""
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return "\N{EN DASH}"
+    if not isinstance(value, float) or math.isinf(value):
+        return str(value)
+    if value == 0 or not 1e-4 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    places = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
+def percent(share: float) -> str:
+    """Return a probability in whole percent, never claiming certainty."""
+    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+
+
+def warning(advice: Advice) -> str | None:
+    """Return why the numbers must not be relied on, if the fit did not converge."""
+    diagnostics = advice.posterior.record("diagnostics")
+    if diagnostics["converged"]:
+        return None
+    state = "NOT CONVERGED" if diagnostics["complete"] else "INCOMPLETE, NOT CONVERGED"
+    return f"{state}: {'; '.join(diagnostics['problems'])}. Do not set a catch from these numbers."
+
+
+def method(advice: Advice) -> str:
+    """Return how the numbers were had."""
+    posterior = advice.posterior
+    checks, sizes = posterior.record("diagnostics"), posterior.idata["posterior"].sizes
+    if posterior.method != "nuts":
+        return checks.get("method") or _METHODS[posterior.method]
+    ess = min(checks["min_ess_bulk"] or 0, checks["min_ess_tail"] or 0)
+    return (
+        f"Medians of {sizes['chain']} chains of {sizes['draw']:,} draws: largest R-hat "
+        f"{rounded(checks['max_rhat'], 4)}, smallest ESS {ess:,.0f}, "
+        f"{checks['divergences']} divergences."
+    )
+
+
+def status(advice: Advice) -> str:
+    """Return the stock's status and next year's catch."""
+    points, year = advice.reference_points().set_index("quantity"), advice.stock.years[-1]
+    median, lower, upper = map(rounded, points.loc["spawning_biomass"])
+    text = f"Spawning biomass in {year} was {median} t (90% interval {lower} to {upper})"
+    if "depletion" in points.index:
+        text += f", {points.loc['depletion', 'median']:.0%} of unfished"
+    if not (zones := advice.zones()).empty:
+        zone, probability = zones.loc[zones["probability"].idxmax()]
+        text += f", most likely in the {zone} zone ({percent(probability)})"
+    poor, average, good = map(rounded, advice.decision_table()["harvest"])
+    return (
+        f"{text}; the rule allows {average} t in {year + 1} under average recruitment "
+        f"({poor} t under poor, {good} t under good)."
+    )
+
+
+def decision(advice: Advice) -> pd.DataFrame:
+    """Return the decision table for reading."""
+    table = advice.decision_table()
+    return pd.DataFrame(
+        {
+            "Recruitment": table["recruitment"],
+            "Forecast (t)": table["forecast_biomass"].map(rounded),
+            "90% interval (t)": _intervals(table["forecast_lower"], table["forecast_upper"]),
+            "Cutoff (t)": table["cutoff"].map(rounded),
+            "P(below cutoff)": table["probability_below_cutoff"].map(percent),
+            "Harvest (t)": table["harvest"].map(rounded),
+        }
+    )
+
+
+def reference_points(advice: Advice) -> pd.DataFrame:
+    """Return the reference points for reading."""
+    table, year = advice.reference_points(), advice.stock.years[-1]
+    return pd.DataFrame(
+        {
+            "Quantity": [_NAMES.get(name, name).format(year=year) for name in table["quantity"]],
+            centre(advice): table["median"].map(rounded),
+            "90% interval": _intervals(table["lower"], table["upper"]),
+        }
+    )
+
+
+def centre(advice: Advice) -> str:
+    """Return what the `median` columns hold."""
+    return {"nuts": "Median", "mode": "Mode"}.get(advice.posterior.method, "Estimate")
+
+
+def _intervals(lower: pd.Series, upper: pd.Series) -> list[str]:
+    return [f"{rounded(a)} to {rounded(b)}" for a, b in zip(lower, upper, strict=True)]
