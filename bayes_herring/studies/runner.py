@@ -1,0 +1,132 @@
+"""Run a study's many tasks, on local cores or a Dask cluster, and resume where it stopped."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from bayes_herring.errors import InputError
+from bayes_herring.files import replacing
+from bayes_herring.progress import progress_bar
+from bayes_herring.studies import runner_pools
+from bayes_herring.studies.runner_store import Fingerprints, pack, unpack
+
+STORE = "tasks"  # the subfolder of finished tasks
+# PyTensor's settings and the thread limits belong to the whole process.
+_ONE_AT_A_TIME = threading.RLock()
+
+
+class Outcome(NamedTuple):
+    """A task's `value`, or else the `error` that stopped it. `resumed` means read from disk."""
+
+    value: Any
+    error: str | None
+    seed: int
+    resumed: bool = False
+
+
+def task_seed(seed: int, key: str) -> int:
+    """Return a task's own seed, which depends on nothing but the study's seed and its key."""
+    return int.from_bytes(hashlib.sha256(f"{seed}/{key}".encode()).digest()[:4])
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where and how a study's tasks run. Results depend on `seed` and on nothing else here.
+
+    Finished tasks are kept under the folder `out`, if there is one. `scheduler` is the address
+    of a Dask scheduler. `workers` caps the tasks that run at once; with 1 and no scheduler,
+    they run in this process.
+    """
+
+    out: str | Path | None = None
+    seed: int = 0
+    scheduler: str | None = None
+    workers: int | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers is {self.workers}. Give 1 or more.")
+        if self.seed < 0:
+            raise InputError(f"seed is {self.seed}. Give 0 or more.")
+
+    def run(
+        self, function: Callable[..., Any], tasks: Mapping[str, tuple], label: str = "Fitting"
+    ) -> dict[str, Outcome]:
+        """Return the outcome of `function(*inputs, seed=...)` for each key, in the order given.
+
+        The function is defined at the top of a module, and returns what `pack` takes. A kept
+        result is used only if its function, inputs, seed and package versions are the same.
+        A task that failed is tried again by the next run.
+        """
+        seeds = {key: task_seed(self.seed, key) for key in tasks}
+        paths, outcomes = self._paths(function, tasks, seeds), {}
+        for key, path in paths.items():
+            with suppress(Exception):  # not there, or damaged: run the task
+                outcomes[key] = Outcome(unpack(path.read_bytes()), None, seeds[key], resumed=True)
+        jobs = {
+            key: _Job(function, inputs, seeds[key], _versions())
+            for key, inputs in tasks.items()
+            if key not in outcomes
+        }
+        if jobs and self.scheduler is not None:
+            results = runner_pools.on_cluster(jobs, self.scheduler, self.workers)
+        else:
+            results = runner_pools.locally(jobs, self.workers)
+        with closing(results), progress_bar(label, len(tasks), self.progress) as advance:
+            advance(len(outcomes))
+            for key, result in results:
+                if isinstance(result, str):
+                    outcomes[key] = Outcome(None, result, seeds[key])
+                else:
+                    if key in paths:
+                        with replacing(paths[key]) as temporary:
+                            temporary.write_bytes(result)
+                    outcomes[key] = Outcome(unpack(result), None, seeds[key])
+                advance(len(outcomes))
+        return {key: outcomes[key] for key in tasks}
+
+    def _paths(
+        self, function: Callable[..., Any], tasks: Mapping[str, tuple], seeds: Mapping[str, int]
+    ) -> dict[str, Path]:
+        if self.out is None:
+            return {}
+        digest, common = Fingerprints(), (function.__module__, function.__qualname__, _versions())
+        return {
+            key: Path(self.out, STORE, f"{digest((common, inputs, seeds[key])).hex()[:32]}.npz")
+            for key, inputs in tasks.items()
+        }
+
+
+@dataclass(frozen=True)
+class _Job:
+    """All that a worker needs, so that it shares no disk with the study."""
+
+    function: Callable[..., Any]
+    inputs: tuple
+    seed: int
+    versions: str
+
+    def __call__(self) -> bytes | str:
+        if _versions() != self.versions:
+            return f"its worker has {_versions()}, and the study {self.versions}"
+        try:
+            with _ONE_AT_A_TIME, threadpool_limits(1):
+                return pack(self.function(*self.inputs, seed=self.seed))
+        except InputError as error:
+            return str(error)
+        except Exception as error:
+            return f"{type(error).__name__}: {error}"
+
+
+@cache
+def _versions() -> str:
+    return ", ".join(f"{name} {version(name)}" for name in ("bayes-herring", "pymc", "nutpie"))

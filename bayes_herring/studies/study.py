@@ -1,0 +1,137 @@
+"""What every study returns: tidy tables, figures and a report."""
+
+import html
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.files import csv_text, read_text
+from bayes_herring.reporting.page import Block, Picture, page
+from bayes_herring.reporting.words import rounded
+from bayes_herring.run_folder import MANIFEST, RunFolder
+
+RECORD, REPORT = "study.json", "report.html"
+
+
+class Chart(NamedTuple):
+    """A figure. `draw` takes axes, or None for a new figure, and returns those it drew on."""
+
+    title: str
+    caption: str
+    draw: Callable[[Any], Any]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Study:
+    """A study's results: `study["name"]` is a table, and `study.plot.name(ax=None)` a figure.
+
+    `summary` is what the terminal, a notebook and the top of the report show; the report goes on
+    with the `charts` and `details`. `problems` name the fits that failed or did not converge.
+    """
+
+    kind: str
+    title: str
+    tables: Mapping[str, pd.DataFrame]
+    summary: Sequence[Block]
+    charts: Mapping[str, Chart] = field(default_factory=dict)
+    details: Sequence[Block] = ()
+    problems: Sequence[str] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self.tables:
+            raise KeyError(f"There is no table '{name}'. {suggest(name, self.tables)}")
+        return self.tables[name]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every fit finished and converged."""
+        return not self.problems
+
+    @property
+    def plot(self) -> SimpleNamespace:
+        """The report's figures, as methods."""
+        return SimpleNamespace(**{name: partial(_draw, c) for name, c in self.charts.items()})
+
+    def write(self, folder: str | Path) -> Path:
+        """Write tables/, figures/ and report.html to a folder; return the report's path."""
+        from bayes_herring.reporting.style import png
+
+        target = study_folder(folder, self.kind)
+        record = {
+            "study": self.kind,
+            "version": version("bayes-herring"),
+            "settings": self.settings,
+            "converged": self.converged,
+            "problems": list(self.problems),
+        }
+        files = {f"tables/{name}.csv": csv_text(t).encode() for name, t in self.tables.items()}
+        # The tables are safe before anything is drawn.
+        target.replace(files | {RECORD: json.dumps(record, indent=2, default=str).encode()})
+        pictures = {
+            f"figures/{name}.png": Picture(c.title, c.caption, png(np.ravel(_draw(c))[0].figure))
+            for name, c in self.charts.items()
+        }
+        figures: list[Block] = [("figure", picture) for picture in pictures.values()]
+        report = page(self.title, [*self.summary, *figures, *self.details], self.problems)
+        target.add({name: p.png for name, p in pictures.items()} | {REPORT: report.encode()})
+        return target.path / REPORT
+
+    def __str__(self) -> str:
+        parts = [
+            _rounded(content).to_string(index=False) if kind == "table" else content
+            for kind, content in self.summary
+        ]
+        return "\n\n".join([*self.problems, self.title, *parts])
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else "NOT CONVERGED; "
+        return f"<{self.title}: {state}tables {list(self.tables)}, figures {list(self.charts)}>"
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><b>{html.escape(line)}</b></p>" for line in (*self.problems, self.title)]
+        names = f"Tables: {', '.join(self.tables)}. Figures: {', '.join(self.charts) or 'none'}."
+        for kind, content in (*self.summary, ("small", names)):
+            if kind == "table":
+                parts.append(_rounded(content).to_html(index=False, max_rows=30))
+            else:
+                parts.append(f"<p>{html.escape(content)}</p>")
+        return "".join(parts)
+
+
+def study_folder(folder: str | Path, kind: str) -> RunFolder:
+    """Return a folder that can take a study's files, without the loss of other results."""
+    path = Path(folder)
+    if (path / MANIFEST).is_file():
+        try:
+            earlier = json.loads(read_text(path / RECORD))["study"]
+        except (ValueError, TypeError, KeyError):
+            earlier = None
+        if earlier != kind:
+            raise InputError(
+                f"{path} holds the results of another command, which `{kind}` would replace. "
+                "Choose another folder."
+            )
+    return RunFolder(path, [RECORD, REPORT])
+
+
+def _draw(chart: Chart, ax: Any = None) -> Any:
+    import matplotlib.pyplot as plt
+
+    from bayes_herring.reporting.style import STYLE
+
+    with plt.rc_context(STYLE):
+        return chart.draw(ax)
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    return table.astype(object).map(rounded)
