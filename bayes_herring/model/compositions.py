@@ -24,6 +24,10 @@ class AgeLikelihood(Component):
         """Add the samples, given the numbers in each bin; return standardised residuals."""
         raise NotImplementedError
 
+    def bins(self, samples: NDArray) -> Bins:
+        """Return the bins that are fitted, from a gear's samples by year and age."""
+        return Bins.pool(samples, self.pool_below)
+
     def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
         """Return the fish that the gear's samples are drawn from, by year and age."""
         if gear in builder.stock.surveys:
@@ -34,7 +38,7 @@ class AgeLikelihood(Component):
     def observe(self, builder: Builder, biology: Biology, state: State, gear: str) -> None:
         """Add the gear's age samples to the model."""
         samples = builder.stock.values("ages", gear)
-        bins = Bins.pool(samples, self.pool_below)
+        bins = self.bins(samples)
         if lost := np.setdiff1d(np.flatnonzero((samples > 0).any(axis=1)), bins.years).tolist():
             years = ", ".join(map(str, builder.stock.years[lost]))
             builder.notes.append(f"Age samples of '{gear}' with one bin are not fitted: {years}.")

@@ -39,14 +39,13 @@ class LognormalIndex(IndexLikelihood):
         "relative_catchability": Parameter(
             "where `catchability` is not given: q over (typical index / reference abundance)"
         ),
-        "catchability_step_sd": Parameter("s.d. of the annual change in ln q"),
     }
 
     def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
         index = builder.stock.values("index", survey)
         if not (years := np.flatnonzero(index > 0)).size:
             return
-        index, available = index[years], abundance(builder, biology, state, survey)
+        index, available = index[years], self.available(builder, biology, state, survey)
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
         available = (drift * available)[years]
         log_expected = pt.log(self.catchability(builder, survey, index, available) * available)
@@ -57,6 +56,10 @@ class LognormalIndex(IndexLikelihood):
             Fitted("index_sd", survey, years, sd),
             Fitted("index_residual", survey, years, (np.log(index) - log_expected) / sd),
         ]
+
+    def available(self, builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+        """Return by year what the index is proportional to."""
+        return abundance(builder, biology, state, survey)
 
     def catchability(
         self, builder: Builder, survey: str, index: NDArray, available: Tensor

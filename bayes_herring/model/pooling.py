@@ -34,10 +34,18 @@ class Bins:
             np.add.at(observed[row], holder[row], shares[year])
         return cls(years, holder, ~np.isnan(samples[years]), observed)
 
+    @classmethod
+    def separate(cls, samples: NDArray) -> "Bins":
+        """Give every age that was read its own bin, even if it has no fish."""
+        counts, read = np.nan_to_num(samples), ~np.isnan(samples)
+        years = np.flatnonzero(counts.any(axis=1) & (read.sum(axis=1) > 1))
+        holder = np.tile(np.arange(samples.shape[1]), (len(years), 1))
+        return cls(years, holder, read[years], counts[years] / counts[years].sum(axis=1)[:, None])
+
     @property
     def held(self) -> NDArray[np.bool_]:
         """Whether each age holds a bin."""
-        return self.observed > 0
+        return self.read & (self.holder == np.arange(self.holder.shape[1]))
 
     def gather(self, numbers: Tensor) -> Tensor:
         """Sum numbers for the sampled years into the bins, giving 1 where there is no bin."""
