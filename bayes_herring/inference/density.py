@@ -1,7 +1,7 @@
 """A PyMC model as fast functions of one vector of unconstrained parameters."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.distribution import support_point
+from pytensor.tensor.random.basic import BetaRV, LogNormalRV, NormalRV, UniformRV
 
 from bayes_herring.tape import Program, Tape, Trace, Translator, machine
 
@@ -27,31 +28,27 @@ class Density:
         transforms: Mapping[str, Any] | None = None,
     ) -> None:
         self.model = model
-        transforms = {each.name: model.rvs_to_transforms[each] for each in model.free_RVs} | dict(
-            transforms or {}
-        )
+        own = {each.name: model.rvs_to_transforms[each] for each in model.free_RVs}
+        transforms = own | dict(transforms or {})
         points = _starting_points(model, starts or {}, transforms)
         self.start = np.concatenate([point.ravel() for point in points])
         self.names = np.repeat([each.name for each in model.free_RVs], [p.size for p in points])
         self.tape = Tape(len(self.start))
         self.trace = trace = Translator(self.tape)
 
-        self._jacobians = []
+        self._transformed = []
         inputs = self.tape.split_inputs([point.shape for point in points])
         for variable, free in zip(model.free_RVs, inputs, strict=True):
             value, transform = pt.tensor(shape=free.slot.shape), transforms[variable.name]
             trace.known[value] = trace.known[variable] = free
             if transform is not None:
                 trace.known[variable] = trace(transform.backward(value, *variable.owner.inputs))
-                self._jacobians.append(trace(transform.log_jac_det(value, *variable.owner.inputs)))
+                self._transformed.append((transform, (value, *variable.owner.inputs)))
         for variable in model.observed_RVs:
             trace.known[variable] = trace(model.rvs_to_values[variable]).scale
 
-        self.log_priors = {each.name: trace(pm.logp(each, each)) for each in model.free_RVs}
-        self.log_likelihoods = {
-            each.name: trace(pm.logp(each, model.rvs_to_values[each]))
-            for each in model.observed_RVs
-        }
+        self.log_priors = {each.name: self._logp(each) for each in model.free_RVs}
+        self.log_likelihoods = {each.name: self._logp(each) for each in model.observed_RVs}
         self.potentials = {each.name: trace(each) for each in model.potentials}
         # A condition that fails is 0, and so makes the log density minus infinity.
         conditions = [each for each in trace.conditions if each.slot.any() or not each.scale.all()]
@@ -72,7 +69,8 @@ class Density:
     @cached_property
     def log_posterior(self) -> Program:
         """The log density of the unconstrained parameters, for sampling."""
-        return Program.of_scalar(self.tape, self.tape.total([self._total, *self._jacobians]))
+        jacobians = [self.trace(each.log_jac_det(*inputs)) for each, inputs in self._transformed]
+        return Program.of_scalar(self.tape, self.tape.total([self._total, *jacobians]))
 
     def program(self, outputs: Mapping[str, Any]) -> Program:
         """Return the function from parameters to any of the model's variables, or traces."""
@@ -81,6 +79,22 @@ class Density:
             for name, each in outputs.items()
         }
         return Program(self.tape, traces)
+
+    def _logp(self, variable: Any) -> Trace:
+        op = variable.owner.op
+        if type(op) not in (NormalRV, LogNormalRV, UniformRV, BetaRV):
+            return self.trace(pm.logp(variable, variable))
+        actual = [variable, *op.dist_params(variable.owner)]
+        blanks, logp = _logp_graph(op, tuple(each.type for each in actual))
+        with np.errstate(all="ignore"):
+            return Trace.of(*self.trace.call(blanks, [logp], map(self.trace.value, actual)))
+
+
+@cache
+def _logp_graph(op: Any, types: tuple[Any, ...]) -> tuple[list[Any], Any]:
+    """Return PyMC's log density on blank inputs. Making such graphs is most of a refit's time."""
+    value, *parameters = blanks = [kind() for kind in types]
+    return blanks, pm.logp(op(*parameters), value)
 
 
 def _starting_points(

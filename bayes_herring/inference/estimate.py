@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 import numpy as np
+import pytensor
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
@@ -22,7 +23,9 @@ from bayes_herring.stock import Stock
 def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = False) -> xr.DataTree:
     """Return draws from the posterior, or from its Laplace approximation, and their context."""
     # BLAS threads would fight the chains for cores, and make results depend on their number.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    # PyTensor's note of where each variable was made is a tenth of the time to build a graph.
+    quick = pytensor.config.change_flags(traceback__limit=0)
+    with threadpool_limits(1), np.errstate(all="ignore"), quick:
         began = time.perf_counter()
         builder = assemble(stock, spec)
         density = Density(builder.model, builder.starts, builder.transforms)

@@ -153,5 +153,5 @@ def join(traces: list[Trace], axis: int | None = 0) -> Trace:
 def _broadcast(x: Trace, y: Trace) -> tuple[NDArray, ...]:
     if x.slot.shape == y.slot.shape:
         return x.slot, y.slot, x.scale, y.scale
-    zeros = np.zeros(np.broadcast_shapes(x.slot.shape, y.slot.shape), np.int64)
+    zeros = 0 * (x.slot + y.slot)
     return tuple(np.asarray(part + zeros) for part in (x.slot, y.slot, x.scale, y.scale))

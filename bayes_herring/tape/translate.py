@@ -1,6 +1,6 @@
 """Walk a PyTensor graph, working out what is constant and recording the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -47,9 +47,10 @@ class Translator:
     def __call__(self, variable: Variable) -> Trace:
         """Return a variable's trace."""
         with np.errstate(all="ignore"):
-            return Trace.of(self._value(variable))
+            return Trace.of(self.value(variable))
 
-    def _value(self, variable: Variable) -> Any:
+    def value(self, variable: Variable) -> Any:
+        """Return a variable's trace, or its value as it is if it is constant."""
         known, pending = self.known, [variable]
         while pending:  # not recursive: graphs are deep
             top = pending[-1]
@@ -76,7 +77,7 @@ class Translator:
         if isinstance(op, Scan):
             return self._scan(op, inputs)
         if isinstance(op, OpFromGraph):
-            return self._inner(op, inputs)
+            return self.call(op.inner_inputs, op.inner_outputs, inputs)
         if isinstance(op, CheckAndRaise):
             self.conditions += [Trace.of(each) for each in inputs[1:]]
             return inputs[:1]
@@ -143,10 +144,11 @@ class Translator:
             target = self.tape.add(target, Trace((slot / np.maximum(count, 1)).astype(int), scale))
         return target
 
-    def _inner(self, op: Any, inputs: list[Any]) -> list[Any]:
-        inner = Translator(self.tape, dict(zip(op.inner_inputs, inputs, strict=True)))
-        inner.conditions, inner.draw = self.conditions, self.draw
-        return [inner._value(output) for output in op.inner_outputs]
+    def call(self, inputs: list[Variable], outputs: list[Variable], values: Iterable[Any]) -> list:
+        """Return the outputs of a separate graph, at these values of its inputs."""
+        inner = Translator(self.tape, dict(zip(inputs, values, strict=True)), draw=self.draw)
+        inner.conditions = self.conditions
+        return [inner.value(output) for output in outputs]
 
     def _scan(self, op: Scan, inputs: list[Any]) -> list[Trace]:
         """Unroll a loop. Each recurring output's buffer starts with its initial values."""
@@ -162,7 +164,9 @@ class Translator:
         for step in range(int(inputs[0])):
             rows = [_row(sequence, step) for sequence in op.outer_seqs(inputs)]
             rows += [past[lag] for past, lags in zip(histories, taps, strict=False) for lag in lags]
-            outputs = self._inner(op, [*rows, *op.outer_non_seqs(inputs)])
+            outputs = self.call(
+                op.inner_inputs, op.inner_outputs, [*rows, *op.outer_non_seqs(inputs)]
+            )
             for history, output in zip(histories, outputs, strict=True):
                 history.append(output)
         return [Trace(*map(np.array, zip(*map(Trace.of, rows), strict=True))) for rows in histories]
