@@ -46,4 +46,7 @@ def read_problem(
 
 def default_model(stock: Stock) -> str:
     """Return the name of the model that suits a stock's data."""
-    return stock.about.model or "herring"
+    if stock.about.model:
+        return stock.about.model
+    at_age, sampled = ((stock.values(table) > 0).any() for table in ("catch_at_age", "ages"))
+    return "catch-at-age" if at_age and not sampled else "herring"

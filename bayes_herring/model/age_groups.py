@@ -1,0 +1,71 @@
+"""Ranges and groups of ages, and a stock's rough size at each."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import AfterValidator
+
+from bayes_herring.errors import InputError
+from bayes_herring.stock import Stock
+
+
+def _in_order(ages: tuple[int, int]) -> tuple[int, int]:
+    if ages[0] > ages[1]:
+        raise ValueError(f"{list(ages)} runs backwards. Give the youngest age, then the oldest.")
+    return ages
+
+
+AgeRange = Annotated[tuple[int, int], AfterValidator(_in_order)]
+
+
+def within(stock: Stock, ages: tuple[int, int] | None) -> NDArray:
+    """Return whether each of the stock's ages is in a range; None is all ages."""
+    return stock.ages == stock.ages.clip(*ages or (None, stock.ages[-1]))
+
+
+def adult_age(stock: Stock) -> int:
+    """Return the youngest age that is 95% mature, and at most the last before the plus group."""
+    mature = stock.values("maturity", fill=1).mean(axis=0)
+    return int(min(stock.ages[np.argmax(mature >= 0.95 * mature.max())], stock.ages[-2]))
+
+
+def reference_ages(stock: Stock, ages: tuple[int, int] | None) -> NDArray:
+    """Return the positions of the ages that F is averaged over.
+
+    By default they are the adults, without the oldest age.
+    """
+    ages = ages or (adult_age(stock), int(stock.ages[-2]))
+    if not (positions := np.flatnonzero(within(stock, ages))).size:
+        raise InputError(
+            f"{stock.name}: reference_ages is {ages[0]}-{ages[1]}, but the stock's ages are "
+            f"{stock.ages[0]}-{stock.ages[-1]}. Give ages among those in the model file."
+        )
+    return positions
+
+
+def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
+    """Join the ages from `plateau` on; return each group's youngest age, and each age's group."""
+    _, first, group = np.unique(np.minimum(ages, plateau), return_index=True, return_inverse=True)
+    return ages[first], group
+
+
+def dead_at_age(stock: Stock) -> NDArray:
+    """Return the millions that fishing kills, by year, fleet and age."""
+    killed = np.array([fleet.killed for fleet in stock.about.fleets.values()])
+    return stock.values("catch_at_age") * killed[:, None]
+
+
+def rough_numbers(stock: Stock, reference_biomass: float) -> NDArray:
+    """Return a first guess at the millions at each age in a usual year.
+
+    They are what would yield the mean catches at age; with none, twice the reference biomass (t).
+    """
+    mortality = stock.values("natural_mortality", fill=0.3).mean(axis=0)
+    alive = np.exp(mortality - mortality.cumsum())
+    catch = np.nansum(dead_at_age(stock), axis=1).mean(axis=0)
+    if not catch.any():
+        alive *= np.exp(-0.2 * np.arange(len(alive)))
+        return alive * 2e-3 * reference_biomass / (alive @ stock.values("weight").mean(axis=0))
+    catch[-1] = 3 * max(catch[-1], 1e-3 * catch.max())  # the oldest fish are not all caught
+    return 1.5 * alive * (catch / alive)[::-1].cumsum()[::-1]

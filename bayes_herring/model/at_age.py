@@ -1,0 +1,331 @@
+"""The likelihoods of catches and surveys at age."""
+
+import math
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import PositiveFloat
+
+from bayes_herring.model import age_groups
+from bayes_herring.model.age_groups import AgeRange
+from bayes_herring.model.builder import Builder, Fitted
+from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
+from bayes_herring.model.component import Parameter
+from bayes_herring.model.indices import LognormalIndex
+from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.state import Biology, State
+
+_RESIDUAL_SD = {
+    "residual_sd": Parameter("s.d. of a log residual whose least-squares weight is 1"),
+}
+
+
+class CatchAtAge(CatchLikelihood):
+    """Catch in numbers, lognormal at each age. Years without it are fitted in tonnes.
+
+    With a least-squares `weight`, all ages share one s.d. With a `yield_weight`, the tonnes are
+    fitted in every year.
+    """
+
+    form: str = "at_age"
+    weight: PositiveFloat | None = None
+    yield_weight: PositiveFloat | None = None
+    parameters: ClassVar = {
+        "catch_at_age_sd": Parameter("s.d. of the log catch at each age, beyond catch_sd"),
+        **LognormalCatch.parameters,
+        **_RESIDUAL_SD,
+    }
+
+    def observe(self, builder: Builder, biology: Biology, state: State, fleet: str) -> None:
+        stock, tonnes = builder.stock, builder.dead_catch[fleet]
+        catch = age_groups.dead_at_age(stock)[:, stock.fleets.index(fleet)]
+        if (clash := (tonnes == 0) & (catch > 0).any(axis=1)).any():
+            builder.notes.append(
+                f"'{fleet}' has a catch of 0 t but a catch at age in {_years(builder, clash)}. It "
+                "is taken as closed then: correct one of the two tables."
+            )
+        catch = np.where(tonnes[:, None] == 0, np.nan, catch)
+        if (held := catch > 0).any():
+            sd = _sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight)
+            if not self.weight:  # without a floor, the mode fits some one age exactly
+                sd = pt.sqrt(sd**2 + builder.parameter("catch_sd", fleet) ** 2)
+            log_expected = pt.log(pt.switch(held, state.catch_at_age[fleet], 1.0))
+            _observe_cells(builder, "catch_at_age", fleet, catch, log_expected, sd)
+
+        years = np.flatnonzero((tonnes > 0) & (~held.any(axis=1) | bool(self.yield_weight)))
+        if years.size:
+            expected = state.catch[fleet][years]
+            if self.yield_weight:
+                sd = _weighted_sd(builder, self.yield_weight)
+            else:
+                sd = builder.parameter("catch_sd", fleet)
+            if (known := stock.values("catch_sd", fleet, fill=0)[years]).any():
+                sd = pt.sqrt(sd**2 + known**2)
+            builder.observe(
+                "catch", fleet, years, pm.LogNormal, pt.log(expected), sd, observed=tonnes[years]
+            )
+            builder.fitted.append(Fitted("catch", fleet, years, expected))
+        builder.fitted.append(Fitted("yield", fleet, np.arange(len(tonnes)), state.catch[fleet]))
+        self._note_gaps(builder, biology, fleet, catch)
+        if fleet == stock.fleets[-1]:
+            rates = state.fishing_mortality.items()
+            total = sum(rate[:, None] * builder.selectivity(each) for each, rate in rates)
+            builder.report("fishing_mortality_at_age", total, ("year", "age"))
+
+    def _note_gaps(self, builder: Builder, biology: Biology, fleet: str, catch: NDArray) -> None:
+        tonnes = builder.dead_catch[fleet]
+        if np.isnan(tonnes).any():
+            builder.notes.append(
+                f"The catch of '{fleet}' is missing in {_years(builder, np.isnan(tonnes))}, so "
+                "its F there comes from the neighbouring years and the other data. If it did not "
+                "fish, give a catch of 0."
+            )
+        summed = 1000 * (catch * biology.catch_weight).sum(axis=1)
+        if (apart := (summed > 0) & (np.abs(summed - tonnes) > 0.1 * tonnes)).any():
+            builder.notes.append(
+                f"Catch at age times weight is more than 10% from the tonnes of '{fleet}' in "
+                f"{_years(builder, apart)}. The stock's size follows the catch at age: check it."
+            )
+
+
+class IndexAtAge(LognormalIndex):
+    """A survey's index at each age, lognormal around q times the numbers at that age.
+
+    Only `ages` are fitted. Ages from `plateau` on (by default the adults) share one q. Below the
+    age `power_below`, the index follows a power of the numbers. With `pooled`, the sum over ages
+    is fitted instead. `sd` is estimated for each age or for all, unless a least-squares `weight`
+    is given. With `year_effect`, a year's ages share part of their error. A survey without ages
+    is fitted as by the form `lognormal`.
+    """
+
+    form: str = "at_age"
+    ages: AgeRange | None = None
+    plateau: int | None = None
+    power_below: int | None = None
+    pooled: bool = False
+    sd: Literal["by_age", "common"] = "by_age"
+    weight: PositiveFloat | None = None
+    year_effect: bool = False
+    parameters: ClassVar = {
+        "index_at_age_sd": Parameter("s.d. of a survey's log index at each age"),
+        "index_year_sd": Parameter("s.d. of the log error that all ages share", zero_allowed=True),
+        "index_power": Parameter("the power of the numbers that a young age's index follows"),
+        **LognormalIndex.parameters,
+        **_RESIDUAL_SD,
+    }
+
+    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+        stock = builder.stock
+        index = stock.values("index_at_age", survey)
+        timing = stock.values("index_timing", survey, fill=stock.about.surveys[survey].timing)
+        drift = 1.0
+        if (index > 0).any():
+            if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
+                builder.notes.append(
+                    f"Only ages {self.ages[0]}-{self.ages[1]} of the surveys are fitted."
+                )
+            if (stock.values("index", survey) > 0).any():
+                builder.notes.append(f"'{survey}' is fitted by age, so its total index is not.")
+            index = np.where(age_groups.within(stock, self.ages), index, np.nan)
+        else:
+            super().observe(builder, biology, state, survey)
+        if (index > 0).any():
+            drift = self.varying.apply(builder, 1.0, "catchability", survey)
+            seen = drift * state.numbers_at(timing) * _per_fish(builder, biology, survey)
+            (self._pooled if self.pooled else self._by_age)(builder, biology, survey, index, seen)
+        if not self.pooled and (self.ages is None or self.ages[0] < stock.ages[0]):
+            self._prerecruits(builder, state, survey)
+
+    def _by_age(
+        self, builder: Builder, biology: Biology, survey: str, index: NDArray, seen: Tensor
+    ) -> None:
+        stock, held = builder.stock, index > 0
+        used = np.flatnonzero(held.any(axis=0))
+        typical = np.log(np.where(held, index, 1)).sum(axis=0) / np.maximum(held.sum(axis=0), 1)
+        plateau = age_groups.adult_age(stock) if self.plateau is None else self.plateau
+        labels, group = age_groups.groups(stock.ages[used], plateau)
+        ratio = (typical - np.log(_rough(builder, biology, survey) + 1e-300))[used]
+        scale = np.exp(np.bincount(group, ratio) / np.bincount(group))
+        dim = builder.dim(builder.name("catchability_age", survey), labels)
+        q = _spread(builder, used, _catchability(builder, survey, "q", scale, dim)[group])
+
+        log_expected = pt.log(q * pt.switch(held, seen, 1.0))
+        if (young := used[stock.ages[used] < (self.power_below or 0)]).size:
+            dim = builder.dim(builder.name("index_power_age", survey), stock.ages[young])
+            power = _spread(builder, young, builder.parameter("index_power", survey, dims=dim))
+            # Turning about the typical index keeps q's meaning, and its unit, whatever the power.
+            log_expected = typical + power * (log_expected - typical)
+
+        sd = _sd_by_age(builder, "index_at_age_sd", survey, held, self.weight, self.sd == "common")
+        shared = 0.0
+        if self.year_effect and held.sum(axis=1).max() > 1:
+            shared = builder.parameter("index_year_sd", survey)
+        sd = _with_known_error(builder, survey, sd[None])
+        _observe_cells(builder, "index_at_age", survey, index, log_expected, sd, shared)
+        shown = pt.switch(held.any(axis=0), q, np.nan)[None]
+        last = np.flatnonzero(held.any(axis=1))[-1:]
+        builder.fitted.append(Fitted("catchability_at_age", survey, last, shown))
+
+    def _pooled(
+        self, builder: Builder, biology: Biology, survey: str, index: NDArray, seen: Tensor
+    ) -> None:
+        """A year's sum is over the ages that it reports, in the survey and the model alike."""
+        total, given = np.nansum(index, axis=1), ~np.isnan(index)
+        years = np.flatnonzero(total > 0)
+        rough = (given * _rough(builder, biology, survey)).sum(axis=1)
+        scale = np.exp(np.log(total[years] / rough[years]).mean())
+        expected = _catchability(builder, survey, "q", scale) * (given * seen).sum(axis=1)[years]
+        sd = _with_known_error(builder, survey, self._one_sd(builder, survey, "index_at_age_sd"))
+        _observe_series(builder, "pooled_index", survey, total, years, expected, sd[years, 0])
+
+    def _prerecruits(self, builder: Builder, state: State, survey: str) -> None:
+        """Fit the index of fish a year too young for the model to the next year's recruits."""
+        stock = builder.stock
+        index = stock.values("prerecruit_index", survey)
+        if not (years := np.flatnonzero(index[:-1] > 0)).size:
+            return
+        typical = np.exp(np.log(index[years]).mean())
+        scale = typical / age_groups.rough_numbers(stock, builder.reference_biomass)[0]
+        expected = (
+            _catchability(builder, survey, "prerecruit_q", scale) * state.numbers[years + 1, 0]
+        )
+        if self.power_below is not None and stock.ages[0] <= self.power_below:
+            power = builder.parameter("index_power", survey, called="prerecruit_power")
+            expected = typical * (expected / typical) ** power
+        sd = self._one_sd(builder, survey, "prerecruit_sd") * np.ones(len(years))
+        _observe_series(builder, "prerecruit_index", survey, index, years, expected, sd)
+
+    def _one_sd(self, builder: Builder, survey: str, called: str) -> Tensor:
+        if self.weight:
+            return _weighted_sd(builder, self.weight)
+        return builder.parameter("index_at_age_sd", survey, called=called, late=True)
+
+
+def _per_fish(builder: Builder, biology: Biology, survey: str) -> Tensor:
+    """Return by year and age what a million fish add to the index, before q."""
+    measures = builder.stock.about.surveys[survey].measures
+    if measures == "numbers":
+        return np.ones(biology.weight.shape)
+    return 1000 * biology.weight * (1.0 if measures == "biomass" else biology.maturity)
+
+
+def _rough(builder: Builder, biology: Biology, survey: str) -> NDArray:
+    numbers = age_groups.rough_numbers(builder.stock, builder.reference_biomass)
+    in_numbers = builder.stock.about.surveys[survey].measures == "numbers"
+    return numbers if in_numbers else 1000 * numbers * biology.weight.mean(axis=0)
+
+
+def _catchability(
+    builder: Builder, survey: str, called: str, scale: Any, dim: str | None = None
+) -> Tensor:
+    """Return q under its own prior, or else as a multiple of `scale`, so that units cancel."""
+    if builder.prior("catchability", survey):
+        return builder.parameter("catchability", survey, called=called, dims=dim)
+    ratio = builder.parameter(
+        "relative_catchability", survey, called=f"relative_{called}", dims=dim
+    )
+    return builder.report(builder.name(called, survey), ratio * scale, dim)
+
+
+def _spread(builder: Builder, positions: NDArray, values: Tensor) -> Tensor:
+    """Return a row by age, with `values` at some positions and 1 at the rest."""
+    return pt.ones(len(builder.stock.ages))[positions].set(values)
+
+
+def _weighted_sd(builder: Builder, weight: float) -> Tensor:
+    return builder.parameter("residual_sd", late=True) / math.sqrt(weight)
+
+
+def _sd_by_age(
+    builder: Builder, name: str, gear: str, held: NDArray, weight: float | None, one: bool = False
+) -> Tensor:
+    used = np.flatnonzero(held.any(axis=0))
+    if weight:
+        return _spread(builder, used, _weighted_sd(builder, weight))
+    dim = None if one else builder.dim(builder.name(f"{name}_age", gear), builder.stock.ages[used])
+    return _spread(builder, used, builder.parameter(name, gear, dims=dim, late=True))
+
+
+def _with_known_error(builder: Builder, survey: str, sd: Tensor) -> Tensor:
+    """Return the s.d. with a row for each year, under the stock's weights and sampling errors."""
+    sd = sd / builder.stock.values("index_weight", survey, fill=1)[:, None]
+    known = builder.stock.values("index_sd", survey, fill=0)[:, None]
+    return pt.sqrt(sd**2 + known**2) if known.any() else sd
+
+
+def _years(builder: Builder, which: NDArray) -> str:
+    return ", ".join(map(str, builder.stock.years[which]))
+
+
+def _observe_series(
+    builder: Builder,
+    kind: str,
+    gear: str,
+    index: NDArray,
+    years: NDArray,
+    expected: Tensor,
+    sd: Tensor,
+) -> None:
+    builder.observe(kind, gear, years, pm.LogNormal, pt.log(expected), sd, observed=index[years])
+    builder.fitted += [
+        Fitted(kind, gear, years, expected),
+        Fitted(f"{kind}_residual", gear, years, pt.log(index[years] / expected) / sd),
+    ]
+
+
+def _observe_cells(
+    builder: Builder,
+    kind: str,
+    gear: str,
+    table: NDArray,
+    log_expected: Tensor,
+    sd: Tensor,
+    shared: Tensor = 0.0,
+) -> None:
+    """Add a table by year and age. A cell that is not fitted holds 0."""
+    if zeros := int((table == 0).sum()):
+        builder.notes.append(
+            f"{zeros} zero(s) in the {kind} of '{gear}' have no logarithm, and are not fitted."
+        )
+    years = np.flatnonzero((table > 0).any(axis=1))
+    held = table[years] > 0
+    log_expected, sd = log_expected[years], (sd * np.ones(table.shape))[years]
+    observed = np.where(held, table[years], 0.0)
+    builder.observe(
+        *(kind, gear, years, pm.CustomDist, log_expected, 1.0 * held, sd, shared),
+        logp=_logp,
+        random=_random,
+        signature="(a),(a),(a),()->(a)",
+        observed=observed,
+        dims=("age",),
+    )
+    residual = (np.log(np.where(held, observed, 1)) - log_expected) / pt.sqrt(sd**2 + shared**2)
+    builder.fitted += [
+        Fitted(kind, gear, years, pt.switch(held, pt.exp(log_expected), np.nan)),
+        Fitted(f"{kind}_residual", gear, years, pt.switch(held, residual, np.nan)),
+    ]
+
+
+def _logp(value: Tensor, log_median: Tensor, held: Tensor, sd: Tensor, shared: Tensor) -> Tensor:
+    """A year's logs are normal, with covariance diag(sd^2) + shared^2 in every cell."""
+    logs = pt.log(pt.switch(held > 0, value, 1.0))
+    residual, precision = logs - log_median, held / sd**2
+    alone = precision * residual**2 / 2 + held * (pt.log(sd) + math.log(2 * math.pi) / 2) + logs
+    inflation = 1 + shared**2 * precision.sum(axis=-1)
+    together = (shared * (precision * residual).sum(axis=-1)) ** 2 / inflation - pt.log(inflation)
+    return together / 2 - alone.sum(axis=-1)
+
+
+def _random(
+    log_median: NDArray,
+    held: NDArray,
+    sd: NDArray,
+    shared: NDArray,
+    rng: np.random.Generator,
+    size: Any,
+) -> NDArray:
+    shape = np.broadcast_shapes((*(size or ()), 1), log_median.shape)
+    noise = sd * rng.standard_normal(shape)
+    noise += np.asarray(shared)[..., None] * rng.standard_normal((*shape[:-1], 1))
+    return held * np.exp(log_median + noise)
