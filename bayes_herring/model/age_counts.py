@@ -36,11 +36,12 @@ class Counted(AgeLikelihood):
     """A likelihood in which each sample has a size. Ages are pooled only if `pool_below` > 0.
 
     The size is `sample_size` if that is set, and else the stock's effective sample size. Failing
-    that it is the number of fish aged, up to `most_fish`, since fish from one load are alike.
+    that, or without `use_effective_size`, it is n / (1 + n / `most_fish`) for n fish aged, since fish from one load are alike.
     """
 
     pool_below: float = Field(0.0, ge=0, lt=0.5)
     sample_size: PositiveFloat | None = None
+    use_effective_size: bool = True
     most_fish: PositiveFloat = 200.0
 
     def bins(self, samples: NDArray) -> Bins:
@@ -59,16 +60,17 @@ class Counted(AgeLikelihood):
         # A row that sums to 1 holds shares. One that sums to 100 may hold percentages, but a
         # size of 100 is then as good a guess as any.
         aged = np.where(aged > 0, aged, np.where(total > 1.5, total, np.nan))
-        sizes = np.where(effective > 0, effective, np.minimum(aged, self.most_fish))
+        known = (effective > 0) & self.use_effective_size
+        sizes = np.where(known, effective, aged / (1 + aged / self.most_fish))
         if unknown := stock.years[bins.years[np.isnan(sizes)]].tolist():
             raise InputError(
                 f"{stock.name}, ages of '{gear}' in {unknown[0]}: model '{builder.spec.name}' "
                 "needs the size of the sample. Give the table effective_sample_size or "
                 "sample_size, or set sample_size under [ages] in the model file."
             )
-        if (~(effective > 0) & (aged > self.most_fish)).any():
+        if (~known & (sizes < 0.9 * aged)).any():
             builder.notes.append(
-                f"Age samples with no effective size count as at most {self.most_fish:g} fish."
+                f"Age samples with no effective size count as at most {self.most_fish:.0f} fish."
             )
         return sizes
 
@@ -103,7 +105,7 @@ class DirichletMultinomial(Counted):
     """A multinomial with estimated overdispersion: n fish count as (1 + theta n) / (1 + theta)."""
 
     form: str = "dirichlet_multinomial"
-    most_fish: PositiveFloat = 1e9
+    most_fish: PositiveFloat = 1e12
     parameters: ClassVar = {
         "age_concentration": Parameter("theta: where small, the share of a sample that counts")
     }

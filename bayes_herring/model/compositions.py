@@ -11,6 +11,7 @@ from bayes_herring.model.builder import Builder, Fitted
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.indices import surveyed
 from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.periods import StateInPeriods
 from bayes_herring.model.pooling import Bins
 from bayes_herring.model.state import Biology, State
 
@@ -33,7 +34,7 @@ class AgeLikelihood(Component):
         if gear in builder.stock.surveys:
             return surveyed(builder, biology, state, gear)
         # F cancels from the shares, so samples from a test fishery in a closure fit too.
-        return state.exposed * builder.selectivity(gear)
+        return _selected(builder, state, gear)
 
     def observe(self, builder: Builder, biology: Biology, state: State, gear: str) -> None:
         """Add the gear's age samples to the model."""
@@ -77,7 +78,7 @@ class ProfiledLogisticNormal(AgeLikelihood):
     form: str = "logistic_normal_profiled"
 
     def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
-        return state.exposed * builder.selectivity(gear)
+        return _selected(builder, state, gear)
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         held = 1.0 * bins.held
@@ -90,6 +91,11 @@ class ProfiledLogisticNormal(AgeLikelihood):
             )
         sd = builder.report(builder.name("age_sd", gear), pt.sqrt(variance))
         return _standardised(bins.observed, expected, held, sd)
+
+
+def _selected(builder: Builder, state: State, gear: str) -> Tensor:
+    own = state.exposed_to if isinstance(state, StateInPeriods) else {}
+    return own.get(gear, state.exposed) * builder.selectivity(gear)
 
 
 def _log_ratios(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:

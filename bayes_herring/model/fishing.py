@@ -24,7 +24,8 @@ class Fishing(Component):
     def rates(self, builder: Builder) -> dict[str, Tensor]:
         """Return each fleet's F per year, by year, where its selectivity is 1."""
         stock, rates, log_rates = builder.stock, {}, []
-        for fleet, catch in builder.dead_catch.items():
+        for fleet in stock.fleets:
+            catch = builder.choice("catch", fleet).tonnes(builder, fleet)
             rates[fleet] = pt.as_tensor(np.zeros(len(stock.years)))
             if not (years := np.flatnonzero(catch != 0)).size:
                 continue

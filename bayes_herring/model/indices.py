@@ -11,6 +11,7 @@ from bayes_herring.model.builder import Builder, Fitted, Use
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.distributions import Prior
 from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.periods import StateInPeriods
 from bayes_herring.model.recruitment import generic_recruits
 from bayes_herring.model.state import Biology, State
 from bayes_herring.model.varying import Constant, Varying
@@ -27,12 +28,14 @@ class IndexLikelihood(Component):
 class LognormalIndex(IndexLikelihood):
     """Lognormal, with catchability times abundance as its median. `varying` applies to q.
 
-    With `rescale_weights`, index weights are divided by their mean over all surveys.
+    With `rescale_weights`, index weights are divided by their mean over all surveys. With
+    `one_spawn_catchability`, all spawn indices share their q.
     """
 
     form: str = "lognormal"
     varying: Varying = Constant()
     rescale_weights: bool = False
+    one_spawn_catchability: bool = False
     parameters: ClassVar = {
         "spawn_catchability": Parameter("q of a spawn index: the share of the spawn that it finds"),
         "catchability": Parameter("q of any other survey, in its unit per tonne or million fish"),
@@ -66,6 +69,8 @@ class LognormalIndex(IndexLikelihood):
     ) -> Tensor:
         """Return the survey's q."""
         name, relative_to = catchability_prior(builder, survey, index)
+        if self.one_spawn_catchability and name == "spawn_catchability":
+            return builder.parameter(name, called="catchability_spawn_surveys")
         return builder.parameter(name, survey, called="catchability", relative_to=relative_to)
 
     def _sd(self, builder: Builder, survey: str, years: NDArray) -> Tensor:
@@ -97,6 +102,37 @@ class ProfiledIndex(LognormalIndex):
         return q
 
 
+class DifferencedIndex(LognormalIndex):
+    """iSCAM's random walk in q: only the changes in the index from one value to the next count.
+
+    The index then has no error of its own, and says nothing of the stock's size or mean trend.
+    """
+
+    form: str = "lognormal_differenced"
+
+    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+        index = builder.stock.values("index", survey)
+        if (years := np.flatnonzero(index > 0)).size < 2:
+            builder.notes.append(f"'{survey}' has no two index values, and is not fitted.")
+            return
+        log_q = np.log(index[years]) - pt.log(
+            self.available(builder, biology, state, survey)[years]
+        )
+        steps = log_q[1:] - log_q[:-1]
+        # iSCAM keeps a last residual of zero, which bears on the s.d.
+        residuals = pt.concatenate([steps - steps.mean(), np.zeros(1)])
+        sd = self._sd(builder, survey, years)
+        builder.penalise_data("index", survey, pm.logp(pm.Normal.dist(0, sd), residuals).sum())
+        name = builder.name("annual_catchability", survey)
+        builder.report(name, pt.exp(log_q), builder.dim(f"{name}_year", builder.stock.years[years]))
+        # The fitted value is the one foreseen from the value before.
+        builder.fitted += [
+            Fitted("index", survey, years[1:], index[years[1:]] * pt.exp(-residuals[:-1])),
+            Fitted("index_sd", survey, years[1:], sd[:-1]),
+            Fitted("index_residual", survey, years[1:], (residuals / sd)[:-1]),
+        ]
+
+
 def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[str, float]:
     """Return the name of the prior for a survey's q, and what that prior is a multiple of."""
     measures = builder.stock.about.surveys[survey].measures
@@ -111,9 +147,15 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
 def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
     about = builder.stock.about.surveys[survey]
-    numbers = state.numbers_at(builder.stock.values("index_timing", survey, fill=about.timing))
+    timing = builder.stock.values("index_timing", survey, fill=about.timing)
+    numbers = state.numbers_at(timing)
+    mature = (
+        state.spawners_at(timing)
+        if isinstance(state, StateInPeriods)
+        else numbers * biology.maturity
+    )
     if about.measures not in ("biomass", "numbers"):
-        return numbers * biology.maturity
+        return mature
     sampled = any((builder.stock.values(t, survey) > 0).any() for t in ("ages", "index_at_age"))
     own_prior = (builder.prior("selectivity_a50", survey) or [(None,)])[0][0]
     own_form = builder.choice("selectivity", survey) is not builder.spec.selectivity
@@ -123,7 +165,7 @@ def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> T
         f"'{survey}' has no age samples, so it is taken to see the mature fish. To change that, "
         f"give it its own selectivity_a50 and selectivity_width among the priors."
     )
-    return numbers * biology.maturity
+    return mature
 
 
 def abundance(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:

@@ -4,28 +4,79 @@ import math
 from typing import ClassVar
 
 import numpy as np
+from pydantic import NonNegativeFloat
 
 from bayes_herring.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter
-from bayes_herring.model.lazy import Tensor, pt
-from bayes_herring.model.pooling import Bins
-from bayes_herring.model.varying import Constant, Varying
+from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.varying import Constant, Varying, block_of_year
 
 
 class Selectivity(Component):
-    """A form of selectivity. With `mean_one`, each year is divided by its mean over ages."""
+    """A form of selectivity. With `mean_one`, each year is divided by its mean over ages.
+
+    A new curve, with parameters of its own, begins in each year of `blocks`. Where the curve
+    changes, `year_curvature_weight` penalises the squared second differences of ln selectivity
+    among years, over the number of ages.
+    """
 
     mean_one: bool = False
+    blocks: tuple[int, ...] = ()
+    year_curvature_weight: NonNegativeFloat = 0.0
 
     def curve(self, builder: Builder, gear: str) -> Tensor:
         """Return selectivity by year and age, or in one row for all years."""
         raise NotImplementedError
 
+    def penalty(self, builder: Builder, log_curve: Tensor) -> Tensor | None:
+        """Return any penalty on the curve's shape, as minus a log density."""
+        return None
+
     def at_age(self, builder: Builder, gear: str) -> Tensor:
-        """Return the curve, rescaled if so asked."""
-        curve = self.curve(builder, gear)
-        return curve / curve.mean(axis=1, keepdims=True) if self.mean_one else curve
+        """Return the curve, in blocks and rescaled if so asked."""
+        curve = self._in_blocks(builder, gear) if self.blocks else self.curve(builder, gear)
+        curve = curve / curve.mean(axis=1, keepdims=True) if self.mean_one else curve
+        log_curve = pt.log(curve)
+        if (penalty := self.penalty(builder, log_curve)) is not None:
+            pm.Potential(builder.name("selectivity_shape", gear), -penalty)
+        if self.year_curvature_weight and log_curve.type.shape[0] != 1:
+            bends = log_curve[2:] - 2 * log_curve[1:-1] + log_curve[:-2]
+            penalty = self.year_curvature_weight * (bends**2).sum() / len(builder.stock.ages)
+            pm.Potential(builder.name("selectivity_change", gear), -penalty)
+        return curve
+
+    def _in_blocks(self, builder: Builder, gear: str) -> Tensor:
+        block = block_of_year(builder, self.blocks)
+        ones = np.ones((len(block), len(builder.stock.ages)))
+        parts = [
+            (self.curve(_InBlock(builder, start), gear) * ones)[np.flatnonzero(block == start)]
+            for start in np.unique(block)
+        ]
+        return pt.specify_shape(pt.concatenate(parts), ones.shape)
+
+
+class _InBlock(Builder):
+    """The same model, in which new variables are named for a block of years."""
+
+    def __init__(self, builder: Builder, start: int) -> None:
+        vars(self).update(vars(builder))
+        self._whole, self._start = builder, start
+
+    def name(self, name: str, gear: str | None) -> str:
+        return f"{super().name(name, gear)}_from_{self._start}"
+
+    def selectivity(self, gear: str) -> Tensor:
+        return self._whole.selectivity(gear)
+
+
+class Flat(Selectivity):
+    """Every age alike."""
+
+    form: str = "flat"
+
+    def curve(self, builder: Builder, gear: str) -> Tensor:
+        return pt.as_tensor(np.ones((1, len(builder.stock.ages))))
 
 
 class Logistic(Selectivity):
@@ -35,7 +86,6 @@ class Logistic(Selectivity):
     varying: Varying = Constant()
     parameters: ClassVar = {
         "selectivity_a50": Parameter("age at which half the fish are selected, years"),
-        "selectivity_a50_step_sd": Parameter("s.d. of the annual change in ln a50"),
         "selectivity_width": Parameter("years over which the odds of selection rise e-fold"),
     }
 
@@ -55,11 +105,54 @@ def _avoid_funnel(builder: Builder, gear: str, width: Tensor) -> None:
     As the width shrinks, a50 must close in on that age, in a funnel that NUTS cannot enter.
     """
     a50, prior = (builder.uses[builder.name(f"selectivity_{x}", gear)] for x in ("a50", "width"))
-    bins = Bins.pool(builder.stock.values("ages", gear), builder.choice("ages", gear).pool_below)
+    bins = builder.choice("ages", gear).bins(builder.stock.values("ages", gear))
     flat = getattr(prior.prior, "distribution", None) in ("uniform", "flat")
     if flat and a50.free and a50.free.startswith("log_") and bins.years.size:
-        youngest = max(float(builder.stock.ages[bins.held.any(axis=0).argmax()]), 0.5)
+        youngest = max(float(builder.stock.ages[bins.observed.any(axis=0).argmax()]), 0.5)
         builder.straighten(builder.model[a50.free], math.log(youngest), width / youngest)
+
+
+class Dome(Logistic):
+    """A logistic rise times a logistic fall, which is half done `span` years after a50."""
+
+    form: str = "dome"
+    parameters: ClassVar = Logistic.parameters | {
+        "selectivity_dome_span": Parameter("years from the rise's midpoint to the fall's"),
+        "selectivity_fall_width": Parameter("years over which the odds of selection fall e-fold"),
+    }
+
+    def curve(self, builder: Builder, gear: str) -> Tensor:
+        rise = super().curve(builder, gear)
+        half = builder.parameter("selectivity_a50", gear)
+        half += builder.parameter("selectivity_dome_span", gear)
+        width = builder.parameter("selectivity_fall_width", gear)
+        return rise * (pt.sigmoid((half - builder.stock.ages) / width) + 1e-10)
+
+
+class LogisticInWeight(Selectivity):
+    """Logistic in each year's weight at age (iSCAM's type 7) or, with `log`, in its logarithm."""
+
+    form: str = "logistic_in_weight"
+    log: bool = False
+    parameters: ClassVar = {
+        "selectivity_w50": Parameter("weight at which half are selected, over the mean weight"),
+        "selectivity_weight_width": Parameter(
+            "change in weight over the mean weight, or in ln weight, that raises the odds e-fold"
+        ),
+    }
+
+    def curve(self, builder: Builder, gear: str) -> Tensor:
+        weight = builder.stock.values("weight")
+        if not weight.all():
+            raise InputError(
+                f"{builder.stock.name}, table 'weight': selectivity by weight needs a weight "
+                "above 0 at every age. Give one, or choose another selectivity."
+            )
+        mean = float(weight.mean())
+        w50 = builder.parameter("selectivity_w50", gear, relative_to=mean, start=mean)
+        width = builder.parameter("selectivity_weight_width", gear, start=0.1)
+        distance = np.log(weight) - pt.log(w50) if self.log else (weight - w50) / mean
+        return pt.sigmoid(distance / width) + 1e-10
 
 
 class LogisticWithWeight(Logistic):

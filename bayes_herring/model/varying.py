@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -59,8 +59,9 @@ class RandomWalk(Varying):
 
     def deviations(self, builder: Builder, name: str, gear: str | None = None) -> Tensor:
         years = np.arange(len(builder.stock.years))
-        first, last = _informed(builder, name, gear)[[0, -1]] if name == "catchability" else (0, -1)
-        if not (moving := builder.stock.years[first + 1 : years[last] + 1]).size:
+        span = informed_years(builder, name, gear) if name == "catchability" else years
+        first, last = span[[0, -1]]
+        if not (moving := builder.stock.years[first + 1 : last + 1]).size:
             return np.zeros(1)
         variable = builder.name(f"{name}_steps", gear)
         dim = "step_year" if len(moving) == len(years) - 1 else f"{variable}_year"
@@ -123,7 +124,7 @@ class Annual(Varying):
     form: str = "annual"
 
     def deviations(self, builder: Builder, name: str, gear: str | None = None) -> Tensor:
-        if not (years := _informed(builder, name, gear)).size:
+        if not (years := informed_years(builder, name, gear)).size:
             return np.zeros(1)
         own = _departures(builder, name, gear, "year", builder.stock.years[years])
         return pt.as_tensor(np.zeros(len(builder.stock.years)))[years].set(own)
@@ -176,14 +177,15 @@ class SplineSteps(Varying):
     """iSCAM's walk: the steps lie on a spline, flat at both ends, and their changes are normal."""
 
     form: str = "spline_steps"
-    nodes: int = Field(12, ge=2)
+    nodes: Annotated[int, Field(ge=2, le=1000)] | Literal["annual"] = 12
 
     def deviations(self, builder: Builder, name: str, gear: str | None = None) -> Tensor:
         from scipy.interpolate import CubicSpline
 
         variable, count = builder.name(name, gear), len(builder.stock.years) - 1
-        spline = CubicSpline(np.linspace(0, 1, self.nodes), np.eye(self.nodes), bc_type="clamped")
-        dim = builder.dim(f"{variable}_node", np.arange(1, self.nodes + 1))
+        nodes = count + 1 if self.nodes == "annual" else self.nodes
+        spline = CubicSpline(np.linspace(0, 1, nodes), np.eye(nodes), bc_type="clamped")
+        dim = builder.dim(f"{variable}_node", np.arange(1, nodes + 1))
         steps = pt.dot(spline(np.arange(count) / count), pm.Normal(f"{variable}_nodes", dims=dim))
         change = pm.Normal.dist(0, builder.parameter(f"{name}_step_sd", gear))
         pm.Potential(f"{variable}_smoothness", pm.logp(change, steps[1:] - steps[:-1]).sum())
@@ -205,16 +207,17 @@ def block_of_year(builder: Builder, starts: Sequence[int]) -> NDArray:
     return np.maximum.accumulate(np.where(np.isin(years, starts), years, years[0]))
 
 
-def spline_basis(points: int, nodes: int) -> NDArray:
-    """Return the matrix from evenly spaced nodes to a natural cubic spline at even points.
+def spline_basis(points: int, nodes: int, flat_ends: bool = False) -> NDArray:
+    """Return the matrix from evenly spaced nodes to a cubic spline at even points.
 
-    There are never more nodes than points.
+    The spline is natural unless it has `flat_ends`. There are never more nodes than points.
     """
     from scipy.interpolate import CubicSpline
 
     if nodes >= points:
         return np.eye(points)
-    spline = CubicSpline(np.linspace(0, 1, nodes), np.eye(nodes), bc_type="natural")
+    ends = "clamped" if flat_ends else "natural"
+    spline = CubicSpline(np.linspace(0, 1, nodes), np.eye(nodes), bc_type=ends)
     return spline(np.linspace(0, 1, points))
 
 
@@ -226,7 +229,7 @@ def _departures(
     return builder.parameter(f"{name}_deviation_sd", gear) * standard
 
 
-def _informed(builder: Builder, name: str, gear: str | None) -> NDArray:
+def informed_years(builder: Builder, name: str, gear: str | None) -> NDArray:
     """Return the positions of the years in which data bear directly on a parameter."""
     stock = builder.stock
     if gear is None:
