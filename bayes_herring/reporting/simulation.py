@@ -1,0 +1,100 @@
+"""Figures of simulation tests."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from bayes_herring.errors import InputError
+from bayes_herring.reporting.style import BLUE, GREY, WIDTH, colour, plain
+
+
+def boxes(deviations: pd.DataFrame, column: str, ax: Any = None) -> list[Axes]:
+    """Draw a notched box of `column` for each model, in a panel for each quantity."""
+    quantities = deviations.groupby("quantity", sort=False)
+    models = list(deviations["model"].unique())
+    axes = _grid(ax, len(quantities), 0.9 + 0.27 * len(models))
+    for panel, (quantity, rows) in zip(axes, quantities, strict=True):
+        for i, model in enumerate(models):
+            if (values := rows[column][rows["model"] == model].dropna()).size:
+                panel.boxplot(
+                    values,
+                    positions=[i],
+                    widths=0.65,
+                    notch=True,
+                    orientation="horizontal",
+                    patch_artist=True,
+                    manage_ticks=False,
+                    boxprops={"facecolor": colour(i), "alpha": 0.6},
+                    medianprops={"color": "black"},
+                    flierprops={"markersize": 3},
+                )
+        panel.axvline(0, color=GREY, linewidth=0.8)
+        panel.set_yticks(range(len(models)), map(plain, models))
+        panel.set(ylim=(len(models) - 0.5, -0.5), xlabel=f"{_words(column)}, log2")
+        panel.set_title(_words(quantity))
+    return axes
+
+
+def bias_by_year(years: pd.DataFrame, ax: Any = None) -> list[Axes]:
+    """Draw each model's median log2 ratio by year, in a panel for each scenario."""
+    scenarios, models = years.groupby("scenario", sort=False), list(years["model"].unique())
+    axes = _grid(ax, len(scenarios), 2.6)
+    for panel, (scenario, rows) in zip(axes, scenarios, strict=True):
+        for model, own in rows.groupby("model", sort=False):
+            shade = colour(models.index(model))
+            panel.plot(own["year"], own["median"], color=shade)
+            if len(models) <= 3:
+                panel.fill_between(own["year"], own["lower"], own["upper"], color=shade, alpha=0.15)
+        panel.axhline(0, color=GREY, linewidth=0.8)
+        panel.set(xlabel="Year", ylabel="log2(estimate / truth)")
+        panel.set_title(plain(scenario))
+    lines = [Line2D([], [], color=colour(i)) for i in range(len(models))]
+    axes[0].figure.legend(lines, map(plain, models), loc="outside upper center", ncols=4)
+    return axes
+
+
+def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
+    """Draw ArviZ's difference between the ranks' cumulative distribution and the uniform one."""
+    import arviz_plots
+
+    if ax is not None:
+        raise InputError("ArviZ lays out this figure itself. Leave out `ax`.")
+    shares = {
+        _words(name): ("replicate", rows["share_below"].to_numpy())
+        for name, rows in ranks.groupby("quantity", sort=False)
+    }
+    plots = arviz_plots.plot_ecdf_pit(
+        xr.DataTree.from_dict({"prior_sbc": xr.Dataset(shares)}),
+        sample_dims="replicate",
+        backend="matplotlib",
+        col_wrap=3,
+        visuals={"ecdf_lines": {"color": BLUE}},
+        figure_kwargs={"figsize": (WIDTH, 2.1 * -(-len(shares) // 3)), "layout": "constrained"},
+    )
+    return plots.viz["figure"].item().axes
+
+
+def _words(name: object) -> str:
+    text = plain(name).replace("_", " ")
+    return text[0].upper() + text[1:]
+
+
+def _grid(ax: Any, count: int, height: float) -> list[Axes]:
+    if ax is not None:
+        if len(axes := list(np.ravel(np.array(ax, dtype=object)))) != count:
+            raise InputError(f"This figure has {count} panels. Give `ax` as that many axes.")
+        return axes
+    columns = min(count, 2)
+    rows = -(-count // columns)
+    size = (WIDTH, min(height * rows + 0.4, 80))
+    axes = list(
+        plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].flat
+    )
+    for spare in axes[count:]:
+        spare.remove()
+    return axes[:count]

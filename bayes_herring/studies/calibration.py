@@ -1,0 +1,232 @@
+"""Simulation-based calibration: with truths drawn from the prior, their ranks must be uniform."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+from scipy import stats
+
+from bayes_herring.commands import fit_model
+from bayes_herring.errors import InputError
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Prior, Spec, assemble
+from bayes_herring.model.priors import Priors
+from bayes_herring.reporting import simulation as figures
+from bayes_herring.stock import Stock
+from bayes_herring.studies.operating_model import MOST_TRIES, unpooled
+from bayes_herring.studies.runner import Runner, task_seed
+from bayes_herring.studies.simulator import SimulatedStock, Simulator
+from bayes_herring.studies.study import Chart, Study
+
+RANKS = 200  # the truth's place among 199 draws, so that exactly 90% are the middle 180
+SPAN = 100.0  # how far a simulated index may stray beyond the range of the real one
+FALSE_ALARM = 0.05  # the chance that a calibrated model fails any of the tests
+_LAST = ("spawning_biomass", "natural_mortality", "recruitment")
+_PLOTTED = ("unfished", "last_", "steepness", "catchability", "base_natural", "log_likelihood")
+
+
+def calibrate(
+    stock: Stock, spec: Spec, sampling: Sampling, replicates: int, runner: Runner
+) -> Study:
+    """Fit a model to stocks drawn from its own prior, and test the ranks of their truths."""
+    if sampling.draws * (1 if sampling.mode else sampling.chains) < 2 * RANKS:
+        raise InputError(f"Ranks need at least {2 * RANKS} draws in all. Give more draws.")
+    simulator = prior_simulator(stock, spec)
+    spec, tasks, discarded = simulator.builder.spec, {}, 0
+    for replicate in range(1, replicates + 1):
+        simulated = prior_stock(simulator, task_seed(runner.seed, f"stock {replicate}"))
+        discarded += simulated.truth.attrs["discarded"]
+        data = Stock(simulated.about, simulated.data)
+        tasks[f"replicate {replicate}"] = (
+            data,
+            spec,
+            sampling,
+            _tested(simulator, simulated.truth),
+        )
+    outcomes = list(runner.run(_rank, tasks, "Calibrating").values())
+
+    failed = [f"Replicate {i} failed: {o.error}" for i, o in enumerate(outcomes, 1) if o.error]
+    done = {i: o.value for i, o in enumerate(outcomes, 1) if not o.error}
+    if len(done) < 2:
+        raise InputError(f"A test needs two replicates or more. {' '.join(failed[:1])}")
+    ranks = pd.concat([each["ranks"].assign(replicate=i) for i, each in done.items()])
+    fits = pd.DataFrame([{"replicate": i, **each["fit"]} for i, each in done.items()])
+    tests = uniformity(ranks)
+    faulty = tests["quantity"][~tests["passed"]].tolist()
+    verdict = f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
+    unsettled = int((~fits["converged"]).sum())
+    problems = [verdict] * bool(faulty) + failed[:10]
+    if unsettled:
+        problems.append(f"{unsettled} of {len(fits)} fits did not converge. Their ranks are kept.")
+    plotted = ranks[ranks["quantity"].str.startswith(_PLOTTED)]
+    method = "the Laplace approximation at the mode" if sampling.mode else "NUTS"
+    return Study(
+        "simulate",
+        f"Calibration of '{spec.name}' on the design of {stock.name}",
+        {"calibration": tests, "ranks": ranks.reset_index(drop=True), "fits": fits},
+        [
+            ("lead", f"{verdict} {len(fits)} replicates by {method}; {len(failed)} more failed."),
+            ("table", tests),
+            (
+                "small",
+                f"A quantity passes if both p values exceed {FALSE_ALARM / (2 * len(tests)):.2g}: "
+                f"{FALSE_ALARM:.0%} shared among the tests. Coverage is that of 90% intervals. "
+                f"{discarded} prior draws were discarded for an index over {SPAN:g} times beyond "
+                "the real range. That depends on the data alone, so the test stays valid.",
+            ),
+        ],
+        {
+            "ranks": Chart(
+                "Ranks of the truth",
+                "The ranks' cumulative distribution, less the uniform one, with ArviZ's p value. "
+                "A hump means that estimates are too high, and a dip too low. A rise, a fall and "
+                "a rise again mean that intervals are too narrow.",
+                lambda ax: figures.rank_ecdf(plotted, ax),
+            )
+        },
+        problems=problems,
+        settings={
+            "model": spec.name,
+            "replicates": replicates,
+            "discarded": discarded,
+            "seed": runner.seed,
+            "sampling": sampling.model_dump(exclude={"seed"}),
+            "cpu_seconds": sum(each["cpu_seconds"] for each in done.values()),
+        },
+    )
+
+
+def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
+    """Return by quantity the tests that ranks are uniform, and that 90% intervals cover."""
+    from arviz_stats.base import array_stats
+
+    rows = []
+    for quantity, own in ranks.groupby("quantity", sort=False):
+        covered = int(own["rank"].between(RANKS // 20, RANKS - RANKS // 20 - 1).sum())
+        rows.append(
+            {
+                "quantity": quantity,
+                "mean_rank": own["share_below"].mean(),
+                "uniformity_p": float(array_stats.uniformity_test(own["share_below"].values)[0]),
+                "coverage": covered / len(own),
+                "coverage_p": stats.binomtest(covered, len(own), 0.9).pvalue,
+            }
+        )
+    tests = pd.DataFrame(rows)
+    least = tests[["uniformity_p", "coverage_p"]].min(axis=1, skipna=False)
+    return tests.assign(passed=least > FALSE_ALARM / (2 * len(tests)))
+
+
+def prior_simulator(stock: Stock, spec: Spec) -> Simulator:
+    """Return a model's simulator, with all that it takes from the data held at the real stock's.
+
+    That is the reference biomass, the scale of q, and the bins of the age samples.
+    """
+    builder, own = assemble(stock, spec), {}
+    for survey in stock.surveys:
+        use = builder.uses.get(builder.name("catchability", survey))
+        if use and use.key[1] == "relative_catchability":
+            own[survey] = {"catchability": _scaled(use.prior, use.relative_to, survey)}
+    priors = spec.priors.updated(Priors(gear=own))
+    pinned = {"reference_biomass": builder.reference_biomass, "priors": priors}
+    data = stock.data.copy(deep=True)
+    for i, gear in enumerate([*stock.fleets, *stock.surveys] if "ages" in data else []):
+        samples = data["ages"].values[:, i]
+        bins = builder.choice("ages", gear).bins(samples)
+        pooled = bins.observed * np.nansum(samples[bins.years], axis=1, keepdims=True)
+        samples[:] = np.nan
+        samples[bins.years] = np.where(bins.read, pooled, np.nan)
+    simulator = Simulator(Stock(stock.about, data), unpooled(spec.model_copy(update=pinned)))
+    if simulator.penalties:
+        raise InputError(
+            f"Model '{spec.name}' has penalties ({', '.join(simulator.penalties)}), so its prior "
+            "cannot be drawn from. Calibrate a model with proper priors, such as 'herring'."
+        )
+    return simulator
+
+
+def prior_stock(simulator: Simulator, seed: int) -> SimulatedStock:
+    """Draw a stock from the prior, F and catches included, until its indices are plausible."""
+    for attempt in range(MOST_TRIES):
+        values = dict(simulator.inputs)
+        with np.errstate(all="ignore"):
+            for name in values:
+                values[name] = simulator.draw(name, values, (seed, attempt))
+            truth = simulator.evaluate(values)
+            if not all(np.isfinite(each).all() for each in truth.values()):
+                continue  # extinct beyond what a number can hold, and so are its indices
+            data = simulator.observe(truth, (seed, attempt))
+        if all(_plausible(simulator, name, each) for name, each in data.items()):
+            stock = simulator.as_stock(truth, data)
+            stock.truth["log_likelihood"] = simulator.log_likelihood(truth, data)
+            stock.truth.attrs |= {"seed": seed, "discarded": attempt}
+            return stock
+    raise InputError(
+        f"Model '{simulator.builder.spec.name}': none of {MOST_TRIES} stocks drawn from the prior "
+        f"had indices within {SPAN:g} times the range of the real ones. Narrow the priors."
+    )
+
+
+def _plausible(simulator: Simulator, name: str, values: NDArray) -> bool:
+    table, _ = simulator.builder.data_sets[name]
+    if not table.startswith("index"):
+        return bool(np.isfinite(values).all())
+    real = simulator.real(name)
+    drawn, real = values[real > 0], real[real > 0]
+    return bool(real.min() / SPAN < drawn.min() and drawn.max() < real.max() * SPAN)
+
+
+def _scaled(prior: Prior | float, factor: float, survey: str) -> Prior | float:
+    if not isinstance(prior, Prior):
+        return prior * factor
+    if prior.distribution != "lognormal" or prior.log:
+        raise InputError(
+            f"The prior on the q of '{survey}' is relative to its data, and so changes with each "
+            "replicate. Give that survey a prior for `catchability`."
+        )
+    sizes = {name: getattr(prior, name) for name in ("median", "lower", "upper")}
+    return prior.model_copy(update={name: x * factor for name, x in sizes.items() if x})
+
+
+def _tested(simulator: Simulator, truth: xr.Dataset) -> dict[str, float]:
+    """Return the last year's state, each estimated parameter, and the log likelihood."""
+    known = {f"last_{name}": truth[name].values[-1] for name in _LAST}
+    names = [*simulator.parameters.values(), "log_likelihood"]
+    known |= {name: truth[name].values for name in names if not truth[name].ndim}
+    return {name: float(value) for name, value in known.items()}
+
+
+def _draws(posterior: Posterior, name: str) -> NDArray:
+    if name == "log_likelihood":
+        terms = posterior.idata["log_likelihood"].to_dataset().values()
+        return np.hstack([x.values.reshape(x.shape[0] * x.shape[1], -1) for x in terms]).sum(axis=1)
+    rows = posterior[name] if name in posterior else posterior[name.removeprefix("last_")][:, -1]
+    return rows[int(posterior.has_centre) :]
+
+
+def _rank(
+    stock: Stock, spec: Spec, sampling: Sampling, truth: Mapping[str, float], seed: int
+) -> dict[str, Any]:
+    began, rng = time.process_time(), np.random.default_rng(seed)
+    fit = fit_model(stock, spec, sampling.model_copy(update={"seed": seed}))
+    posterior, rows = Posterior(fit.idata), []
+    for name, true in truth.items():
+        draws = _draws(posterior, name)
+        if not np.isfinite(draws).all():
+            raise InputError(f"its draws of {name} are not all numbers")
+        if np.ptp(draws):  # a fixed M has no rank
+            # Draws far apart are nearly independent. At the mode, half mirror the rest.
+            apart = np.linspace(0, len(draws) // (1 + sampling.mode) - 1, RANKS - 1).astype(int)
+            rank = int((draws[apart] < true).sum())
+            rows.append((name, true, np.median(draws), rank, (rank + rng.random()) / RANKS))
+    kept = ("converged", "max_rhat", "min_ess_bulk", "divergences")
+    return {
+        "ranks": pd.DataFrame(rows, columns=["quantity", "truth", "median", "rank", "share_below"]),
+        "fit": {name: fit.diagnostics[name] for name in kept},
+        "cpu_seconds": time.process_time() - began,
+    }
