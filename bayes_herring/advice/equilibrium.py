@@ -1,4 +1,4 @@
-"""Equilibrium yield on the fitted stock-recruit curve, and its maximum."""
+"""The stock under constant fishing: yield per recruit and F0.1, and yield on the curve and MSY."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring.advice.season import (
+    Season,
+    last_season,
+    natural_mortality,
+    rebalanced,
+    window,
+    with_weights_of,
+)
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
-from bayes_herring.model.population import Population
+from bayes_herring.model.mortality import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
-from bayes_herring.model.state import Schedules
 from bayes_herring.model.stock_recruit import Curve
 
 HIGHEST_F = 20.0
@@ -25,76 +32,71 @@ class Steady(NamedTuple):
     effort: NDArray  # each fleet's share of F
 
 
+class Renewal(NamedTuple):
+    """A fit's stock-recruit curve, with its parameters by draw."""
+
+    curve: Curve
+    steepness: NDArray
+    r0: NDArray
+    b0: NDArray
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "Renewal | None":
+        """Return the fit's curve, if it has one."""
+        names = ("steepness", "unfished_recruits", "unfished_spawning_biomass")
+        if not all(name in posterior for name in names):
+            return None
+        curve = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
+        return cls(curve, *(posterior[name] for name in names))
+
+    def recruits(self, spawning_biomass: NDArray) -> NDArray:
+        """Return the mean recruits (millions) of each draw's parents (t)."""
+        return self.r0 * self.curve.recruits(spawning_biomass / self.b0, self.steepness)
+
+    def steady_recruits(self, per_recruit: NDArray, rows: NDArray) -> NDArray:
+        """Return the recruits that replace themselves, given tonnes spawning per million."""
+        share = per_recruit * self.r0[rows] / self.b0[rows]
+        return self.r0[rows] * np.maximum(self.curve.equilibrium(share, self.steepness[rows]), 0)
+
+
 class Equilibrium:
-    """The stock under constant fishing, with the last year's selectivities."""
+    """Constant fishing with the last year's selectivities, at the reference weights and M."""
 
     def __init__(self, posterior: Posterior, settings: AdviceSpec) -> None:
-        stock = posterior.stock
-        settings.check(stock)
-        self.curve: Curve = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
-        self.steepness, self.r0 = posterior["steepness"], posterior["unfished_recruits"]
-        self.b0 = posterior["unfished_spawning_biomass"]
-        self.stock, self.allocation = stock, stock.allocation()
-        self.population, self.schedules = population_of(posterior), last_schedules(posterior)
-        self.shares_are_of_catch = settings.allocation == "catch"
+        settings.check(posterior.stock)
+        self.renewal, self.rows = Renewal.of(posterior), posterior.rows
+        self.density = density_effect(posterior)
+        season = last_season(posterior, by_catch=settings.allocation == "catch")
+        season = with_weights_of(season, posterior, settings.weight_years)
+        self.season = season.with_mortality(reference_mortality(posterior, settings))
+        self.weight = mean_weight(posterior, settings.weight_years)
 
-        self.mortality = posterior["reference_mortality"]
-        if settings.mortality_years:
-            years = stock.years.clip(*settings.mortality_years) == stock.years
-            self.mortality = natural_mortality(posterior)[:, years].mean(axis=1)
-        self.fecundity = posterior["reference_fecundity"]
-        self.catch_weight = posterior["reference_catch_weight"]
-        if settings.weight_years:
-            years = stock.years.clip(*settings.weight_years) == stock.years
-            weight = stock.values("weight")
-            self.fecundity = (posterior["maturity"][:, years] * weight[years]).mean(axis=1)
-            self.catch_weight = stock.values("catch_weight", fill=weight)[years].mean(axis=0)
-
-    def at(self, f: NDArray, effort: NDArray | None = None) -> Steady:
+    def at(self, f: NDArray, effort: NDArray | None = None, tolerance: float = 1e-7) -> Steady:
         """Return the equilibrium at each draw's total F; `effort` guesses the fleets' shares."""
-        effort = np.tile(self.allocation, (len(f), 1)) if effort is None else effort
-        schedules = self.schedules._replace(natural_mortality=self.mortality)
-        for remaining in reversed(range(200)):
-            fate = self.population.fate(self.stock, schedules, f[:, None] * effort)
-            alive = dynamics.survivorship(-np.log(np.maximum(fate.survives, 1e-300)))
-            landed = dynamics.TONNES * np.einsum(
-                "da,dfa->df", alive * self.catch_weight, fate.caught
-            )
-            if not remaining or not self.shares_are_of_catch:
-                break
-            needed = effort * self.allocation / np.maximum(landed, 1e-300)
-            needed = np.where(f[:, None] > 0, needed, effort)
-            needed /= needed.sum(axis=1, keepdims=True)
-            if not (np.abs(needed - effort) > 1e-7).any():
-                break
-            effort = np.sqrt(effort * needed) if remaining < 190 else needed  # damp a slow swing
-            effort /= effort.sum(axis=1, keepdims=True)
-        per_recruit = dynamics.biomass(alive * fate.spawns, self.fecundity)
-        share = self.curve.equilibrium(per_recruit * self.r0 / self.b0, self.steepness)
-        recruits = self.r0 * np.maximum(share, 0)
-        return Steady(f, recruits * landed.sum(axis=1), recruits * per_recruit, effort)
+        return self._settle(f, effort, tolerance, self.renewal)
+
+    def per_recruit(self, f: NDArray, effort: NDArray | None = None) -> Steady:
+        """Return the same for a million recruits a year, with no stock-recruit curve."""
+        return self._settle(f, effort, 1e-7, None)
 
     def maximum(self) -> Steady:
         """Return the equilibrium with the greatest catch, for F up to HIGHEST_F.
 
         A grid finds the highest peak, if there are several; a golden section then closes on it.
         """
-        grid, rows = np.linspace(math.log(1e-3), math.log(HIGHEST_F), 17), len(self.r0)
-        effort = None
-
-        def catch(log_f: NDArray) -> NDArray:
-            nonlocal effort
-            steady = self.at(np.exp(log_f), effort)
-            effort = steady.effort
-            return steady.catch
-
-        best = np.argmax([catch(np.full(rows, log_f)) for log_f in grid], axis=0)
+        grid = np.linspace(math.log(1e-3), math.log(HIGHEST_F), 17)
+        rough: list[Steady] = []
+        for log_f in grid:
+            guess = rough[-1].effort if rough else None
+            rough.append(self.at(np.full(self.rows, math.exp(log_f)), guess, tolerance=1e-3))
+        best = np.argmax([steady.catch for steady in rough], axis=0)
+        effort = np.array([steady.effort for steady in rough])[best, np.arange(self.rows)]
         low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
         inner = low + (3 - math.sqrt(5)) / 2 * (high - low)
-        at_inner = catch(inner)
+        _, at_inner, _, effort = self.at(np.exp(inner), effort)
         for _ in range(20):
             mirror = low + high - inner
-            at_mirror = catch(mirror)
+            _, at_mirror, _, effort = self.at(np.exp(mirror), effort)
             better = (at_mirror > at_inner) | ((at_mirror == at_inner) & (mirror < inner))
             inner, worse = np.where(better, mirror, inner), np.where(better, inner, mirror)
             at_inner = np.maximum(at_mirror, at_inner)
@@ -102,21 +104,114 @@ class Equilibrium:
         steady = self.at(np.exp(inner), effort)
         return steady._replace(f=np.where(steady.catch == 0, 0.0, steady.f))
 
+    def f01(self) -> NDArray:
+        """Return the F at which yield per recruit rises a tenth as fast as it does from F = 0."""
+        first = self.per_recruit(np.full(self.rows, 1e-7))
+        effort, wanted = first.effort, 0.1 * first.catch / first.f
 
-def population_of(posterior: Posterior) -> Population:
-    """Return the form of dynamics that was fitted."""
-    return Population.choose(posterior.record("spec")["population"])
+        def excess(log_f: NDArray) -> NDArray:
+            nonlocal effort
+            below = self.per_recruit(0.999 * np.exp(log_f), effort)
+            above = self.per_recruit(1.001 * np.exp(log_f), effort := below.effort)
+            return (above.catch - below.catch) / (above.f - below.f) - wanted
+
+        low, high = np.full(self.rows, math.log(1e-3)), np.full(self.rows, math.log(HIGHEST_F))
+        for _ in range(8):
+            middle = (low + high) / 2
+            steeper = excess(middle) > 0
+            low, high = np.where(steeper, middle, low), np.where(steeper, high, middle)
+        at_low, at_high = excess(low), excess(high)
+        return np.exp(low + (high - low) * np.clip(at_low / (at_low - at_high), 0, 1))
+
+    def _settle(
+        self, f: NDArray, effort: NDArray | None, tolerance: float, renewal: Renewal | None
+    ) -> Steady:
+        """Adjust the shares of F, and any M that depends on density, until each draw is still.
+
+        M starts from its unfished value, so of two stable states the larger stock is found.
+        """
+        effort = np.array(self.season.allocation if effort is None else effort)
+        catch, spawning, factor = np.empty(self.rows), np.empty(self.rows), np.ones(self.rows)
+        rows, season = np.arange(self.rows), self.season
+        density = self.density if renewal else None
+        last = None
+        for attempt in range(200):
+            now = effort[rows]
+            if density:
+                base = self.season.schedules.natural_mortality[rows]
+                season = season.with_mortality(base * factor[rows, None])
+            alive, landed, per_recruit = _per_recruit(season, f[rows, None] * now)
+            recruits = renewal.steady_recruits(per_recruit, rows) if renewal else 1.0
+            catch[rows], spawning[rows] = recruits * landed.sum(axis=1), recruits * per_recruit
+            moving = np.zeros(len(rows), bool)
+            if density:
+                total = recruits * dynamics.biomass(alive, self.weight)
+                before, factor[rows] = factor[rows], density.rows(rows).factor(total)
+                moving |= np.abs(factor[rows] - before) > min(tolerance, 1e-5)
+            if season.by_catch:
+                needed = rebalanced(now, season.allocation, landed)
+                moving |= (np.abs(needed - now) > tolerance).any(axis=1)
+                step, last = _accelerated(now, needed, last, damped=attempt >= 30)
+                effort[rows[moving]] = step[moving]
+                last = last[:, moving]
+            if not moving.any():
+                break
+            if not moving.all():
+                rows, season = rows[moving], season.rows(moving)
+        return Steady(f, catch, spawning, effort)
 
 
-def last_schedules(posterior: Posterior) -> Schedules:
-    """Return the last year's M and selectivities."""
-    mortality = natural_mortality(posterior)[:, -1] * np.ones(len(posterior.stock.ages))
-    timing = (posterior[f"{rate}_before_spawning"] for rate in "mf")
-    return Schedules(mortality, posterior["selectivity"], *timing)
+def _per_recruit(season: Season, f: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Return the numbers at age, each fleet's catch and the spawning biomass."""
+    fate = season.fate(f)
+    alive = dynamics.survivorship(-np.log(np.maximum(fate.survives, 1e-300)))
+    spawning = dynamics.biomass(alive * fate.spawns, season.fecundity)
+    return alive, season.landed(alive, fate), spawning
 
 
-def natural_mortality(posterior: Posterior) -> NDArray:
-    """Return M per year by draw, year and age; the last axis has length 1 if ages are alike."""
-    if "natural_mortality_at_age" in posterior:
-        return posterior["natural_mortality_at_age"]
-    return posterior["natural_mortality"][..., None]
+def _accelerated(
+    now: NDArray, needed: NDArray, last: NDArray | None, damped: bool
+) -> tuple[NDArray, NDArray]:
+    """Return the next shares, by a secant step on their logs, and what the next step needs.
+
+    Taking `needed` itself crawls where one fleet takes the fish before another can select them.
+    """
+    goal = np.log(np.maximum(needed, 1e-300))
+    gap = goal - np.log(np.maximum(now, 1e-300))
+    step = goal - gap / 2 if damped else goal
+    if last is not None and not damped:
+        turn = gap - last[1]
+        size = np.einsum("df,df->d", gap, turn) / (np.einsum("df,df->d", turn, turn) + 1e-300)
+        step = goal - np.clip(size, -3, 0.7)[:, None] * (goal - last[0])
+    shares = np.exp(np.minimum(step, 1)) * (needed > 0)
+    return shares / shares.sum(axis=1, keepdims=True), np.array([goal, gap])
+
+
+def mean_weight(posterior: Posterior, years: tuple[int, int] | None = None) -> NDArray:
+    """Return the stock's mean weight at age (kg) over some years, by default all."""
+    weight = posterior.stock.values("weight")
+    return (weight[window(posterior.stock, years)] if years else weight).mean(axis=0)
+
+
+def reference_mortality(posterior: Posterior, settings: AdviceSpec) -> NDArray:
+    """Return the M per year, by draw and age, that the reference points assume."""
+    if not settings.mortality_years:
+        return posterior["reference_mortality"]
+    years = window(posterior.stock, settings.mortality_years)
+    mean = mortality_apart_from_density(posterior)[:, years].mean(axis=1)
+    return mean * np.ones(len(posterior.stock.ages))
+
+
+def density_effect(posterior: Posterior) -> DensityEffect | None:
+    """Return how M depends on total biomass, if it was fitted so."""
+    if not all(name in posterior for name in DensityEffect._fields):
+        return None
+    return DensityEffect(*(posterior[name] for name in DensityEffect._fields))
+
+
+def mortality_apart_from_density(posterior: Posterior) -> NDArray:
+    """Return M by draw, year and age, as it would have been at the unfished biomass."""
+    mortality = natural_mortality(posterior)
+    if density := density_effect(posterior):
+        return mortality / density.factor(posterior["total_biomass"].T).T[..., None]
+    return mortality

@@ -1,11 +1,11 @@
-"""Next year's pre-fishery biomass under poor, average and good recruitment."""
+"""Next year's pre-fishery biomass: under poor, average and good recruitment, and in full."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.advice.equilibrium import last_schedules, population_of
+from bayes_herring.advice.season import last_season
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
 from bayes_herring.model.spec import AdviceSpec
@@ -14,34 +14,59 @@ RECRUITMENTS = ("poor", "average", "good")
 
 
 class Forecast(NamedTuple):
-    """Tonnes for each draw: the fish older than the recruits, and all fish by recruitment."""
+    """Tonnes for each draw: the fish older than the recruits, and all fish by recruitment.
+
+    `outcomes` has a column for each past recruitment. `numbers` are the millions at each age that
+    go with `biomass`, where the fit has ages.
+    """
 
     returning: NDArray
     biomass: dict[str, NDArray]
+    outcomes: NDArray
+    numbers: dict[str, NDArray]
 
 
 def forecast(posterior: Posterior, settings: AdviceSpec) -> Forecast:
     """Carry the survivors to next spawning at the last year's M, with no fishing, and add recruits.
 
     Poor, average and good are the means of the lowest, middle and highest third of the past
-    numbers at the first fished age. Younger fish are left out.
+    numbers at the first fished age. Younger fish are left out of the biomass.
     """
-    stock = posterior.stock
+    if "returning_biomass" in posterior:  # a method with its own forecast
+        returning, past = posterior["returning_biomass"], posterior["recruit_biomass"]
+        biomass = {name: returning + new for name, new in _means(_thirds(past)).items()}
+        return Forecast(returning, biomass, returning[:, None] + past, {})
+
+    stock, season = posterior.stock, last_season(posterior)
     age = stock.first_fished_age() - int(stock.ages[0])
     survivors, past = posterior["survivors"], posterior["numbers_at_age"][:, :, age]
-    schedules = last_schedules(posterior)
     if settings.forecast == "iscam":
-        per_fish = posterior["forecast_weight"] * np.exp(-schedules.natural_mortality)
+        per_fish = posterior["forecast_weight"] * np.exp(-season.schedules.natural_mortality)
         past = np.column_stack([past, survivors[:, age]]) if age else past
         third = len(stock.years) // 3
         classes = np.split(np.sort(past)[:, : len(stock.years)], [third + 1, 2 * third + 1], axis=1)
     else:
-        mature = posterior["forecast_weight"] * posterior["maturity"][:, -1]
-        closed = np.zeros((posterior.rows, len(stock.fleets)))
-        per_fish = mature * population_of(posterior).fate(stock, schedules, closed).spawns
-        classes = np.split(np.sort(past).repeat(3, axis=1), 3, axis=1)  # exact thirds
+        per_fish = season.fecundity * season.fate(0 * season.allocation).spawns
+        classes = _thirds(past)
     returning = dynamics.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
-    recruits = (dynamics.TONNES * each.mean(axis=1) * per_fish[:, age] for each in classes)
-    return Forecast(
-        returning, {name: returning + new for name, new in zip(RECRUITMENTS, recruits, strict=True)}
-    )
+    each = dynamics.TONNES * per_fish[:, age]
+    biomass, numbers = {}, {}
+    youngest = geometric_mean(posterior["recruitment"])
+    for name, recruits in _means(classes).items():
+        biomass[name], numbers[name] = returning + recruits * each, survivors.copy()
+        numbers[name][:, 0] = youngest
+        numbers[name][:, age] = recruits
+    return Forecast(returning, biomass, returning[:, None] + past * each[:, None], numbers)
+
+
+def geometric_mean(recruits: NDArray) -> NDArray:
+    """Return each draw's geometric mean over years."""
+    return np.exp(np.log(np.maximum(recruits, 1e-300)).mean(axis=1))
+
+
+def _thirds(past: NDArray) -> list[NDArray]:
+    return np.split(np.sort(past).repeat(3, axis=1), 3, axis=1)  # exact, for any number of years
+
+
+def _means(classes: list[NDArray]) -> dict[str, NDArray]:
+    return {name: each.mean(axis=1) for name, each in zip(RECRUITMENTS, classes, strict=True)}

@@ -1,52 +1,238 @@
 """Harvest rules: from forecast biomass to catch."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat, model_validator
 
-from bayes_herring.errors import InputError
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.files import read_toml
 from bayes_herring.model.component import Component
 from bayes_herring.stock import Stock
+
+Target = NonNegativeFloat | Literal["F0.1", "FMSY", "current"]
+CatchAtF = Callable[[Target, float], ArrayLike]  # tonnes, at a multiple of a target F
+_SHORT_TON = 0.90718  # tonnes, as Alaska's assessments round it
 
 
 class HarvestRule(Component):
     """A harvest rule. Biomass and catch are in tonnes; `b0` is unfished spawning biomass."""
 
-    def threshold(self, b0: ArrayLike) -> NDArray:
-        """Return the biomass at or below which the fishery is closed."""
-        raise NotImplementedError
+    cap: NonNegativeFloat | None = None
+    canadian: ClassVar[bool] = False  # whether Canada's zones go with it
 
-    def catch(self, biomass: ArrayLike, b0: ArrayLike) -> NDArray:
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
+        return np.zeros(())
+
+    def catch(
+        self, biomass: ArrayLike, b0: ArrayLike, catch_at_f: CatchAtF | None = None
+    ) -> NDArray:
         """Return the catch allowed from a forecast pre-fishery biomass."""
-        raise NotImplementedError
+        allowed = self._uncapped(np.asarray(biomass, float), np.asarray(b0, float), catch_at_f)
+        return np.minimum(allowed, np.inf if self.cap is None else self.cap)
 
     def describe(self) -> str:
         """Return the rule in words."""
+        return self._words() + ("" if self.cap is None else f", and take at most {self.cap:,.0f} t")
+
+    @property
+    def needs_b0(self) -> bool:
+        """Whether the rule is stated in shares of B0."""
+        return bool(np.isnan(self.threshold(np.nan)))
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        raise NotImplementedError
+
+    def _words(self) -> str:
         raise NotImplementedError
 
 
 class Cutoff(HarvestRule):
-    """British Columbia's rule: a share of the forecast, but never to below a cutoff."""
+    """British Columbia's rule: a share of the forecast, but never to below a cutoff.
+
+    With `simulated`, the cutoff's share is of the unfished stock under past recruitments.
+    """
 
     form: str = "cutoff"
+    canadian: ClassVar = True
     rate: float = Field(0.2, ge=0, le=1)
-    cutoff: float | None = Field(None, ge=0)  # tonnes; if given, it replaces the share
+    cutoff: NonNegativeFloat | None = None  # tonnes; if given, it replaces the share
     cutoff_share: float = Field(0.25, ge=0, le=1)
+    simulated: bool = False
 
     def threshold(self, b0: ArrayLike) -> NDArray:
-        return np.asarray(
-            np.multiply(self.cutoff_share, b0) if self.cutoff is None else self.cutoff
+        return _level(self.cutoff, self.cutoff_share, b0)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        return np.clip(biomass - self.threshold(b0), 0, self.rate * biomass)
+
+    def _words(self) -> str:
+        b0 = "of the simulated unfished biomass" if self.simulated else "B0"
+        return _leaving(self.rate, self.cutoff, f"{self.cutoff_share:g} {b0}")
+
+
+class MinimumEscapement(HarvestRule):
+    """A share of the forecast, leaving an escapement in tonnes or as a share of B0."""
+
+    form: str = "minimum_escapement"
+    canadian: ClassVar = True
+    rate: float = Field(0.1, ge=0, le=1)
+    escapement: NonNegativeFloat | None = None  # tonnes; if given, it replaces the share
+    escapement_share: float = Field(0.5, ge=0, le=1)
+
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        return _level(self.escapement, self.escapement_share, b0)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        return np.clip(biomass - self.threshold(b0), 0, self.rate * biomass)
+
+    def _words(self) -> str:
+        return _leaving(self.rate, self.escapement, f"{self.escapement_share:g} B0")
+
+
+class HockeyStick(HarvestRule):
+    """A rate that rises in a line between two shares of B0; by default the Strait of Georgia's."""
+
+    form: str = "hockey_stick"
+    canadian: ClassVar = True
+    rate: float = Field(0.14, ge=0, le=1)
+    lower: NonNegativeFloat = 0.3
+    upper: NonNegativeFloat = 0.6
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.upper <= self.lower:
+            raise ValueError(f"upper is {self.upper:g}. Make it more than lower, {self.lower:g}.")
+        return self
+
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        return np.multiply(self.lower, b0)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        return self.rate * biomass * _ramp(biomass / b0, self.lower, self.upper)
+
+    def _words(self) -> str:
+        return _rising(self.rate, f"{self.lower:g} B0", f"{self.upper:g} B0")
+
+
+class PrinceWilliamSound(HarvestRule):
+    """A rate that rises in a line between two biomasses in tonnes."""
+
+    form: str = "prince_william_sound"
+    rate: float = Field(0.2, ge=0, le=1)
+    cutoff: NonNegativeFloat = 19_958.0
+    full_rate_at: NonNegativeFloat = 38_555.0
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.full_rate_at <= self.cutoff:
+            raise ValueError(
+                f"full_rate_at is {self.full_rate_at:g}. Make it more than cutoff, {self.cutoff:g}."
+            )
+        return self
+
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        return np.asarray(self.cutoff)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        return self.rate * biomass * _ramp(biomass, self.cutoff, self.full_rate_at)
+
+    def _words(self) -> str:
+        return _rising(self.rate, f"{self.cutoff:,.0f} t", f"{self.full_rate_at:,.0f} t")
+
+
+class Sitka(HarvestRule):
+    """Sitka Sound's rule to 2024: closed below 25,000 short tons, then 12% rising to 20%.
+
+    The rate is `base_rate`, and `step` more for each `step_biomass` (t), up to `rate`.
+    """
+
+    form: str = "sitka"
+    rate: float = Field(0.2, ge=0, le=1)
+    cutoff: NonNegativeFloat = 25_000 * _SHORT_TON
+    base_rate: float = Field(0.02, ge=0, le=1)
+    step: NonNegativeFloat = 0.08
+    step_biomass: float = Field(20_000 * _SHORT_TON, gt=0)
+
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        return np.asarray(self.cutoff)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        rate = np.minimum(self.rate, self.base_rate + self.step * biomass / self.step_biomass)
+        return np.where(biomass < self.cutoff, 0.0, rate * biomass)
+
+    def _words(self) -> str:
+        return (
+            f"close below {self.cutoff:,.0f} t; otherwise take {100 * self.base_rate:g}% of the "
+            f"forecast and {100 * self.step:g}% more for each {self.step_biomass:,.0f} t of it, "
+            f"up to {100 * self.rate:g}%"
         )
 
-    def catch(self, biomass: ArrayLike, b0: ArrayLike) -> NDArray:
-        return np.clip(biomass - self.threshold(b0), 0, np.multiply(self.rate, biomass))
 
-    def describe(self) -> str:
-        cutoff = f"{self.cutoff_share:g} B0" if self.cutoff is None else f"{self.cutoff:,.0f} t"
-        return f"take {100 * self.rate:g}% of the forecast, but leave at least {cutoff}"
+class ConstantF(HarvestRule):
+    """The catch at a fishing mortality: a number, or a multiple of F0.1, FMSY or the current F."""
+
+    form: str = "constant_f"
+    f: Target = "F0.1"
+    multiple: NonNegativeFloat = 1.0
+    cutoff: NonNegativeFloat = 0.0
+
+    def threshold(self, b0: ArrayLike) -> NDArray:
+        return np.asarray(self.cutoff)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        if catch_at_f is None:
+            raise InputError(
+                "The rule 'constant_f' needs numbers at age and a selectivity, which this fit "
+                "does not have. Choose a rule that takes a share of the biomass."
+            )
+        return np.where(biomass < self.cutoff, 0.0, catch_at_f(self.f, self.multiple))
+
+    def _words(self) -> str:
+        name = "the last year's F" if self.f == "current" else self.f
+        target = name if isinstance(name, str) else f"F = {name:g} per year"
+        times = "" if self.multiple == 1 else f"{self.multiple:g} times "
+        closed = f", but close below {self.cutoff:,.0f} t" if self.cutoff else ""
+        return f"fish at {times}{target}{closed}"
+
+
+class ConstantCatch(HarvestRule):
+    """The same catch in tonnes, whatever the forecast; by default none."""
+
+    form: str = "constant_catch"
+    tonnes: NonNegativeFloat = 0.0
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        return np.full(biomass.shape, self.tonnes)
+
+    def _words(self) -> str:
+        return f"take {self.tonnes:,.0f} t" if self.tonnes else "take nothing"
+
+
+class OwnFunction(HarvestRule):
+    """A user's function of one forecast and one B0, which returns a catch, all in tonnes."""
+
+    function: Callable[[float, float], float]
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        catch = np.vectorize(self.function, otypes=[float])(biomass, b0)
+        if (wrong := ~np.isfinite(catch) | (catch < 0)).any():
+            at = np.broadcast_to(biomass, catch.shape)[wrong][0]
+            raise InputError(
+                f"The rule's function gave {catch[wrong][0]:g} for a forecast of {at:,.0f} t. "
+                "Make it return a catch of 0 or more."
+            )
+        return catch
+
+    def _words(self) -> str:
+        return f"take what the function '{_name_of(self.function)}' gives"
+
+
+RuleSource = HarvestRule | str | Path | Mapping[str, Any] | Callable[[float, float], float]
 
 
 def rule_of(stock: Stock) -> HarvestRule:
@@ -62,6 +248,53 @@ def read_rule(table: Mapping[str, Any], source: str) -> HarvestRule:
         raise InputError(f"{source}: {error}") from None
 
 
+def named_rules(sources: Any) -> dict[str, HarvestRule]:
+    """Return rules by name, from a RuleSource, a list of them, or a mapping from names to them.
+
+    A TOML file holds one rule, or a table for each of several.
+    """
+    rules: dict[str, HarvestRule] = {}
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
+        for name, rule in _named(source, "The rule").items():
+            label, count = name, 1
+            while label in rules:
+                count += 1
+                label = f"{name} {count}"
+            rules[label] = rule
+    if not rules:
+        raise InputError("No harvest rule was given. Name one, or leave the option out.")
+    return rules
+
+
+def _named(source: Any, place: str) -> dict[str, HarvestRule]:
+    if isinstance(source, HarvestRule):
+        return {source.form: source}
+    if isinstance(source, str) and source in HarvestRule.forms():
+        return {source: read_rule({"form": source}, place)}
+    if isinstance(source, str | Path):
+        if not (path := Path(source)).is_file():
+            raise InputError(
+                f"{place}: '{source}' is neither a file nor a harvest rule. "
+                f"{suggest(source, HarvestRule.forms())}"
+            )
+        table = read_toml(path)
+        if table and all(isinstance(each, dict) for each in table.values()):
+            return {name: read_rule(each, f"{path}, {name}") for name, each in table.items()}
+        return {path.stem: read_rule(table, str(path))}
+    if isinstance(source, Mapping):
+        if "form" in source or any(isinstance(each, int | float) for each in source.values()):
+            return _named(read_rule(source, place), place)
+        groups = {str(name): _named(each, f"{place} '{name}'") for name, each in source.items()}
+        return {
+            name if len(group) == 1 else f"{name} {own}": rule
+            for name, group in groups.items()
+            for own, rule in group.items()
+        }
+    if callable(source):
+        return {_name_of(source): OwnFunction(form="function", function=source)}
+    raise InputError(f"{place} is {source!r}. Give a name, a TOML file, a table or a function.")
+
+
 def adjusted(
     rule: HarvestRule,
     harvest_rate: float | None = None,
@@ -71,8 +304,39 @@ def adjusted(
     """Return a rule with another rate, or another cutoff in tonnes or as a share of B0."""
     if cutoff is not None and cutoff_share is not None:
         raise InputError("Give the cutoff in tonnes or as a share of B0, not both.")
-    changes = {"rate": harvest_rate, "cutoff": cutoff, "cutoff_share": cutoff_share}
-    table = rule.model_dump() | {name: v for name, v in changes.items() if v is not None}
+    level = "escapement" if isinstance(rule, MinimumEscapement) else "cutoff"
+    share = "lower" if isinstance(rule, HockeyStick) else f"{level}_share"
+    changes = {"rate": harvest_rate, level: cutoff, share: cutoff_share}
+    changes = {name: value for name, value in changes.items() if value is not None}
+    table = rule.model_dump()
+    for name in changes.keys() - table.keys():
+        raise InputError(
+            f"The harvest rule '{rule.form}' has no {name.replace('_', ' ')} to change. "
+            "Leave that option out, or give the stock another [harvest_rule]."
+        )
     if cutoff_share is not None:
-        table.pop("cutoff", None)
-    return read_rule(table, "The harvest rule")
+        table.pop(level, None)
+    return read_rule(table | changes, "The harvest rule")
+
+
+def _name_of(function: Callable[..., Any]) -> str:
+    return getattr(function, "__name__", "function").strip("<>")
+
+
+def _level(tonnes: float | None, share: float, b0: ArrayLike) -> NDArray:
+    if tonnes is None and share:
+        return np.multiply(share, b0)
+    return np.asarray(tonnes or 0.0)
+
+
+def _ramp(value: NDArray, lower: float, upper: float) -> NDArray:
+    return np.clip((value - lower) / (upper - lower), 0, 1)
+
+
+def _leaving(rate: float, tonnes: float | None, share: str) -> str:
+    level = share if tonnes is None else f"{tonnes:,.0f} t"
+    return f"take {100 * rate:g}% of the forecast, but leave at least {level}"
+
+
+def _rising(rate: float, lower: str, upper: str) -> str:
+    return f"close below {lower}, and raise the share taken in a line to {100 * rate:g}% at {upper}"

@@ -64,6 +64,7 @@ def read_lowestoft(source: Path) -> Stock:
         fleets={FLEET: Fleet()},
         surveys={name: survey for name, (survey, _) in surveys.items()},
         spawning_time=round(float(tables["m_before_spawning"].mean()), 10),
+        harvest_rule={"form": "constant_f", "f": "F0.1"},  # the files state no rule
     )
     return Stock.from_arrays(about, years, ages, tables | _index_tables(surveys, years, ages))
 

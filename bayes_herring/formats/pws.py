@@ -85,6 +85,7 @@ def read_pws(path: Path) -> Stock:
         spawning_time=0,
         first_fished_age=3,
         model="pws",
+        harvest_rule={"form": "prince_william_sound"},
         fitted_years=(FIRST_YEAR, FIRST_YEAR + fitted - 1) if fitted < n else None,
     )
     years = FIRST_YEAR + np.arange(n)

@@ -53,6 +53,7 @@ def read_sitka(path: Path) -> Stock:
         spawning_time=0,
         first_fished_age=int(ages[0]),
         model="sitka",
+        harvest_rule={"form": "sitka"},
         fitted_years=(first, last),
     )
     tables = {

@@ -1,0 +1,337 @@
+"""The stock's future, draw by draw, under the dynamics that were fitted."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from bayes_herring.advice.equilibrium import (
+    Renewal,
+    density_effect,
+    mean_weight,
+    mortality_apart_from_density,
+    reference_mortality,
+)
+from bayes_herring.advice.forecast import geometric_mean
+from bayes_herring.advice.season import (
+    Outcome,
+    Season,
+    last_season,
+    natural_mortality,
+    window,
+    with_weights_of,
+)
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.model import dynamics
+from bayes_herring.model.component import Settings
+from bayes_herring.model.mortality import DensityEffect
+from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.stock import Stock
+
+Years = tuple[int, int]
+_RECENT = 5  # years
+
+
+class Scenario(Settings):
+    """What is assumed of the future. Windows are first and last years.
+
+    By default recruits follow the fit's curve, or are resampled if it has none; M is its mean of
+    the last five years, or depends on density if it was fitted so. A number for `recruitment` is
+    in millions. Without `noise`, recruits and M take their expected values.
+    """
+
+    recruitment: Literal["curve", "resample", "geometric_mean"] | PositiveFloat | None = None
+    recruitment_years: Years | None = None
+    mortality: (
+        Literal["recent", "long_term", "reverting", "random_walk", "density_dependent"] | None
+    ) = None
+    mortality_years: Years | None = None
+    weights: Literal["recent", "long_term"] = "recent"
+    weight_years: Years | None = None
+    allocation: dict[str, NonNegativeFloat] | None = None
+    noise: bool = True
+
+    def resolved(self, posterior: Posterior) -> "Scenario":
+        """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
+        stock = posterior.stock
+        curve = Renewal.of(posterior) is not None and "recruitment_sd" in posterior
+        density = density_effect(posterior) is not None
+        recruitment = self.recruitment or (
+            "curve" if curve and not self.recruitment_years else "resample"
+        )
+        mortality = self.mortality or (
+            "density_dependent" if density and not self.mortality_years else "recent"
+        )
+        if recruitment == "curve" and not curve:
+            raise InputError("recruitment: this fit has no stock-recruit curve. Use 'resample'.")
+        if mortality == "density_dependent" and not density:
+            raise InputError(
+                "mortality: M does not depend on density in this fit. Assess with the model "
+                "'density-dependent', or choose another future for M."
+            )
+        used = {
+            "recruitment_years": recruitment in ("resample", "geometric_mean"),
+            "mortality_years": mortality == "recent",
+            "weight_years": self.weights == "recent",
+        }
+        for name, is_used in used.items():
+            if years := getattr(self, name):
+                check_window(stock, years, name)
+                if not is_used:
+                    raise InputError(f"{name} has no effect in this scenario. Leave it out.")
+        return self.model_copy(update={"recruitment": recruitment, "mortality": mortality})
+
+    def shares(self, stock: Stock) -> NDArray:
+        """Return each fleet's share of the catch."""
+        if self.allocation is None:
+            return stock.allocation()
+        for fleet in self.allocation.keys() - set(stock.fleets):
+            raise InputError(
+                f"allocation: {stock.name} has no fleet '{fleet}'. {suggest(fleet, stock.fleets)}"
+            )
+        shares = np.array([self.allocation.get(fleet, 0.0) for fleet in stock.fleets])
+        if not shares.any():
+            raise InputError("allocation: every share is 0. Give some fleet a share.")
+        return shares / shares.sum()
+
+    def describe(self, stock: Stock) -> str:
+        """Return a resolved scenario in words."""
+        last = int(stock.years[-1])
+        past = "{}-{}".format(*(self.recruitment_years or stock.years[[0, -1]]))
+        recent = "{}-{}".format(*(self.mortality_years or recent_years(stock, _RECENT)))
+        recruits = {
+            "curve": f"{'vary around' if self.noise else 'lie on'} the stock-recruit curve",
+            "resample": f"are {'drawn from' if self.noise else 'the mean of'} those of {past}",
+            "geometric_mean": f"are the geometric mean of {past}",
+        }.get(str(self.recruitment)) or f"are {self.recruitment:,g} million a year"
+        mortality = {
+            "recent": f"stays at its mean of {recent}",
+            "long_term": "is at the mean that the reference points use",
+            "reverting": f"wanders back from its value in {last} to its long-term mean",
+            "random_walk": f"walks on from its value in {last}",
+            "density_dependent": "rises as the stock shrinks",
+        }[str(self.mortality)]
+        weights = "recent means" if self.weights == "recent" else "those of the reference points"
+        if self.weight_years:
+            weights = "the means of {}-{}".format(*self.weight_years)
+        shares = zip(stock.fleets, self.shares(stock), strict=True)
+        fleets = ", ".join(f"{fleet} {share:.0%}" for fleet, share in shares)
+        shared = f" The fleets' shares: {fleets}." if len(stock.fleets) > 1 else ""
+        return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}"
+
+
+class Wander(NamedTuple):
+    """A log departure by draw: next year's is `drift + carry * value + sd * z`."""
+
+    value: NDArray
+    drift: NDArray
+    carry: NDArray
+    sd: NDArray
+
+    def next(self, z: NDArray) -> "Wander":
+        """Return the departure a year on."""
+        return self._replace(value=self.drift + self.carry * self.value + self.sd * z)
+
+    @classmethod
+    def stationary(cls, value: NDArray, carry: NDArray, sd: NDArray) -> "Wander":
+        """Return a departure whose exponential has a long-run mean of 1; `sd` is long-run too."""
+        return cls(value, -(1 - carry) * sd**2 / 2, carry, sd * np.sqrt(1 - carry**2))
+
+
+class Year(NamedTuple):
+    """A year of the future by draw: its conditions, the millions at its start, and its result."""
+
+    season: Season
+    numbers: NDArray
+    outcome: Outcome
+
+    @property
+    def catch(self) -> NDArray:
+        """The catch of all fleets, in tonnes."""
+        return self.outcome.catch.sum(axis=1)
+
+    @property
+    def harvest_rate(self) -> NDArray:
+        """Catch over catch plus spawning biomass."""
+        return self.catch / np.maximum(self.catch + self.outcome.spawning_biomass, 1e-300)
+
+
+@dataclass(frozen=True)
+class Future:
+    """The stock as a year begins. Every array has a row for each draw.
+
+    The random numbers are all drawn beforehand, so every policy meets the same years.
+    """
+
+    season: Season
+    weight: NDArray  # kg
+    survivors: NDArray  # aged by a year, and still without recruits
+    parents: NDArray  # the spawning biomass behind each year class that has yet to recruit
+    renewal: Renewal | None
+    recruits: NDArray  # by year, where there is no curve
+    recruitment: Wander
+    mortality: Wander
+    density: DensityEffect | None
+    shocks: NDArray  # by year, for recruitment and for M
+
+    @classmethod
+    def of(
+        cls,
+        posterior: Posterior,
+        settings: AdviceSpec,
+        scenario: Scenario,
+        years: int,
+        seed: int = 0,
+        rows: NDArray | None = None,
+    ) -> "Future":
+        """Return the start of the year after a fit's last, for all draws or for `rows`."""
+        stock, scenario = posterior.stock, scenario.resolved(posterior)
+        rows = np.arange(posterior.rows) if rows is None else rows
+        season, weight = _conditions(posterior, settings, scenario)
+        level, mortality = _mortality(posterior, settings, scenario)
+        # A stream for each year, so that the first years do not depend on the horizon.
+        streams = [np.random.default_rng([seed, year]) for year in range(years)]
+        shocks = np.stack([each.standard_normal((len(rows), 2)) for each in streams], axis=1)
+        past = posterior["recruitment"][rows]
+        past = past[:, window(stock, scenario.recruitment_years or tuple(stock.years[[0, -1]]))]
+        recruits = np.ones((len(rows), years))
+        if scenario.recruitment == "resample" and scenario.noise:
+            picks = [each.integers(past.shape[1], size=len(rows)) for each in streams]
+            recruits = np.take_along_axis(past, np.transpose(picks), axis=1)
+        elif isinstance(scenario.recruitment, float):
+            recruits *= scenario.recruitment
+        else:
+            mean = past.mean(axis=1) if scenario.recruitment == "resample" else geometric_mean(past)
+            recruits *= mean[:, None]
+        born = np.arange(len(stock.years) - stock.ages[0], len(stock.years)).clip(0)
+        renewal = Renewal.of(posterior) if scenario.recruitment == "curve" else None
+        density = density_effect(posterior) if scenario.mortality == "density_dependent" else None
+        return cls(
+            season.with_mortality(level).rows(rows),
+            np.tile(weight, (len(rows), 1)),
+            posterior["survivors"][rows],
+            posterior["spawning_biomass"][rows][:, born],
+            _rows(renewal, rows),
+            recruits,
+            _rows(_recruitment(posterior, scenario), rows),
+            _rows(mortality, rows),
+            _rows(density, rows),
+            shocks,
+        )
+
+    def rows(self, index: Any) -> "Future":
+        """Return the future of some of the draws."""
+        others = {name: _rows(each, index) for name, each in vars(self).items() if name != "season"}
+        return Future(self.season.rows(index), **others)
+
+    def opening(self) -> tuple[Season, NDArray]:
+        """Return the coming year's conditions, and the numbers at its start."""
+        if self.parents.shape[1]:
+            return self._opening(self.parents[:, 0])
+        return self._opening(self.season.prefishery(self.survivors))
+
+    def step(
+        self, *, catch: ArrayLike | None = None, f: NDArray | None = None
+    ) -> tuple[Year, "Future"]:
+        """Live through a year with a catch in tonnes, or else with an F by draw and fleet."""
+        season, numbers = self.opening()
+        for remaining in reversed(range(30)):
+            outcome = season.outcome(numbers, f if catch is None else season.f_for(numbers, catch))
+            if self.parents.shape[1] or not self.renewal or not remaining:
+                break
+            # Recruits of age 0 come from this year's spawning, which their own catch can change.
+            again = self._opening(outcome.spawning_biomass)
+            if np.allclose(again[1], numbers, rtol=1e-10, atol=0):
+                break
+            season, numbers = again
+        later = replace(
+            self,
+            survivors=dynamics.age_one_year(outcome.survivors, np.zeros(len(numbers))),
+            parents=np.column_stack([self.parents, outcome.spawning_biomass])[:, 1:],
+            recruits=self.recruits[:, 1:],
+            recruitment=self.recruitment.next(self.shocks[:, 0, 0]),
+            mortality=self.mortality.next(self.shocks[:, 0, 1]),
+            shocks=self.shocks[:, 1:],
+        )
+        return Year(season, numbers, outcome), later
+
+    def _opening(self, parents: NDArray) -> tuple[Season, NDArray]:
+        mean = self.renewal.recruits(parents) if self.renewal else self.recruits[:, 0]
+        numbers = self.survivors.copy()
+        numbers[:, 0] = mean * np.exp(self.recruitment.next(self.shocks[:, 0, 0]).value)
+        factor = np.exp(self.mortality.next(self.shocks[:, 0, 1]).value)
+        if self.density:
+            factor *= self.density.factor(dynamics.biomass(numbers, self.weight))
+        rate = self.season.schedules.natural_mortality * factor[:, None]
+        return self.season.with_mortality(rate), numbers
+
+
+def check_window(stock: Stock, years: Years, name: str) -> None:
+    """Refuse a first and last year that do not lie within the stock's."""
+    if not stock.years[0] <= years[0] <= years[1] <= stock.years[-1]:
+        raise InputError(
+            f"{name} is {years[0]}-{years[1]}, but {stock.name} runs from {stock.years[0]} to "
+            f"{stock.years[-1]}. Give a first and a last year within those."
+        )
+
+
+def recent_years(stock: Stock, count: int) -> Years:
+    """Return the window of a stock's last years."""
+    return int(stock.years[-count:][0]), int(stock.years[-1])
+
+
+def _rows(part: Any, index: Any) -> Any:
+    if isinstance(part, tuple):
+        return part._make(_rows(each, index) for each in part)  # type: ignore[attr-defined]
+    return part[index] if isinstance(part, np.ndarray) else part
+
+
+def _conditions(
+    posterior: Posterior, settings: AdviceSpec, scenario: Scenario
+) -> tuple[Season, NDArray]:
+    by_catch = settings.allocation == "catch" or scenario.allocation is not None
+    season = last_season(posterior, by_catch)
+    shares = np.tile(scenario.shares(posterior.stock), (posterior.rows, 1))
+    season = replace(season, allocation=shares)
+    if scenario.weights == "recent" and not scenario.weight_years:
+        return season, posterior["forecast_weight"][0]
+    years = scenario.weight_years or settings.weight_years
+    return with_weights_of(season, posterior, years), mean_weight(posterior, years)
+
+
+def _recruitment(posterior: Posterior, scenario: Scenario) -> Wander:
+    zero = np.zeros(posterior.rows)
+    if scenario.recruitment != "curve" or not scenario.noise:
+        return Wander(zero, zero, zero, zero)
+    sd = posterior["recruitment_sd"]
+    if "recruitment_autocorrelation" not in posterior:
+        return Wander.stationary(zero, zero, sd)
+    last = posterior["recruitment_deviation"][:, -1] - sd**2 / 2
+    return Wander.stationary(last, posterior["recruitment_autocorrelation"], sd)
+
+
+def _mortality(
+    posterior: Posterior, settings: AdviceSpec, scenario: Scenario
+) -> tuple[NDArray, Wander]:
+    """Return a level of M by draw and age, and how M departs from it, as it did in each draw."""
+    stock, zero = posterior.stock, np.zeros(posterior.rows)
+    dependent = scenario.mortality == "density_dependent"
+    past = mortality_apart_from_density(posterior) if dependent else natural_mortality(posterior)
+    level, wander = reference_mortality(posterior, settings), Wander(zero, zero, zero, zero)
+    if scenario.mortality == "recent":
+        years = scenario.mortality_years or recent_years(stock, _RECENT)
+        level = past[:, window(stock, years)].mean(axis=1)
+    elif scenario.mortality != "long_term":
+        logs = np.log(past.mean(axis=2) / level.mean(axis=1, keepdims=True))
+        if scenario.mortality == "random_walk":
+            sd = np.sqrt((np.diff(logs) ** 2).mean(axis=1))
+            level, wander = past[:, -1], Wander(zero, zero, zero + 1, sd * scenario.noise)
+        else:
+            centred = logs - logs.mean(axis=1, keepdims=True)
+            squares = np.maximum((centred**2).sum(axis=1), 1e-20)
+            carry = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / squares
+            wander = Wander.stationary(logs[:, -1], carry, logs.std(axis=1) * scenario.noise)
+    return level * np.ones(len(stock.ages)), wander
