@@ -36,7 +36,8 @@ class Counted(AgeLikelihood):
     """A likelihood in which each sample has a size. Ages are pooled only if `pool_below` > 0.
 
     The size is `sample_size` if that is set, and else the stock's effective sample size. Failing
-    that, or without `use_effective_size`, it is n / (1 + n / `most_fish`) for n fish aged, since fish from one load are alike.
+    that, or without `use_effective_size`, it is n / (1 + n / `most_fish`) for n fish aged, since
+    fish from one load are alike.
     """
 
     pool_below: float = Field(0.0, ge=0, lt=0.5)

@@ -43,7 +43,7 @@ class AvailabilityByAge(Availability):
 
     form: str = "availability_by_age"
     annual_to_age: int = 3
-    full_from_age: int = 7
+    full_from_age: int = 6
     parameters: ClassVar = {
         "availability_odds": Parameter(
             "median odds of a young age being available; for an older age, relative to the next"

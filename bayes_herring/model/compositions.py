@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from bayes_herring.model.builder import Builder, Fitted
 from bayes_herring.model.component import Component, Parameter
@@ -14,20 +14,30 @@ from bayes_herring.model.lazy import Tensor, pm, pt
 from bayes_herring.model.periods import StateInPeriods
 from bayes_herring.model.pooling import Bins
 from bayes_herring.model.state import Biology, State
+from bayes_herring.stock import Stock
 
 
 class AgeLikelihood(Component):
-    """How a gear's age samples are observed. Ages with a share up to `pool_below` are pooled."""
+    """How a gear's age samples are observed. Ages with a share up to `pool_below` are pooled.
+
+    Fish of `plus_age` and older are counted together.
+    """
 
     pool_below: float = Field(0.02, ge=0, lt=0.5)
+    plus_age: PositiveInt | None = None
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         """Add the samples, given the numbers in each bin; return standardised residuals."""
         raise NotImplementedError
 
     def bins(self, samples: NDArray) -> Bins:
-        """Return the bins that are fitted, from a gear's samples by year and age."""
+        """Return this form's bins for samples by year and age, before any `plus_age`."""
         return Bins.pool(samples, self.pool_below)
+
+    def fitted_bins(self, stock: Stock, gear: str) -> Bins:
+        """Return the bins in which a gear's samples are fitted."""
+        bins = self.bins(stock.values("ages", gear))
+        return bins.joined_from(self.plus_age - int(stock.ages[0])) if self.plus_age else bins
 
     def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
         """Return the fish that the gear's samples are drawn from, by year and age."""
@@ -39,7 +49,7 @@ class AgeLikelihood(Component):
     def observe(self, builder: Builder, biology: Biology, state: State, gear: str) -> None:
         """Add the gear's age samples to the model."""
         samples = builder.stock.values("ages", gear)
-        bins = self.bins(samples)
+        bins = self.fitted_bins(builder.stock, gear)
         if lost := np.setdiff1d(np.flatnonzero((samples > 0).any(axis=1)), bins.years).tolist():
             years = ", ".join(map(str, builder.stock.years[lost]))
             builder.notes.append(f"Age samples of '{gear}' with one bin are not fitted: {years}.")

@@ -42,6 +42,15 @@ class Bins:
         holder = np.tile(np.arange(samples.shape[1]), (len(years), 1))
         return cls(years, holder, read[years], counts[years] / counts[years].sum(axis=1)[:, None])
 
+    def joined_from(self, position: int) -> "Bins":
+        """Return these bins with all that are held at or after an age's position made one."""
+        old = self.held & (np.arange(self.holder.shape[1]) >= position)
+        first = np.where(old.any(axis=1), old.argmax(axis=1), self.holder.shape[1])
+        holder, observed = np.minimum(self.holder, first[:, None]), np.zeros_like(self.observed)
+        np.add.at(observed, (np.arange(len(holder))[:, None], holder), self.observed)
+        keep = (self.held & ~old).sum(axis=1) + old.any(axis=1) > 1
+        return Bins(self.years[keep], holder[keep], self.read[keep], observed[keep])
+
     @property
     def held(self) -> NDArray[np.bool_]:
         """Whether each age holds a bin."""

@@ -105,7 +105,7 @@ def _avoid_funnel(builder: Builder, gear: str, width: Tensor) -> None:
     As the width shrinks, a50 must close in on that age, in a funnel that NUTS cannot enter.
     """
     a50, prior = (builder.uses[builder.name(f"selectivity_{x}", gear)] for x in ("a50", "width"))
-    bins = builder.choice("ages", gear).bins(builder.stock.values("ages", gear))
+    bins = builder.choice("ages", gear).fitted_bins(builder.stock, gear)
     flat = getattr(prior.prior, "distribution", None) in ("uniform", "flat")
     if flat and a50.free and a50.free.startswith("log_") and bins.years.size:
         youngest = max(float(builder.stock.ages[bins.observed.any(axis=0).argmax()]), 0.5)
