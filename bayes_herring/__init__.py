@@ -20,6 +20,7 @@ _HOMES = {
     "advise": "studies.management",
     "compare": "studies.comparison",
     "mse": "studies.closed_loop",
+    "q_prior": "studies.q_prior",
     "retro": "studies.retrospective",
     "sensitivity": "studies.prior_sensitivity",
     "simulate": "studies.simulation",

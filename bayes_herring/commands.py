@@ -156,10 +156,15 @@ def report(run: Fit | str | Path, out: str | Path | None = None) -> Path:
 
 
 def catalogue() -> pd.DataFrame:
-    """Return the bundled examples, models, prior sets and harvest rules."""
+    """Return the bundled examples, models, prior sets, scenarios and harvest rules."""
     rows = [("example", name, text) for name, text in formats.EXAMPLES.items()]
-    for kind, label in (("models", "model"), ("priors", "priors")):
-        files = library.shipped(kind).items()  # type: ignore[arg-type]
+    labels: dict[library.Kind, str] = {
+        "models": "model",
+        "priors": "priors",
+        "scenarios": "scenario",
+    }
+    for kind, label in labels.items():
+        files = library.shipped(kind).items()
         rows += [(label, name, read_toml(path).get("description", "")) for name, path in files]
     rules = HarvestRule.forms().items()
     rows += [("rule", name, (rule.__doc__ or "").splitlines()[0]) for name, rule in rules]

@@ -1,11 +1,11 @@
-"""The model and prior files that ship with the package."""
+"""The model, prior and scenario files that ship with the package."""
 
 from pathlib import Path
 from typing import Literal
 
 from bayes_herring.errors import InputError, suggest
 
-Kind = Literal["models", "priors"]
+Kind = Literal["models", "priors", "scenarios"]
 
 
 def shipped(kind: Kind) -> dict[str, Path]:

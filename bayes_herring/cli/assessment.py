@@ -88,13 +88,14 @@ def report(run: options.Run, out: options.Out = None) -> None:
 
 @app.command("list")
 def catalogue() -> None:
-    """List the examples, models, priors and harvest rules."""
+    """List the examples, models, priors, scenarios and harvest rules."""
     table = bh.list()
     width = table["name"].str.len().max() + 4
     headings = {
         "example": "Examples",
         "model": "Models",
         "priors": "Priors",
+        "scenario": "Scenarios to simulate",
         "rule": "Harvest rules",
     }
     for kind, rows in table.groupby("kind", sort=False):

@@ -11,6 +11,7 @@ import pyarrow
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
+from bayes_herring.errors import InputError
 from bayes_herring.inference.metric import Metric
 from bayes_herring.tape import Program, machine
 
@@ -99,6 +100,11 @@ def run_chains(
     except KeyboardInterrupt:
         results += [sampler.abort() for sampler in samplers[len(results) :]]
         return _collect(results, metric, tune, interrupted=True)
+    except RuntimeError as error:
+        raise InputError(
+            f"NUTS cannot run on this model ({str(error).splitlines()[0]}). Look for a parameter "
+            "that has a flat prior and no data, and fix it or give it a proper prior."
+        ) from None
     return _collect(results, metric, tune, interrupted=False)
 
 

@@ -13,6 +13,8 @@ from pytensor.tensor.random.basic import BetaRV, LogNormalRV, NormalRV, UniformR
 
 from bayes_herring.tape import Program, Tape, Trace, Translator, machine
 
+_COMMON = {NormalRV: pm.Normal, LogNormalRV: pm.LogNormal, UniformRV: pm.Uniform, BetaRV: pm.Beta}
+
 
 class Density:
     """The log posterior of a model, term by term as PyMC defines it.
@@ -82,19 +84,19 @@ class Density:
 
     def _logp(self, variable: Any) -> Trace:
         op = variable.owner.op
-        if type(op) not in (NormalRV, LogNormalRV, UniformRV, BetaRV):
+        if type(op) not in _COMMON:
             return self.trace(pm.logp(variable, variable))
         actual = [variable, *op.dist_params(variable.owner)]
-        blanks, logp = _logp_graph(op, tuple(each.type for each in actual))
+        blanks, logp = _logp_graph(_COMMON[type(op)], tuple(each.type for each in actual))
         with np.errstate(all="ignore"):
             return Trace.of(*self.trace.call(blanks, [logp], map(self.trace.value, actual)))
 
 
 @cache
-def _logp_graph(op: Any, types: tuple[Any, ...]) -> tuple[list[Any], Any]:
+def _logp_graph(family: Any, types: tuple[Any, ...]) -> tuple[list[Any], Any]:
     """Return PyMC's log density on blank inputs. Making such graphs is most of a refit's time."""
     value, *parameters = blanks = [kind() for kind in types]
-    return blanks, pm.logp(op(*parameters), value)
+    return blanks, pm.logp(family.dist(*parameters), value)
 
 
 def _starting_points(

@@ -71,6 +71,7 @@ class Posterior:
         self._draws = idata["posterior"].to_dataset()
         self._constants = idata["constant_data"].to_dataset()
         self.rows: int = self._draws.sizes["chain"] * self._draws.sizes["draw"] + self.has_centre
+        self.has_intervals = self.rows > 2  # a classical method's one draw is its estimate
 
     def record(self, name: str) -> Any:
         """Return one of the fit's records, such as `diagnostics`, `notes` or `spec`."""
@@ -108,12 +109,15 @@ class Posterior:
 
     def summarise(self, rows: NDArray) -> dict[str, NDArray]:
         """Return the median (or the mode's value), and the 5% and 95% quantiles."""
-        return dict(zip(STATISTICS, quantiles(rows, self.has_centre), strict=True))
+        values = quantiles(rows, self.has_centre)
+        if not self.has_intervals:
+            values[1:] = np.nan
+        return dict(zip(STATISTICS, values, strict=True))
 
     def centre(self, rows: NDArray) -> float:
         """Return the median of one number, or its value at the mode."""
         return float(self.summarise(rows)["median"])
 
     def probability(self, rows: NDArray) -> NDArray:
-        """Return the share of draws in which something is true."""
-        return rows[int(self.has_centre) :].mean(axis=0)
+        """Return the share of draws in which something is true; NaN if there are no draws."""
+        return rows[int(self.has_centre) :].mean(axis=0) * (1 if self.has_intervals else np.nan)

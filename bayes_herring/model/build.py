@@ -20,7 +20,7 @@ def assemble(stock: Stock, spec: Spec) -> Builder:
     with builder.model:
         biology = _biology(builder)
         project = spec.population.prepare(builder, biology)
-        state = spec.recruitment.populate(builder, biology, project)
+        builder.state = state = spec.recruitment.populate(builder, biology, project)
         for fleet in stock.fleets:
             builder.choice("catch", fleet).observe(builder, biology, state, fleet)
         for survey in stock.surveys:

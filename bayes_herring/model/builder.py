@@ -10,6 +10,7 @@ from bayes_herring.model import gears
 from bayes_herring.model.distributions import Prior
 from bayes_herring.model.lazy import Tensor, pm, pt
 from bayes_herring.model.priors import Key
+from bayes_herring.model.state import State
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Use(NamedTuple):
 
 class Builder:
     """A PyMC model under construction for one stock, with what fitting it also needs."""
+
+    state: State  # the population, once it has been built
 
     def __init__(self, stock: Stock, spec: "Spec") -> None:
         self.stock, self.spec = stock, spec

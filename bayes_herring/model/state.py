@@ -46,6 +46,7 @@ class Schedules(NamedTuple):
     selectivity: NDArray  # by draw, fleet and age
     m_before_spawning: NDArray
     f_before_spawning: NDArray
+    availability: NDArray | float = 1.0  # the share of each age that the fleets can reach
 
 
 class Fate(NamedTuple):

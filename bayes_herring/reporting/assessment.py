@@ -83,7 +83,9 @@ def _advice(advice: Advice) -> list[Block]:
             f"The rule: {advice.rule.describe()}. It is applied to the "
             f"{words.centre(advice).lower()} of the forecast pre-fishery biomass. Poor, average "
             f"and good are thirds of the past recruitments at age {stock.first_fished_age()}. "
-            f"Model: {spec['name']}. {words.method(advice)} Intervals and bands are 90%.",
+            f"Model: {spec['name']}. {words.method(advice)}"
+            + " Intervals and bands are 90%."
+            * advice.posterior.has_intervals,
         ),
         *(("note", note) for note in advice.notes()),
         ("heading", "Status and reference points"),

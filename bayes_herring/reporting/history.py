@@ -1,5 +1,6 @@
 """Figures of the stock's estimated history."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,10 @@ from bayes_herring.model.stock_recruit import Curve
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain
+
+
+def _series(name: str) -> Callable[[Advice], pd.DataFrame]:
+    return lambda advice: advice.timeseries(name) if name in advice.posterior else pd.DataFrame()
 
 
 def _biomass(advice: Advice) -> pd.DataFrame:
@@ -35,7 +40,7 @@ def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Biomass and catch (t)")
 
 
-@exhibit("Natural mortality", lambda advice: advice.timeseries("natural_mortality"))
+@exhibit("Natural mortality", _series("natural_mortality"))
 def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Natural mortality, averaged over the fished ages. Few year classes inform the last years."""
     [ax] = panels(ax)
@@ -61,7 +66,7 @@ def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "F (per year)")
 
 
-@exhibit("Recruitment", lambda advice: advice.timeseries("recruitment"))
+@exhibit("Recruitment", _series("recruitment"))
 def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Fish entering the model at its youngest age."""
     [ax] = panels(ax)

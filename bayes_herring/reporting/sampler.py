@@ -50,6 +50,8 @@ def describe_prior(use: dict[str, Any]) -> str:
 
 def _leading(advice: Advice) -> pd.DataFrame:
     """Return every draw of the few quantities that the advice turns on."""
+    if not advice.posterior.has_intervals:
+        return pd.DataFrame()
     draws = advice.posterior.idata["posterior"].to_dataset().isel(year=-1, drop=True)
     names = [name for name in _LABELS if name in draws]
     names += [
@@ -57,7 +59,8 @@ def _leading(advice: Advice) -> pd.DataFrame:
         for n in draws
         if str(n).startswith("catchability_") and n in advice.posterior.record("priors")
     ][-1:]
-    return draws[[name for name in names if draws[name].ndim == 2]].to_dataframe().reset_index()
+    names = [name for name in names if draws[name].ndim == 2 and draws[name].std() > 0]
+    return draws[names].to_dataframe().reset_index() if len(names) > 1 else pd.DataFrame()
 
 
 def _sampled(advice: Advice) -> pd.DataFrame:

@@ -67,7 +67,8 @@ class About(_Settings):
     `spawning_time` is the share of the year's mortality before spawning; British Columbia's
     season ends with it. `first_fished_age` is the age of the decision table's recruits (by
     default the youngest that is half mature). `model` names the model that suits these data,
-    and `fitted_years` the first and last year that it fits, where the data run longer.
+    and `fitted_years` the first and last year that it fits, where the data run longer. Without
+    `plus_group`, cohort analyses take the oldest age as a true age.
     """
 
     name: Annotated[str, AfterValidator(_tidy)]
@@ -77,6 +78,7 @@ class About(_Settings):
     covariates: dict[str, Covariate] = {}
     spawning_time: Share = 1.0
     first_fished_age: int | None = None
+    plus_group: bool = True
     model: str | None = None
     fitted_years: tuple[int, int] | None = None
     harvest_rule: dict[str, Any] = {}

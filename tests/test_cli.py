@@ -1,0 +1,199 @@
+import base64
+import errno
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import bayes_herring as bh
+from bayes_herring.cli import main
+from bayes_herring.reporting import assessment
+from bayes_herring.stock import Stock
+
+
+def run(*arguments):
+    with pytest.raises(SystemExit) as ended:
+        main(list(map(str, arguments)))
+    return ended.value.code
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    monkeypatch.setattr(assessment, "SECTIONS", {})
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    assert run("assess", "haida-gwaii", "--out", out) == 0
+    return out
+
+
+def test_assess_writes_the_promised_files(folder):
+    series, points, decision = (
+        pd.read_csv(folder / "tables" / f"{name}.csv")
+        for name in ("timeseries", "reference_points", "decision")
+    )
+    assert list(series) == ["quantity", "year", "median", "lower", "upper"]
+    assert {"spawning_biomass", "recruitment", "natural_mortality"} <= set(series["quantity"])
+    assert list(decision)[:4] == ["recruitment", "forecast_biomass", "cutoff", "harvest"]
+    assert list(decision["recruitment"]) == ["poor", "average", "good"]
+    with xr.open_datatree(folder / "posterior.nc") as tree:
+        draws = tree["posterior"].to_dataset().load()
+    expected = draws["spawning_biomass"].quantile([0.5, 0.05, 0.95], ["chain", "draw"]).T
+    rows = series.query("quantity == 'spawning_biomass'")
+    np.testing.assert_allclose(rows[["median", "lower", "upper"]], expected)
+    b0 = points.set_index("quantity")["median"]["unfished_spawning_biomass"]
+    assert b0 == pytest.approx(float(draws["unfished_spawning_biomass"].median()))
+    forecast = decision["forecast_biomass"]
+    np.testing.assert_allclose(decision["harvest"], np.clip(forecast - b0 / 4, 0, forecast / 5))
+    checks = json.loads((folder / "diagnostics.json").read_text())
+    assert checks["converged"]
+    assert checks["max_rhat"] <= 1.01
+    assert min(checks["min_ess_bulk"], checks["min_ess_tail"]) >= 400
+    assert checks["divergences"] == 0 < checks["sampling_seconds"]
+
+
+def test_the_report_stands_alone_and_leads_with_the_advice(folder):
+    html = (folder / "report.html").read_text()
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', html))
+    assert html.index("the rule allows") < html.index("<table") < html.index("<img")
+    assert "NOT CONVERGED" not in html
+    for name in ("biomass", "stock_recruit", "age_residuals", "rank", "pairs", "prior_posterior"):
+        assert base64.b64encode((folder / f"figures/{name}.png").read_bytes()).decode() in html
+        assert len(pd.read_csv(folder / f"figures/{name}.csv"))
+
+
+def test_too_few_draws_are_said_three_ways(tmp_path, capsys, no_figures):
+    assert run("assess", "haida-gwaii", "--draws", 30, "--out", tmp_path) == 3
+    assert capsys.readouterr().out.startswith("NOT CONVERGED")
+    html = (tmp_path / "report.html").read_text()
+    assert html.index("NOT CONVERGED") < html.index("<h1>")
+    assert not bh.load(tmp_path).converged
+
+
+def test_a_mode_says_so_everywhere_and_keeps_its_rule(tmp_path, capsys, no_figures):
+    rule = ("--cutoff", 10_700, "--harvest-rate", 0.1)
+    assert run("assess", "haida-gwaii", "--mode", *rule, "--out", tmp_path) == 0
+    assert "posterior mode" in capsys.readouterr().out
+    (tmp_path / "report.html").unlink()
+    assert run("report", tmp_path) == 0
+    assert "posterior mode" in (tmp_path / "report.html").read_text()
+    assert all(set(pd.read_csv(path)["method"]) == {"mode"} for path in tmp_path.glob("tables/*"))
+    good = pd.read_csv(tmp_path / "tables/decision.csv").iloc[-1]
+    assert (good["cutoff"], good["harvest"]) == pytest.approx(
+        (10_700, good["forecast_biomass"] / 10)
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["assess", "haida-gwai"], "haida-gwaii"),
+        (["assess", "haida-gwaii", "--model", "hering"], "Did you mean 'herring'"),
+        (["assess", "haida-gwaii", "--draws", "0"], "draws"),
+        (["assess", "haida-gwaii", "--seed", "-1"], "seed"),
+        (["assess", "haida-gwaii", "--harvest-rate", "20"], "rate"),
+        (["assess", "haida-gwaii", "--cutoff", "1", "--cutoff-share", "0.2"], "not both"),
+        (["assess", "haida-gwaii", "--weight-years", "1990", "2020"], "runs from 1951 to 2000"),
+        (["assess", "haida-gwaii", "--out", "a-file/run"], "cannot be written"),
+        (["report", "nowhere"], "no such fit"),
+        (["report", "a-file"], "damaged"),
+    ],
+)
+def test_bad_input_gets_one_message_before_any_fitting(
+    arguments, message, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("bayes_herring.commands.fit_model", None)
+    Path("a-file").write_text("mine")
+    assert run(*arguments) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_quick_commands_import_nothing_heavy(tmp_path):
+    script = f"""
+import contextlib, sys
+from bayes_herring.cli import main
+out = {str(tmp_path / "hg")!r}
+for words in (["--help"], ["list"], ["convert", "haida-gwaii", "--out", out], ["check", out]):
+    try:
+        main(words)
+    except SystemExit as ended:
+        assert ended.code == 0
+print({{"pymc", "pytensor", "numba", "matplotlib", "arviz", "scipy.stats"}} & set(sys.modules))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert "iscam-2011" in done.stdout
+    assert "Years: 1951-2000" in done.stdout
+    assert done.stdout.splitlines()[-1] == "set()"
+
+
+def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures, monkeypatch):
+    mode_fit.write(tmp_path)
+    (tmp_path / "tables/mine.csv").write_text("mine")
+    monkeypatch.setattr(assessment, "report", lambda advice: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        bh.assess("haida-gwaii", mode=True, draws=10, out=tmp_path)
+    assert bh.load(tmp_path).idata["posterior"].sizes["draw"] == 10  # saved before the report
+    assert not (tmp_path / "report.html").exists()  # and the old report is not left beside it
+    assert (tmp_path / "tables/mine.csv").read_text() == "mine"
+
+
+def test_someone_elses_report_is_not_overwritten(tmp_path, mode_fit):
+    (tmp_path / "report.html").write_text("mine")
+    with pytest.raises(bh.InputError, match="would be overwritten"):
+        mode_fit.write(tmp_path)
+    assert contents(tmp_path) == {tmp_path / "report.html": b"mine"}
+
+
+def test_a_full_disk_leaves_the_earlier_run_whole(tmp_path, mode_fit, no_figures, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    mode_fit.write(tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(Path, "write_bytes", full)
+    with pytest.raises(bh.InputError, match="No space left"):
+        mode_fit.write(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_report_is_not_put_beside_another_fit(tmp_path, mode_fit, folder):
+    mode_fit.save(tmp_path / "other.nc")
+    with pytest.raises(bh.InputError, match="another fit"):
+        bh.report(tmp_path / "other.nc", folder)
+
+
+def test_awkward_names_stay_text(tmp_path, haida_gwaii):
+    names = {"winter": "=1+1", "roe_seine": "a/b", "gillnet": "a b", "surface": "$x_1^$"}
+    names["dive"] = "<script>"
+    about = haida_gwaii.about.model_copy(
+        update={"name": "<script>alert(1)</script>"}
+        | {
+            k: {names[n]: v for n, v in getattr(haida_gwaii.about, k).items()}
+            for k in ("fleets", "surveys")
+        }
+    )
+    data = haida_gwaii.data
+    labels = {
+        d: np.array([names[n] for n in data[d].values], object) for d in ("fleet", "survey", "gear")
+    }
+    stock = Stock(about, data.assign_coords(labels))
+    fit = bh.assess(stock, mode=True, draws=50, out=tmp_path)
+    assert "<script" not in (tmp_path / "report.html").read_text() + fit._repr_html_()
+    assert "'=1+1" in set(pd.read_csv(tmp_path / "figures/fishing_mortality.csv")["fleet"])
+    assert bh.load(tmp_path).stock == stock

@@ -1,0 +1,183 @@
+"""The iSCAM models against the runs of Fisheries and Oceans Canada."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_herring as bh
+from bayes_herring.formats.problem import read_problem
+from bayes_herring.inference.density import Density
+from bayes_herring.model import Prior, assemble
+from validation.common import DATA, beside, table
+
+# Martell et al. 2011, Table 2.1: B0 and 2011 spawning biomass at the mode, t.
+MODES = {
+    "hg": (40684, 16723),
+    "prd": (68761, 27288),
+    "sog": (135523, 129070),
+    "wcvi": (57462, 14909),
+}
+# Table 2.3: median spawning biomass, and the poor, average and good forecasts, t.
+MEDIANS = {
+    "hg": (16579, 9618, 12892, 21478),
+    "prd": (27046, 24150, 27492, 37286),
+    "sog": (125261, 94703, 112856, 138448),
+    "wcvi": (14679, 15321, 20906, 31130),
+}
+# FMSY, MSY and BMSY (t) at the true maximum of yield, worked out from the stored modes.
+MSY = {
+    "hg": (4.234, 10554, 6336),
+    "prd": (0.726, 7564, 17037),
+    "sog": (2.311, 35645, 22491),
+    "wcvi": (1.459, 12253, 9136),
+}
+# Tables 2.3, 2.4 and 2.6: forecasts, rate, and for each cutoff the published harvests, t.
+HARVESTS = [
+    ((9618, 12892, 21478), 0.2, {10700: (0, 2192, 4296), 10436: (0, 2456, 4296)}),
+    ((24150, 27492, 37286), 0.2, {12100: (4830, 5498, 7457), 19641: (4510, 5498, 7457)}),
+    ((11357, 14709, 22883), 0.2, {17600: (0, 0, 4577), 15600: (0, 0, 4577)}),
+    ((94703, 112856, 138448), 0.2, {21200: (18941, 22571, 27690), 35013: (18941, 22571, 27690)}),
+    ((15321, 20906, 31130), 0.2, {18800: (0, 2106, 6226), 14894: (427, 4181, 6226)}),
+    ((5294, 5398, 6141), 0.1, {0: (529, 540, 614)}),
+    ((909, 1124, 1736), 0.1, {0: (91, 112, 174)}),
+]
+# The September 2020 runs: SB0 at the mode; median SB0 and 2020 spawning biomass, t.
+RUNS_2020 = {
+    "SoG": (130757, 137400, 89900),
+    "WCVI": (44410, 45800, 18300),
+    "HG": (22081, 22800, 14800),
+}
+_LEADING = ("unfished_recruits", "mean_recruits", "initial_recruits")
+
+
+def data_file(name: str, data: Path = DATA) -> Path:
+    """Return a 2011 stock's data file."""
+    return data / "iscam-2011" / name / f"{name}.dat"
+
+
+def medians(fit: bh.Fit, **windows: tuple[int, int]) -> pd.Series:
+    """Return a fit's reference points by name."""
+    return fit.reference_points(**windows).set_index("quantity")["median"]
+
+
+def objectives(path: Path) -> tuple[float, float]:
+    """Return iSCAM's objective from our model at a run's stored mode, and the stored value."""
+    text = path.with_suffix(".par").read_text()
+    blocks = re.split(r"# (\S+):", text)
+    par = {k: np.array(v.split(), float) for k, v in zip(blocks[1::2], blocks[2::2], strict=True)}
+    stock, spec = read_problem(path, "iscam-2011")
+    builder = assemble(stock, spec)
+    log_r0, h, log_m, log_mean, log_initial, rho, precision = (
+        par[f"theta[{i}]"][0] for i in range(1, 8)
+    )
+    point = {
+        "log_unfished_recruits": log_r0,
+        "steepness_unit": (h - 0.2) / 0.8,
+        "log_base_natural_mortality": log_m,
+        "log_mean_recruits": log_mean,
+        "log_initial_recruits": log_initial,
+        "observation_share_unit": (rho - 0.001) / 0.998,
+        "precision": precision,
+        "log_recruit_departures": par["log_rec_devs"],
+        "log_initial_departures": par["init_log_rec_devs"],
+        "natural_mortality_nodes": par["log_m_nodes"],
+    }
+    log_f = np.split(par["log_ft_pars"], np.cumsum((stock.catch() > 0).sum(axis=0))[:-1])
+    for i, fleet in enumerate(stock.fleets):
+        names = ("log_selectivity_a50", "log_selectivity_width", "selectivity_weight_effect")
+        point |= {f"{n}_{fleet}": v for n, v in zip(names, par[f"sel_par[{i + 1}]"], strict=False)}
+        point[f"log_f_{fleet}"] = log_f[i]
+    density = Density(builder.model, {v.name: point[v.name] for v in builder.model.free_RVs})
+    objective = -density.penalised_likelihood.value_and_gradient(density.start)[0]
+
+    # The constants in which iSCAM's terms differ from log densities.
+    objective -= sum(np.log(stock.values(t)[stock.values(t) > 0]).sum() for t in ("catch", "index"))
+    objective -= len(par["log_m_nodes"]) * math.log(2 * math.pi) / 2
+    for name, use in builder.uses.items():
+        if isinstance(use.prior, Prior) and use.prior.distribution == "uniform":
+            width = use.prior.upper - use.prior.lower
+            objective += (name in _LEADING) / width - math.log(width)
+    return objective, float(re.search(r"function value = (\S+)", text)[1])
+
+
+def harvest_gap() -> float:
+    """Return the largest gap, in tonnes, between the rule's harvests and the published ones."""
+    from bayes_herring.advice.rules import Cutoff
+
+    return max(
+        np.abs(
+            Cutoff(rate=rate, cutoff=cutoff).catch(np.array(forecasts), np.nan) - published
+        ).max()
+        for forecasts, rate, by_cutoff in HARVESTS
+        for cutoff, published in by_cutoff.items()
+    )
+
+
+def sampling(fit: bh.Fit) -> str:
+    """Return whether a fit converged, and in how many attempts."""
+    return f"{'yes' if fit.converged else '**no**'} ({len(fit.diagnostics['attempts'])})"
+
+
+def section() -> str:
+    """Return the section."""
+    modes, msy, sampled, recent = [], [], [], []
+    for name in (*MODES, "sog2010"):
+        objective = "{:.3f} / {:.3f}".format(*objectives(data_file(name)))
+        if name not in MODES:
+            modes.append([name, objective, "", ""])
+            continue
+        ours = medians(
+            bh.assess(data_file(name), "iscam-2011", mode=True), weight_years=(2011, 2011)
+        )
+        biomass = zip(
+            ours[["unfished_spawning_biomass", "spawning_biomass"]], MODES[name], strict=True
+        )
+        modes.append([name, objective, *(beside(*pair, 0.001) for pair in biomass)])
+        points = zip(ours[["fmsy", "msy", "bmsy"]], MSY[name], (3, 0, 0), strict=True)
+        msy.append([name, *(beside(a, b, 0.01, digits) for a, b, digits in points)])
+
+        fit = bh.assess(data_file(name), "iscam-2011")
+        stored = 1000 * pd.read_csv(data_file(name).with_suffix(".mcmc"), sep=r"\s+")["bo"].median()
+        b0, last = medians(fit)[["unfished_spawning_biomass", "spawning_biomass"]]
+        rest = zip([last, *fit.decision_table()["forecast_biomass"]], MEDIANS[name], strict=True)
+        sampled.append(
+            [name, sampling(fit), beside(b0, stored, 0.03), *(beside(*p, 0.06) for p in rest)]
+        )
+    for name, (at_mode, *posterior) in RUNS_2020.items():
+        mode, fit = (bh.assess(DATA / "iscam-2020" / name, mode=each) for each in (True, False))
+        ours = medians(fit)[["unfished_spawning_biomass", "spawning_biomass"]]
+        first = beside(medians(mode)["unfished_spawning_biomass"], at_mode, 0.001)
+        pairs = zip(ours, posterior, (0.04, 0.07), strict=True)
+        recent.append([name, first, sampling(fit), *(beside(*each) for each in pairs)])
+
+    converged = "Converged (attempts)"
+    return f"""
+## iSCAM: the published British Columbia runs
+
+`iscam-2011` on the files of Martell et al. (2011); data of Fisheries and Oceans Canada. The mode is
+found from generic starting values. The objective is ours at the stored mode (aim: 0.01), and
+biomass is beside Table 2.1 (aim: 0.1%). Biomass is in tonnes.
+
+{table(["Stock", "Objective", "B0", "2011 spawning biomass"], modes)}
+
+The paper's own MSY values are not the maximum of its yield curve, and that curve does not return
+to B0 without fishing. So ours, with the paper's window (`--weight-years 2011 2011`), stand beside
+the true maximum worked out independently from the stored modes (aim: 1%).
+
+{table(["Stock", "FMSY", "MSY", "BMSY"], msy)}
+
+Posterior medians: B0 beside the stored Metropolis draws (aim: 3%), the rest beside Table 2.3
+(aim: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is theirs.
+
+{table(["Stock", converged, "B0", "2011 biomass", "Poor", "Average", "Good"], sampled)}
+
+From the published forecasts and cutoffs, the rule gives the 36 harvests of Tables 2.3, 2.4 and 2.6
+to within {harvest_gap():.1f} t.
+
+The September 2020 runs, each under its own control file (aims: 0.1%, 4% and 7%):
+
+{table(["Stock", "SB0 at the mode", converged, "Median SB0", "Median 2020 biomass"], recent)}
+"""
