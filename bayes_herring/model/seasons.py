@@ -120,7 +120,7 @@ class Seasons(Population):
             before = times <= spawning.mean() + 1e-9
             spawners = present(spawning, before, np.ones(len(fleets))) * biology.maturity
             exposed = {time: present(time, times < time) for time in times}
-            catch_at_age, rates, missed = {}, {}, 0.0
+            catch_at_age, shares, missed = {}, [], 0.0
             for k, fleet in enumerate(fleets):
                 fish = exposed[times[k]]
                 catch_at_age[fleet] = killed[k] * taken[:, k] * fish
@@ -128,8 +128,7 @@ class Seasons(Population):
                 if fleet in at_age:
                     builder.selectivities[fleet] = _apparent_selectivity(at_age[fleet], fish)
                 selected = (builder.selectivity(fleet) * landed * fish).sum(axis=1)
-                share = catch_at_age[fleet].sum(axis=1) / selected
-                rates[fleet] = -pt.log1p(-pt.minimum(share, _MOST))
+                shares.append(catch_at_age[fleet].sum(axis=1) / selected)
             builder.report(
                 "catch_shortfall", dynamics.biomass(missed, biology.catch_weight), "year"
             )
@@ -144,7 +143,7 @@ class Seasons(Population):
                     fleet: dynamics.biomass(catch, biology.catch_weight)
                     for fleet, catch in catch_at_age.items()
                 },
-                fishing_mortality=rates,
+                fishing_mortality=dict(zip(fleets, _rates(shares, times), strict=True)),
                 exposed=exposed[min(sampled or times)] * landed,
                 numbers_at=numbers_at,
                 spawners=spawners,
@@ -222,6 +221,15 @@ def _escapement(taken: Tensor, times: NDArray, lost: NDArray) -> Tensor:
     for time in np.unique(times):
         left = left * (1 - removed[:, np.flatnonzero(times == time)].sum(axis=1))
     return left
+
+
+def _rates(shares: list[Tensor], times: NDArray) -> list[Tensor]:
+    """Return each fleet's F from its share of fully selected fish, as `fate` defines it."""
+    rates = []
+    for share, time in zip(shares, times, strict=True):
+        total = pt.maximum(sum(shares[k] for k in np.flatnonzero(times == time)), 1e-12)
+        rates.append(-share / total * pt.log1p(-pt.minimum(total, _MOST)))
+    return rates
 
 
 def _apparent_selectivity(catch: NDArray, fish: Tensor) -> Tensor:

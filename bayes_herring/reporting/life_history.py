@@ -1,0 +1,110 @@
+"""Figures of maturity, of mortality by age, and of catches that are taken as known."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.reporting import style
+from bayes_herring.reporting.exhibit import exhibit
+from bayes_herring.reporting.style import band, finish, panels, plain
+
+
+def _by_age(advice: Advice, rows: NDArray, shown: NDArray) -> pd.DataFrame:
+    """Summarise draws by year and age, joining neighbouring ages that are always alike."""
+    stock, parts = advice.stock, []
+    ages, rows = stock.ages[shown], rows[:, :, shown]
+    differs = np.abs(np.diff(rows[:20], axis=2)).max(axis=(0, 1)) > 1e-9
+    for group in np.split(np.arange(len(ages)), np.flatnonzero(differs) + 1):
+        young, old = ages[group[[0, -1]]]
+        label = f"{young}+" if old == stock.ages[-1] else f"{young}" + f"-{old}" * bool(old > young)
+        summary = advice.posterior.summarise(rows[:, :, group[0]])
+        parts.append(pd.DataFrame({"ages": label, "year": stock.years} | summary))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _lines(table: pd.DataFrame, ax: Any, label: str) -> Axes:
+    [ax] = panels(ax)
+    for i, (ages, rows) in enumerate(table.groupby("ages", sort=False)):
+        band(ax, rows["year"], rows, style.colour(i), f"Age {ages}")
+    return finish(ax, label)
+
+
+def _form(advice: Advice, family: str) -> str | None:
+    return advice.posterior.record("spec").get(family, {}).get("form")
+
+
+def _maturity(advice: Advice) -> pd.DataFrame:
+    if "maturity" not in advice.posterior.idata["posterior"]:
+        return pd.DataFrame()
+    rows, ages = advice.posterior["maturity"], advice.stock.ages
+    first = advice.stock.first_fished_age()
+    return _by_age(advice, rows, (ages >= first) & (ages <= first + 2))
+
+
+@exhibit("Maturity", _maturity)
+def maturity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """The estimated share of the youngest fished ages that joins the spawning run."""
+    return _lines(table, ax, "Share mature")
+
+
+def _survival(advice: Advice) -> pd.DataFrame:
+    if _form(advice, "mortality") != "additive":
+        return pd.DataFrame()
+    rows = np.exp(-advice.posterior["natural_mortality_at_age"])
+    return _by_age(advice, rows, advice.stock.ages >= advice.stock.first_fished_age())
+
+
+@exhibit("Survival by age", _survival)
+def survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """The share of fish that would live through the year with no fishing, exp(-M)."""
+    return _lines(table, ax, "Natural survival")
+
+
+def _covariates(advice: Advice) -> pd.DataFrame:
+    if "covariates" not in advice.stock.data:
+        return pd.DataFrame()
+    series = advice.stock.data["covariates"].transpose("covariate", "year").to_series()
+    return series.dropna().rename("value").reset_index()
+
+
+@exhibit("Covariates", _covariates)
+def covariates(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """The stock's covariates. Those that the model uses have an effect among its parameters."""
+    series, years = table.groupby("covariate", sort=False), advice.stock.years
+    axes = panels(ax, len(series), 1.7)
+    for ax, (name, rows) in zip(axes, series, strict=True):
+        ax.plot(rows["year"], rows["value"], "o", color=style.BLUE, markersize=3.5)
+        ax.set_xlim(years[0] - 1, years[-1] + 1)
+        ax.set_title(plain(name))
+        finish(ax, "Value", from_zero=False)
+    return axes
+
+
+def _run(advice: Advice) -> pd.DataFrame:
+    if "prefishery_biomass" not in advice.posterior:
+        return pd.DataFrame()
+    stock = advice.stock
+    catch = pd.DataFrame(stock.catch(), columns=[f"catch_{fleet}" for fleet in stock.fleets])
+    return pd.concat([advice.timeseries("prefishery_biomass"), catch], axis=1)
+
+
+@exhibit("The run before the fishery", _run)
+def prefishery_biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """Mature biomass before the spring fishery, which the rule acts on, and each fleet's catch."""
+    [ax] = panels(ax, height=4.4)
+    below = np.zeros(len(table))
+    for i, fleet in enumerate(advice.stock.fleets):
+        catch = table[f"catch_{fleet}"].fillna(0)
+        ax.bar(table["year"], catch, bottom=below, color=style.colour(i + 1), label=plain(fleet))
+        below = below + catch
+    band(ax, table["year"], table, label="Mature biomass")
+    if advice.cutoff:
+        ax.axhline(advice.cutoff, color="black", linestyle=":", label="Cutoff")
+    return finish(ax, "Biomass and catch (t)")
+
+
+EXHIBITS = (prefishery_biomass, survival, maturity, covariates)

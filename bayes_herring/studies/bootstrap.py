@@ -1,0 +1,177 @@
+"""Uncertainty by refitting to resampled indices and age samples, as Hulson did."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_herring.errors import InputError
+from bayes_herring.fit import Fit
+from bayes_herring.formats.problem import Source
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.model.builder import reference_biomass
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.reporting.style import band, finish, panels
+from bayes_herring.stock import Stock
+from bayes_herring.studies import fits
+from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.study import Chart, Study, study_folder
+
+_AT_THE_MODE = Sampling(mode=True, draws=10)  # the Laplace draws go unused
+_SERIES = ("spawning_biomass", "recruitment", "natural_mortality")
+_MOST_FISH = 1e6  # for a sample that the model fits exactly
+
+
+def bootstrap(
+    source: Source | Fit,
+    model: SpecSource | None = None,
+    priors: PriorSource | None = None,
+    *,
+    replicates: int = 200,
+    out: str | Path | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Find the mode again for each of many data sets made from the fit at the mode.
+
+    An index is its fitted values with its own log residuals resampled. An age sample is
+    multinomial, of the effective size that its residuals imply. The tables are `estimates`
+    (with standard errors and 5-95% intervals), `effective_sample_sizes` and `fits`.
+    """
+    if replicates < 2:
+        raise InputError(f"replicates is {replicates}. Give 2 or more.")
+    runner = Runner(out, seed, scheduler, workers, progress)
+    stock, spec = fits.problem_of(fits.saved_fit(source) or source, model, priors, None)
+    if spec.method:
+        raise InputError(f"'{spec.name}' is a classical method. Choose a model with a likelihood.")
+    if out is not None:
+        study_folder(out, "bootstrap")
+    # Priors are scaled by the largest index, which must not move from one replicate to the next.
+    size = spec.reference_biomass or reference_biomass(stock)
+    spec = spec.model_copy(update={"reference_biomass": size})
+    base = fits.refit(stock, spec, _AT_THE_MODE, None, seed)
+    expected, kept = _expected(base)
+    tasks = {f"replicate {i + 1}": (stock, spec, expected) for i in range(replicates)}
+    outcomes = runner.run(_replicate, tasks, "Replicates")
+    account, problems = fits.account(outcomes)
+    problems += [] if base.converged else ["NOT CONVERGED: the fit to the real data."]
+    found = [o.value["values"] for o in outcomes.values() if fits.state(o) == fits.CONVERGED]
+    if len(found) < 2:
+        raise InputError(f"Too few replicates could be fitted to go on. {problems[0]}")
+
+    lower, upper = np.quantile(found, [0.05, 0.95], axis=0)
+    table = _estimates(base).assign(se=np.std(found, axis=0, ddof=1), lower=lower, upper=upper)
+    text = f"{len(found)} of {replicates} replicates reached a mode, and only those are used."
+    if kept:
+        text += f" These data are not resampled, so the intervals are too narrow: {kept}."
+    scalars = table[table["year"].isna()].drop(columns="year")
+    chart = Chart(
+        "Spawning biomass",
+        "The estimate from the real data, and the central 90% of the replicates' estimates.",
+        partial(_draw, table[table["quantity"] == "spawning_biomass"]),
+    )
+    study = Study(
+        kind="bootstrap",
+        title=f"Bootstrap of {spec.name} on {stock.name}",
+        tables={
+            "estimates": table,
+            "effective_sample_sizes": _sizes_table(stock, expected),
+            "fits": account,
+        },
+        summary=[("text", text), ("table", fits.readable(scalars))],
+        charts={"biomass": chart},
+        problems=problems,
+        settings={"model": spec.name, "replicates": replicates, "seed": seed},
+    )
+    return fits.finish(study, out)
+
+
+def effective_sizes(samples: NDArray, expected: NDArray) -> NDArray:
+    """Return for each row of fish at age the size of a random sample that would fit as well."""
+    observed = np.nan_to_num(samples) / np.nansum(samples, axis=-1, keepdims=True)
+    misfit = np.maximum(((observed - expected) ** 2).sum(axis=-1), 1e-300)
+    return np.floor((expected * (1 - expected)).sum(axis=-1) / misfit).clip(1, _MOST_FISH)
+
+
+def resample(stock: Stock, expected: dict[str, dict[str, NDArray]], seed: int) -> Stock:
+    """Return a stock with new data, given each table's fitted values by gear (NaN if unfitted)."""
+    rng, data = np.random.default_rng(seed), stock.data.copy(deep=True)
+    for survey, fitted in expected["index"].items():
+        years = np.flatnonzero(~np.isnan(fitted))
+        residuals = np.log(stock.values("index", survey)[years] / fitted[years])
+        new = fitted[years] * np.exp(rng.choice(residuals, len(years)))
+        data["index"].values[years, stock.surveys.index(survey)] = new
+    for gear, fitted in expected["ages"].items():
+        years = np.flatnonzero(~np.isnan(fitted).any(axis=1))
+        real, shares = stock.values("ages", gear)[years], fitted[years]
+        sizes = effective_sizes(real, shares)
+        new = rng.multinomial(sizes.astype(int), shares / shares.sum(axis=1, keepdims=True))
+        # A row's total may be the only record of how many fish were aged.
+        new = new * (np.nansum(real, axis=1) / sizes)[:, None] + 0 * real
+        data["ages"].values[years, [*stock.fleets, *stock.surveys].index(gear)] = new
+    return Stock(stock.about, data)
+
+
+def _expected(fit: Fit) -> tuple[dict[str, dict[str, NDArray]], str]:
+    """Return the fitted values of the data that can be resampled, and the names of the others."""
+    fitted = fit.idata["fitted"].to_dataset().sel(statistic="median")
+    expected: dict[str, dict[str, NDArray]] = {"index": {}, "ages": {}}
+    kept = []
+    for name, (kind, gear) in fit._posterior.record("data_sets").items():
+        if kind not in expected:
+            kept.append(name)
+        elif kind in fitted:
+            expected[kind][gear] = fitted[kind].sel(gear=gear).values
+    if not any(expected.values()):
+        raise InputError(
+            f"Model '{fit.spec.name}' fits no index or age samples of {fit.stock.name}, and those "
+            "are what this bootstrap resamples. Choose another model."
+        )
+    return expected, ", ".join(kept)
+
+
+def _replicate(
+    stock: Stock, spec: Spec, expected: dict[str, dict[str, NDArray]], seed: int
+) -> dict[str, Any]:
+    fit = fits.refit(resample(stock, expected, seed), spec, _AT_THE_MODE, None, seed)
+    return {"verdict": fits.verdict(fit), "values": _estimates(fit)["estimate"].to_numpy()}
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    """Return at the mode the scalar parameters, the annual series and maturity at young ages."""
+    posterior, stock = fit._posterior, fit.stock
+    rows = [
+        (name, None, posterior[name][0])
+        for name, use in posterior.record("priors").items()
+        if use["free"] and posterior[name].ndim == 1
+    ]
+    series = {name: posterior[name][0] for name in _SERIES}
+    if "maturity" in fit.idata["posterior"]:
+        first = stock.first_fished_age() - stock.ages[0]
+        for i in range(first, min(first + 2, len(stock.ages))):
+            series[f"maturity_at_age_{stock.ages[i]}"] = posterior["maturity"][0, :, i]
+    for name, values in series.items():
+        rows += [(name, year, value) for year, value in zip(stock.years, values, strict=True)]
+    return pd.DataFrame(rows, columns=["quantity", "year", "estimate"]).astype({"year": "Int64"})
+
+
+def _sizes_table(stock: Stock, expected: dict[str, dict[str, NDArray]]) -> pd.DataFrame:
+    rows: list[tuple] = []
+    for gear, fitted in expected["ages"].items():
+        years = ~np.isnan(fitted).any(axis=1)
+        sizes = effective_sizes(stock.values("ages", gear)[years], fitted[years])
+        rows += [(gear, *pair) for pair in zip(stock.years[years], sizes, strict=True)]
+    return pd.DataFrame(rows, columns=["gear", "year", "effective_sample_size"])
+
+
+def _draw(table: pd.DataFrame, ax: Any) -> Any:
+    [ax] = panels(ax)
+    band(ax, table["year"].astype(int), table.rename(columns={"estimate": "median"}))
+    return finish(ax, "Spawning biomass (t)")

@@ -1,0 +1,130 @@
+"""What the stock would have been without some of its catches."""
+
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.fit import Fit, load
+from bayes_herring.model.builder import reference_biomass
+from bayes_herring.reporting import style
+from bayes_herring.stock import Stock
+from bayes_herring.studies import fits
+from bayes_herring.studies.simulator import Simulator
+from bayes_herring.studies.study import Chart, Study
+
+_CATCHES = ("catch", "catch_numbers", "catch_at_age")
+
+
+def replay(
+    run: Fit | str | Path,
+    years: int | Sequence[int],
+    fleets: str | Sequence[str] | None = None,
+    *,
+    out: str | Path | None = None,
+) -> Study:
+    """Run a fit's history again, draw by draw, with `fleets` (by default all) closed in `years`.
+
+    Nothing is refitted. Recruits stay as estimated, and so do the other catches, or their F where
+    that is estimated. The table `biomass` has spawning biomass (t) as `fitted`, as `replayed`,
+    and the `gain` from one to the other.
+    """
+    fit = run if isinstance(run, Fit) else load(run)
+    stock, posterior = fit.stock, fit._posterior
+    years, fleets = fits.listed(years), fits.listed(fleets) or stock.fleets
+    closed = _closed(stock, years, fleets)
+    replayed = _evaluate(fit, _without(stock, closed))
+    if (replayed["fleet_fishing_mortality"][:, closed] > 0).any() or not np.allclose(
+        replayed["recruitment"], posterior["recruitment"], equal_nan=True
+    ):
+        raise _cannot(fit)
+
+    real, new = posterior["spawning_biomass"], replayed["spawning_biomass"]
+    table = pd.concat(
+        [
+            pd.DataFrame({"series": name, "year": stock.years} | posterior.summarise(rows))
+            for name, rows in {"fitted": real, "replayed": new, "gain": new - real}.items()
+        ],
+        ignore_index=True,
+    )
+    medians = table.pivot(index="year", columns="series", values="median")
+    text = (
+        f"Without the {np.nansum(stock.catch()[closed]):,.0f} t that {', '.join(fleets)} caught in "
+        f"{', '.join(map(str, years))}. Spawning biomass is in tonnes. Recruitment is held as "
+        "estimated, so the offspring of the spared fish are not counted."
+    )
+    since = medians.loc[min(years) :, ["fitted", "replayed", "gain"]].reset_index()
+    chart = Chart("Spawning biomass", text, partial(_draw, table))
+    study = Study(
+        kind="replay",
+        title=f"Replay of {fit.spec.name} on {stock.name}",
+        tables={"biomass": table},
+        summary=[("text", text), ("table", fits.readable(since.rename_axis(columns=None)))],
+        charts={"biomass": chart},
+        problems=[] if fit.converged else ["NOT CONVERGED: the fit that is replayed."],
+        settings={"model": fit.spec.name, "years": years, "fleets": fleets},
+    )
+    if out is not None:
+        study.write(out)
+    return study
+
+
+def _closed(stock: Stock, years: list[int], fleets: list[str]) -> NDArray:
+    """Return by year and fleet whether the catch is taken away."""
+    for fleet in set(fleets) - set(stock.fleets):
+        raise InputError(f"{stock.name} has no fleet '{fleet}'. {suggest(fleet, stock.fleets)}")
+    if not years or not np.isin(years, stock.years).all():
+        raise InputError(
+            f"years is {years}, but {stock.name} runs from {stock.years[0]} to {stock.years[-1]}. "
+            "Give one or more of those years."
+        )
+    return np.outer(np.isin(stock.years, years), np.isin(stock.fleets, fleets))
+
+
+def _without(stock: Stock, closed: NDArray) -> Stock:
+    data = stock.data.copy(deep=True)
+    for table in set(_CATCHES).intersection(data):
+        cells = data[table].values
+        cells[closed] *= 0  # what is missing stays so
+    if "catch" in data:
+        data["catch"].values[closed] = 0
+    return Stock(stock.about, data)
+
+
+def _evaluate(fit: Fit, stock: Stock) -> dict[str, NDArray]:
+    """Return what follows on another stock from each of a fit's draws, matched by label."""
+    if fit.spec.method:
+        raise _cannot(fit)
+    size = fit.spec.reference_biomass or reference_biomass(fit.stock)
+    simulator = Simulator(stock, fit.spec.model_copy(update={"reference_biomass": size}))
+    model, posterior, columns = simulator.model, fit._posterior, []
+    for name in simulator.inputs:
+        if name not in posterior:
+            raise _cannot(fit)
+        values = posterior[name]
+        for axis, dim in enumerate(model.named_vars_to_dims.get(name) or (), start=1):
+            labels = fit.idata["posterior"][dim].values.tolist()
+            values = values.take([labels.index(label) for label in model.coords[dim]], axis)
+        columns.append(values.reshape(posterior.rows, -1))
+    names = ("spawning_biomass", "recruitment", "fleet_fishing_mortality")
+    return simulator.program({name: model[name] for name in names})(np.hstack(columns))
+
+
+def _cannot(fit: Fit) -> InputError:
+    return InputError(
+        f"Model '{fit.spec.name}' cannot be replayed: its recruits depend on the catches, or its F "
+        "does not. Use a model such as herring, pws or sitka."
+    )
+
+
+def _draw(table: pd.DataFrame, ax: Any) -> Any:
+    [ax] = style.panels(ax)
+    for name, colour in (("replayed", style.ORANGE), ("fitted", style.BLUE)):
+        rows = table[table["series"] == name]
+        style.band(ax, rows["year"], rows, colour, name.capitalize())
+    return style.finish(ax, "Spawning biomass (t)")
