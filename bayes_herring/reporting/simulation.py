@@ -13,7 +13,7 @@ from bayes_herring.errors import InputError
 from bayes_herring.reporting.style import BLUE, GREY, WIDTH, colour, plain
 
 
-def boxes(deviations: pd.DataFrame, column: str, ax: Any = None) -> list[Axes]:
+def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> list[Axes]:
     """Draw a notched box of `column` for each model, in a panel for each quantity."""
     quantities = deviations.groupby("quantity", sort=False)
     models = list(deviations["model"].unique())
@@ -35,7 +35,7 @@ def boxes(deviations: pd.DataFrame, column: str, ax: Any = None) -> list[Axes]:
                 )
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set_yticks(range(len(models)), map(plain, models))
-        panel.set(ylim=(len(models) - 0.5, -0.5), xlabel=f"{_words(column)}, log2")
+        panel.set(ylim=(len(models) - 0.5, -0.5), xlabel=f"{label}, log2")
         panel.set_title(_words(quantity))
     return axes
 

@@ -137,7 +137,7 @@ def prior_simulator(stock: Stock, spec: Spec) -> Simulator:
     data = stock.data.copy(deep=True)
     for i, gear in enumerate([*stock.fleets, *stock.surveys] if "ages" in data else []):
         samples = data["ages"].values[:, i]
-        bins = builder.choice("ages", gear).bins(samples)
+        bins = builder.choice("ages", gear).fitted_bins(stock, gear)
         pooled = bins.observed * np.nansum(samples[bins.years], axis=1, keepdims=True)
         samples[:] = np.nan
         samples[bins.years] = np.where(bins.read, pooled, np.nan)

@@ -31,10 +31,15 @@ class OperatingModel:
     `model` is not read here: it tells `simulate` which fit to make.
     """
 
-    def __init__(self, fit: Fit, scenario: ScenarioSource | None = None) -> None:
-        self.scenario = scenario = Scenario.load(Scenario() if scenario is None else scenario)
+    def __init__(self, fit: Fit, scenario: ScenarioSource = "self-test") -> None:
+        self.scenario = scenario = Scenario.load(scenario)
         self._place = place = f"Scenario '{scenario.name}'"
         self._posterior = posterior = Posterior(fit.idata)
+        if fit.spec.method:
+            raise InputError(
+                f"{place}: '{fit.spec.name}' is a classical method, and cannot simulate data. "
+                "Name a statistical model first, or as the scenario's `model`."
+            )
         spec = fit.spec.updated(scenario.truth, f"{place}, truth")
         self.simulator = simulator = Simulator(
             _all_ages_seen(fit.stock), _generative(spec), [*scenario.uniform, "recruitment_sd"]
@@ -66,11 +71,6 @@ class OperatingModel:
             raise InputError(
                 f"{place}: model '{spec.name}' takes the catch as known, and has no F to hold. "
                 'Set fishing = "catch".'
-            )
-        if scenario.recruitment_autocorrelation and not self._recruits:
-            raise InputError(
-                f"{place}: model '{spec.name}' has no recruitment deviations to correlate. "
-                "Choose a form with a curve under [truth.recruitment]."
             )
 
     def draw(self, seed: int = 0) -> SimulatedStock:
@@ -156,9 +156,9 @@ class OperatingModel:
 
     def _uniform(self, name: str, value: NDArray, seed: Sequence[int]) -> NDArray:
         value, shares = value.copy(), stream(seed, name).random(value.shape)
-        for age, (lower, upper) in self.scenario.uniform[name].items():
-            column = age - self.simulator.stock.ages[0]
-            value[:, column] = lower + (upper - lower) * shares[:, column]
+        for age, (lower, upper) in sorted(self.scenario.uniform[name].items()):
+            older = self.simulator.stock.ages >= age
+            value[:, older] = lower + (upper - lower) * shares[:, older]
         return value
 
     def _deviations(self, values: Values, row: Any, seed: Sequence[int]) -> NDArray:
@@ -166,16 +166,13 @@ class OperatingModel:
         scenario, posterior, name = self.scenario, self._posterior, "recruitment_deviation"
         assert self._recruits
         now = self.simulator.evaluate(values)
-        deviations = now[name].copy()
+        deviations = now[name]
         if scenario.history == "fitted":
             if name in posterior and posterior[name].shape[1:] == deviations.shape:
-                deviations = posterior[name][row].copy()
+                deviations = posterior[name][row]
         elif not self._is_drawn(self._recruits) and "recruitment_sd" in now:
             noise = stream(seed, self._recruits).standard_normal(len(deviations))
             deviations = now["recruitment_sd"] * noise
-        rho = scenario.recruitment_autocorrelation
-        for year in range(1, len(deviations)):
-            deviations[year] = rho * deviations[year - 1] + np.sqrt(1 - rho**2) * deviations[year]
         return scenario.process_error * deviations
 
     def _condition(self, values: Values, deviations: NDArray) -> bool:
@@ -258,6 +255,8 @@ def _generative(spec: Spec) -> Spec:
         changes: dict[str, Any] = {}
         if type(settings.ages) is ProfiledLogisticNormal:
             changes["ages"] = LogisticNormal()
+        elif settings.ages:  # another model may want the old ages apart
+            changes["ages"] = settings.ages.model_copy(update={"plus_age": None})
         if type(settings.index) is ProfiledIndex:
             changes["index"] = LognormalIndex(**settings.index.model_dump(exclude={"form"}))
         return settings.model_copy(update=changes)

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from bayes_herring import library
-from bayes_herring.errors import parse
+from bayes_herring.errors import InputError, parse
 from bayes_herring.files import read_toml
 from bayes_herring.model.component import Settings
 from bayes_herring.model.priors import Priors
+from bayes_herring.model.spec import _merged
 
 _Range = tuple[NonNegativeFloat, NonNegativeFloat]
 
@@ -19,11 +20,11 @@ class Scenario(Settings):
     """How replicates differ from a fit of `model` to the real data.
 
     `truth` is laid over that model as a model file would be, and `assumed` as priors over every
-    model under test. The two errors are multiples of the model's own. `uniform` replaces ages of
-    a quantity by year and age, such as maturity, with a draw for each year between two limits.
+    model under test. The two errors are multiples of the model's own. `uniform` replaces maturity
+    or availability with annual draws between two limits, which hold from an age until the next.
     """
 
-    name: str = "as fitted"
+    name: str
     description: str = ""
     model: str | None = None
     truth: dict[str, Any] = {}
@@ -33,7 +34,6 @@ class Scenario(Settings):
     highest_f: PositiveFloat = 5.0
     process_error: NonNegativeFloat = 1.0
     observation_error: NonNegativeFloat = 1.0
-    recruitment_autocorrelation: float = Field(0.0, gt=-1, lt=1)
     uniform: dict[str, dict[int, _Range]] = {}
 
     @model_validator(mode="after")
@@ -41,23 +41,26 @@ class Scenario(Settings):
         for name, ages in self.uniform.items():
             if not all(lower <= upper <= 1 for lower, upper in ages.values()):
                 raise ValueError(f"uniform.{name} holds shares. Give [lower, upper], from 0 to 1.")
-        if self.history == "fitted" and self.recruitment_autocorrelation:
-            raise ValueError('recruitment_autocorrelation needs new recruits. Set history = "new".')
         Priors.from_table(self.assumed, f"Scenario '{self.name}', assumed")
         return self
 
     @classmethod
-    def load(cls, source: "ScenarioSource") -> "Scenario":
+    def load(
+        cls, source: "ScenarioSource", beside: Path | None = None, depth: int = 0
+    ) -> "Scenario":
         """Read a shipped scenario by name, a TOML file, or a mapping laid out like that file."""
         if isinstance(source, Scenario):
             return source
-        if isinstance(source, Mapping):
-            return parse(cls, {"name": "scenario", **source}, "scenario")
-        path = library.locate("scenarios", source)
-        table = {"name": path.stem, **read_toml(path)}
-        if isinstance(model := table.get("model"), str) and model not in library.shipped("models"):
+        path = None if isinstance(source, Mapping) else library.locate("scenarios", source, beside)
+        table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
+        base, model = table.pop("extends", None), table.get("model")
+        if depth > 10 or not isinstance(base, str | None):
+            raise InputError(f"{path or 'scenario'}: `extends` must name another file.")
+        if isinstance(model, str) and model not in library.shipped("models"):
             table["model"] = str(library.locate("models", model, path))
-        return parse(cls, table, path)
+        inherited = cls.load(base, path, depth + 1).model_dump(mode="json") if base else {}
+        own = {"name": path.stem if path else "scenario", "description": "", **table}
+        return parse(cls, _merged(inherited, own), path or "scenario")
 
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path

@@ -1,0 +1,111 @@
+"""Simulation testing: fit models to stocks whose truth is known."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from bayes_herring import fit_file
+from bayes_herring.errors import InputError, parse
+from bayes_herring.fit import Fit, load
+from bayes_herring.formats.problem import Source, read_problem
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.stock import Stock
+from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.scenario import Scenario, ScenarioSource
+from bayes_herring.studies.study import Study, study_folder
+
+MOST_REPLICATES = 10_000
+
+
+def simulate(
+    source: Source | Fit,
+    models: SpecSource | Sequence[SpecSource] | None = None,
+    scenarios: ScenarioSource | Sequence[ScenarioSource] | None = None,
+    *,
+    calibrate: bool = False,
+    replicates: int | None = None,
+    priors: PriorSource | None = None,
+    control: str | Path | None = None,
+    out: str | Path | None = None,
+    mode: bool = False,
+    draws: int = 1000,
+    tune: int = 150,
+    chains: int = 4,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Fit each model to replicates of each scenario, and compare the estimates with the truth.
+
+    `source` is a stock, a fit or a run's folder. Stocks are simulated from the scenario's own
+    model if it names one, or else from that fit, or else from the first of `models`. With
+    `calibrate`, they are drawn from the model's prior, and the ranks of their truths are tested.
+    There are by default 20 replicates, or 200 to calibrate. A study with `out` can be resumed.
+    """
+    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
+    sampling = parse(Sampling, options, "The options")
+    runner = Runner(out, seed, scheduler, workers, progress)
+    replicates = (200 if calibrate else 20) if replicates is None else replicates
+    if not 1 <= replicates <= MOST_REPLICATES:
+        raise InputError(f"replicates is {replicates}. Give 1 to {MOST_REPLICATES:,}.")
+    if calibrate and (_several(scenarios) or len(_several(models)) > 1):
+        raise InputError(
+            "Calibration draws its stocks from the prior of one model. Give no scenario, and at "
+            "most one model."
+        )
+    fit = _saved_fit(source)
+    stock, specs = _read(fit or source, _several(models), priors, control)
+    cases = [Scenario.load(each) for each in _several(scenarios) or ["self-test"]]
+    for kind, names in (("model", [s.name for s in specs]), ("scenario", [c.name for c in cases])):
+        for name in {name for name in names if names.count(name) > 1}:
+            raise InputError(f"Two {kind}s are called '{name}'. Leave one out, or set its `name`.")
+    own = {c.model: _read(fit or source, [c.model], None, None)[1][0] for c in cases if c.model}
+    if out is not None:
+        study_folder(out, "simulate")
+
+    from bayes_herring.studies import calibration, experiment  # these import PyMC
+
+    if calibrate:
+        study = calibration.calibrate(stock, specs[0], sampling, replicates, runner)
+    else:
+        truths = [(case, own[case.model] if case.model else fit or specs[0]) for case in cases]
+        study = experiment.experiment(stock, truths, specs, sampling, replicates, runner)
+    if out is not None:
+        study.write(out)
+    return study
+
+
+def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str | Path | Mapping | Spec | Scenario) else list(given)
+
+
+def _saved_fit(source: Source | Fit) -> Fit | None:
+    if isinstance(source, str | Path):
+        path = Path(source)
+        if path.suffix.lower() == ".nc" or (path / fit_file.POSTERIOR).is_file():
+            return load(path)
+    return source if isinstance(source, Fit) else None
+
+
+def _read(
+    source: Source | Fit,
+    models: Sequence[SpecSource],
+    priors: PriorSource | None,
+    control: str | Path | None,
+) -> tuple[Stock, list[Spec]]:
+    """Return the stock and the models, by default the one that the source has or suits."""
+    if isinstance(source, Fit):
+        source, models = source.stock, models or [source.spec]
+    # A control file describes the source's own model and iscam-2011, and no other.
+    reads = [each is None or each == "iscam-2011" for each in models or [None]]
+    problems = [
+        read_problem(source, each, priors, control if own or not any(reads) else None)
+        for each, own in zip(models or [None], reads, strict=True)
+    ]
+    return problems[0][0], [spec for _, spec in problems]
