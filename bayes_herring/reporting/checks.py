@@ -1,3 +1,90 @@
-"""Predictive checks."""
+"""Posterior predictive checks and quantile residuals."""
 
-EXHIBITS = ()
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.diagnostics.predictive import Checks, posterior_predictive
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.reporting import style
+from bayes_herring.reporting.data_fits import bubbles
+from bayes_herring.reporting.exhibit import exhibit
+from bayes_herring.reporting.style import colour, finish, panels, plain
+
+_MADE: WeakKeyDictionary[Posterior, Checks] = WeakKeyDictionary()
+
+
+def _checks(advice: Advice) -> Checks:
+    """Simulate once for all the figures of a fit."""
+    if advice.posterior not in _MADE:
+        _MADE[advice.posterior] = posterior_predictive(advice.posterior)
+    return _MADE[advice.posterior]
+
+
+def _summary(advice: Advice) -> pd.DataFrame:
+    checks = _checks(advice)
+    if checks.summary.empty or not checks.skipped:
+        return checks.summary.copy()
+    reasons = pd.DataFrame({"skipped": checks.skipped})
+    return pd.concat([checks.summary, reasons], ignore_index=True)
+
+
+@exhibit("Predictive checks", _summary)
+def predictive_checks(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """Quantile residuals, from data that the model simulates, against a standard normal.
+
+    Points steeper than the line are data more variable than the model allows. The legend gives
+    the share of the data inside the 90% interval of their replicates.
+    """
+    [ax] = axes = panels(ax, 1, 4.2)
+    checks = _checks(advice)
+    cells = checks.cells.groupby(["kind", "gear"])
+    for i, row in enumerate(checks.summary.itertuples()):
+        residuals = np.sort(cells.get_group((row.kind, row.gear))["residual"])
+        normal = ndtri((np.arange(len(residuals)) + 0.5) / len(residuals))
+        label = plain(f"{row.gear} {row.kind.replace('_', ' ')}, {row.coverage:.0%}")
+        ax.plot(
+            normal, residuals, "o^"[i // len(style.COLOURS) % 2], color=colour(i), ms=3, label=label
+        )
+    ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
+    ax.text(
+        0.99, 0.02, plain("\n".join(checks.skipped)), size=7, ha="right", transform=ax.transAxes
+    )
+    finish(ax, "Quantile residual", "Normal quantile", from_zero=False)
+    return axes
+
+
+def _residuals(advice: Advice) -> pd.DataFrame:
+    return _checks(advice).cells.copy()
+
+
+@exhibit("Quantile residuals", _residuals)
+def quantile_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """Where each value lies among its replicates, as a normal score; ages are on the fitted bins.
+
+    Filled circles are values above the model's. The ages of one sample are not independent.
+    """
+    annual, at_age = table[table["age"].isna()], table[table["age"].notna()]
+    at_age = at_age.assign(gear=at_age["gear"] + ": " + at_age["kind"].str.replace("_", " "))
+    count = at_age["gear"].nunique()
+    axes = panels(ax, count + bool(len(annual)), max(2.3, 0.2 * min(len(advice.stock.ages), 25)))
+    if count:
+        key = [(2, "+2"), (-2, "\N{MINUS SIGN}2")]
+        bubbles(advice, at_age, axes[-count:], "residual", 28, key)
+    if len(annual):
+        for i, (gear, rows) in enumerate(annual.groupby("gear", sort=False)):
+            axes[0].plot(
+                rows["year"], rows["residual"], "o", color=colour(i), ms=4, label=plain(gear)
+            )
+        axes[0].axhspan(-1.645, 1.645, color="0.92", zorder=0)
+        axes[0].axhline(0, color=style.GREY, linewidth=0.8)
+        finish(axes[0], "Residual", from_zero=False)
+    return axes
+
+
+EXHIBITS = (predictive_checks, quantile_residuals)

@@ -1,0 +1,119 @@
+"""What models are ranked by: PSIS-LOO, stacking weights and AICc."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.optimize import minimize
+from scipy.special import logsumexp, softmax
+
+from bayes_herring.diagnostics.importance import smoothed
+from bayes_herring.diagnostics.replay import flat_draws
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.model import Spec
+from bayes_herring.model.builder import Builder
+
+# Catch in total is left out: each year's F follows it, so it predicts nothing.
+PREDICTED = ("index", "index_at_age", "prerecruit_index", "ages", "catch_at_age")
+_COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes
+
+
+def leave_one_out(posterior: Posterior) -> pd.DataFrame:
+    """Return the log predictive density of each index value and age sample, left out in turn.
+
+    Where a data set has a weight, that much of an observation is removed and all of it is scored.
+    """
+    if "log_likelihood" not in posterior.idata:
+        return pd.DataFrame()
+    terms, tables = flat_draws(posterior.idata["log_likelihood"]), []
+    penalties = posterior.idata.get("log_data_penalty", {})
+    weights = posterior.record("spec")["data_weights"]
+    for name, (kind, _) in posterior.record("data_sets").items():
+        if kind not in PREDICTED or name not in terms:
+            continue
+        weighted = f"{name}_weighting" in penalties
+        power, rows = weights.get(name, weights.get(kind)) if weighted else 1.0, []
+        logs = terms[name].values
+        for column in logs.reshape(*logs.shape[:2], -1).sum(axis=-1).T:
+            found = smoothed(-power * column)
+            elpd = logsumexp(column, b=found.shares)
+            rows.append((elpd, logsumexp(column, b=1 / len(column)) - elpd, found.pareto_k))
+        table = pd.DataFrame(rows, columns=["elpd", "p_loo", "pareto_k"])
+        years = terms[terms[name].dims[1]].values
+        tables.append(pd.concat([pd.DataFrame({"data": name, "year": years}), table], axis=1))
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def stacking_weights(elpd: NDArray) -> NDArray:
+    """Return the mixture of models (columns) that best predicts the left-out points (rows)."""
+    density, count = softmax(elpd, axis=1), elpd.shape[1]
+
+    def loss(weights: NDArray) -> tuple[float, NDArray]:
+        mixed = density @ weights + 1e-300
+        return -np.log(mixed).mean(), -(density / mixed[:, None]).mean(axis=0)
+
+    found = minimize(
+        loss,
+        np.full(count, 1 / count),
+        jac=True,
+        method="SLSQP",
+        bounds=[(1e-12, 1)] * count,
+        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+        options={"ftol": 1e-12, "maxiter": 1000},
+    ).x.round(6)
+    return found / found.sum()
+
+
+def information(posterior: Posterior) -> dict[str, float]:
+    """Return the data's log likelihood at the mode, the counts, and AICc; nothing with no mode."""
+    checks, tree = posterior.record("diagnostics"), posterior.idata
+    if not checks.get("mode_found") or "data_sets" not in tree.attrs:
+        return {}
+    mode, count = tree["mode"].dataset, 0
+    for name, (kind, gear) in posterior.record("data_sets").items():
+        if (residuals := "age_residual" if kind == "ages" else f"{kind}_residual") in tree[
+            "fitted"
+        ]:
+            count += int(tree["fitted"][residuals].sel(statistic="median", gear=gear).count())
+        elif name in tree["observed_data"]:
+            count += np.count_nonzero(tree["observed_data"][name])
+    total = sum(float(mode[name]) for name in mode if str(name).startswith("log_likelihood_"))
+    size = checks["parameters"]
+    aicc = 2 * size * count / (count - size - 1) - 2 * total if count > size + 1 else np.nan
+    return {"log_likelihood": total, "parameters": size, "observations": count, "aicc": aicc}
+
+
+def scales(posterior: Posterior, spec: Spec) -> dict[str, dict[str, Any]]:
+    """Return for each data set all that must agree for two fits' likelihoods to be compared."""
+    builder, found = Builder(posterior.stock, spec), {}
+    observed = posterior.idata["observed_data"]
+    for name, (kind, gear) in posterior.record("data_sets").items():
+        family = "ages" if kind == "ages" else "catch" if kind.startswith("catch") else "index"
+        form, sizes = builder.choice(family, gear), np.zeros(0)
+        if name not in observed:
+            measure = f"the penalty '{form.form}'"
+        elif kind != "ages":
+            measure = "a density"
+        elif form.form in _COUNTS:
+            measure = "a probability of counts"
+            sizes = form.sizes(builder, gear, form.bins(posterior.stock.values("ages", gear)))
+        else:
+            measure = f"the density '{form.form}'"
+        values = observed[name].values if name in observed else getattr(form, "pool_below", 0)
+        found[name] = {
+            "kind": kind,
+            "pointwise": name in observed,
+            "measure": measure,
+            "weight": builder.data_weight(kind, gear),
+            "values": digest(values),
+            "sizes": digest(sizes),
+        }
+    return found
+
+
+def digest(values: Any) -> str:
+    """Return a short text that differs if any number does, beyond rounding error."""
+    rounded = np.nan_to_num(np.asarray(values, np.float32), nan=-1.0)
+    return hashlib.sha256(rounded.tobytes()).hexdigest()[:16]

@@ -1,0 +1,78 @@
+"""One-year-ahead forecasts of the survey indices, and their scores."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from bayes_herring.diagnostics.replay import Replay, flat_draws
+from bayes_herring.errors import InputError
+from bayes_herring.inference.posterior import STATISTICS, quantiles
+from bayes_herring.model import Spec
+from bayes_herring.stock import Stock
+
+INDICES = ("index", "index_at_age", "prerecruit_index")
+_MOST_DRAWS = 1000
+
+
+def withheld(stock: Stock, tables: tuple[str, ...] = (*INDICES, "ages")) -> Stock:
+    """Return the stock with its last year's catch, but not that year's surveys or age samples."""
+    earlier = stock.data["year"] < stock.years[-1]
+    blanked = {name: stock.data[name].where(earlier) for name in tables if name in stock.data}
+    return Stock(stock.about, stock.data.assign(blanked))
+
+
+def can_be_forecast(stock: Stock) -> bool:
+    """Return whether the last year has an index value from a series that began earlier."""
+    seen = [stock.values(table) > 0 for table in INDICES]
+    return any((each[-1] & each[:-1].any(axis=0)).any() for each in seen)
+
+
+def forecast_indices(
+    stock: Stock, spec: Spec, posterior: xr.DataTree, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Return the last year's index values, as forecast by the draws of a fit to `withheld(stock)`.
+
+    `naive` is the latest earlier value. `log_score` is the log density of the log of the value;
+    a survey's ages share their joint score equally.
+    """
+    replay, year = Replay(withheld(stock, ("ages",)), spec), stock.years[-1]
+    tables = {}
+    for name, (kind, _) in replay.builder.data_sets.items():
+        if kind in INDICES and name in replay.observed:
+            cells = replay.cells(name).query("observed > 0")
+            cells["naive"] = cells.groupby("age", dropna=False)["observed"].shift()
+            last = cells[cells["year"] == year]
+            if last["naive"].notna().any():
+                tables[name] = last
+    if not tables:
+        return pd.DataFrame()
+
+    kept = flat_draws(posterior, _MOST_DRAWS)
+    draws = replay.carry_over(kept, rng)
+    outputs = {name: replay.log_density(name)[-1].sum() for name in tables}
+    values = replay.evaluate(outputs | {"": replay.model["spawning_biomass"]}, draws)
+    if not np.allclose(values[""], kept["spawning_biomass"].values, equal_nan=True):
+        raise InputError(f"the population of '{spec.name}' changes with the data to be forecast")
+    forecasts = []
+    for name, rows in replay.simulate(tables, draws, rng).items():
+        table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]
+        joint = logsumexp(values[name]) - np.log(len(rows)) + np.log(table["observed"]).sum()
+        summary = dict(zip(STATISTICS, quantiles(rows, False), strict=True))
+        forecasts.append(table.assign(**summary, log_score=joint / len(table)))
+    return pd.concat(forecasts, ignore_index=True).dropna(subset="naive")
+
+
+def skill(forecasts: pd.DataFrame) -> dict[str, float]:
+    """Score forecasts. A MASE under 1 beats the latest value; coverage should be near 0.9."""
+    observed = forecasts["observed"]
+    error, naive = (np.log(forecasts[name] / observed).to_numpy() for name in ("median", "naive"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mase = np.abs(error).mean() / np.abs(naive).mean()
+    return {
+        "forecasts": len(forecasts),
+        "mase": mase,
+        "bias": error.mean(),
+        "coverage": observed.between(forecasts["lower"], forecasts["upper"]).mean(),
+        "log_score": forecasts["log_score"].to_numpy().mean(),
+    }

@@ -1,0 +1,140 @@
+"""How far each prior and data set moves the advice, from the draws of one fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtr, softmax
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.season import last_season
+from bayes_herring.diagnostics.importance import smoothed, weighted_quantiles
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.model import Prior
+
+SENSITIVE = 0.05  # ArviZ's threshold
+CONFLICT = 2.0  # standard deviations
+_NEAR, _FAR = (0.99, 1.01), (0.8, 1.25)  # powers: for the derivative, and for medians
+# Where the data barely narrow a prior, Monte Carlo error would otherwise pass for conflict.
+_LEAST_NARROWING = 0.05
+
+
+def harvest_by_draw(advice: Advice, recruitment: str) -> NDArray:
+    """Return the catch (t) that the rule would allow if each draw were the truth."""
+    at_f = None
+    if advice.has_dynamics:
+        season = last_season(advice.posterior, advice.settings.allocation == "catch")
+        at_f = advice.catch_at_f(season, advice.forecast.numbers[recruitment])
+    return advice.rule.catch(advice.forecast.biomass[recruitment], advice.b0_for(advice.rule), at_f)
+
+
+def power_scaling(advice: Advice) -> pd.DataFrame:
+    """Return the effect on each quantity of raising each prior and likelihood to a power.
+
+    `sensitivity` is ArviZ's. `change` is the mean's relative change for a doubled power, to first
+    order, and `change_se` its Monte Carlo error. The medians are reweighted to two other powers.
+    """
+    from arviz_stats.base import array_stats
+
+    posterior = advice.posterior
+    quantities = {"spawning_biomass": posterior["spawning_biomass"][:, -1]}
+    if "unfished_spawning_biomass" in posterior:
+        depletion = quantities["spawning_biomass"] / advice.b0
+        quantities = {"unfished_spawning_biomass": advice.b0, **quantities, "depletion": depletion}
+    quantities["forecast_biomass"] = advice.forecast.biomass["average"]
+    quantities["harvest"] = harvest_by_draw(advice, "average")
+
+    rows = []
+    for kind, component, logs in _components(posterior):
+        far = {power: smoothed((power - 1) * logs.ravel()) for power in _FAR}
+        for quantity, values in quantities.items():
+            row = {"kind": kind, "component": component, "quantity": quantity}
+            row |= {
+                "sensitivity": _sensitivity(values, logs),
+                "change": np.nan,
+                "change_se": np.nan,
+            }
+            if np.ptp(values):  # a closed fishery's harvest has no relative change
+                terms = (values / values.mean() - 1).reshape(logs.shape) * (logs - logs.mean())
+                row["change"] = np.log(2) * terms.mean()
+                row["change_se"] = np.log(2) * float(array_stats.mcse(terms))
+            row["median"] = np.median(values)
+            for power, weights in far.items():
+                [row[f"median_at_{power}"]] = weighted_quantiles(values, weights.shares, (0.5,))
+            row["pareto_k"] = max(weights.pareto_k for weights in far.values())
+            rows.append(row | {"reliable": all(weights.reliable for weights in far.values())})
+    return pd.DataFrame(rows)
+
+
+def conflicts(posterior: Posterior) -> pd.DataFrame:
+    """Return, for each parameter, whether its prior and the data pull apart.
+
+    `surprise` is how far the data's value lies from the prior's, in s.d. of their difference.
+    """
+    logs = {name: values for _, name, values in _components(posterior)}
+    scores, rows = np.linspace(-7, 7, 1401), []
+    for name, use in posterior.record("priors").items():
+        if name not in logs or "all data" not in logs:
+            continue
+        prior, draws = Prior(**use["prior"]), posterior[name].reshape(posterior.rows, -1)
+        grid = prior.quantiles(ndtr(scores)) * use["relative_to"]
+        # On this scale the prior is a standard normal. Of several values, the worst is shown.
+        normal = np.interp(draws, grid, scores)
+        surprise = normal.mean(axis=0) / np.sqrt(
+            np.maximum(1 - normal.var(axis=0), _LEAST_NARROWING)
+        )
+        worst = np.abs(surprise).argmax()
+        own, data = (_sensitivity(normal[:, worst], logs[each]) for each in (name, "all data"))
+        if own < SENSITIVE:
+            diagnosis = "the data decide"
+        elif abs(surprise[worst]) >= CONFLICT:
+            diagnosis = "conflict"
+        else:
+            diagnosis = "both matter" if data >= SENSITIVE else "the prior decides"
+        medians = grid[len(grid) // 2], np.median(draws[:, worst])
+        rows.append((name, *medians, own, data, surprise[worst], diagnosis))
+    columns = ["parameter", "prior_median", "posterior_median", "prior_sensitivity"]
+    return pd.DataFrame(rows, columns=[*columns, "data_sensitivity", "surprise", "diagnosis"])
+
+
+def _sensitivity(values: NDArray, logs: NDArray) -> float:
+    from arviz_stats.base import array_stats
+
+    if not np.ptp(values):
+        return 0.0
+    # So near a power of 1 the weights are all but equal, and need no smoothing.
+    lower, upper = (softmax((power - 1) * logs) for power in _NEAR)
+    with np.errstate(all="ignore"):
+        found = array_stats.power_scale_sense(values.reshape(logs.shape), lower, upper, *_NEAR)
+    return float(np.nan_to_num(found))
+
+
+def _components(posterior: Posterior) -> Iterator[tuple[str, str, NDArray]]:
+    """Yield the kind, name and log density by chain and draw of all that is not flat.
+
+    A `process` is the density of annual deviations, which are not counted among all priors.
+    """
+
+    def totals(group: str) -> dict[str, NDArray]:
+        terms = posterior.idata[group].data_vars.items() if group in posterior.idata else ()
+        return {n: each.values.reshape(*each.shape[:2], -1).sum(axis=-1) for n, each in terms}
+
+    process, data = totals("log_prior"), totals("log_likelihood")
+    priors = {
+        name: process.pop(term)
+        for name, use in posterior.record("priors").items()
+        if (term := use["free"] or f"{name}_prior") in process
+    }
+    for name, penalty in totals("log_data_penalty").items():
+        own = name if name in posterior.record("data_sets") else name.removesuffix("_weighting")
+        data[own] = data.get(own, 0) + penalty
+    for kind, whole, parts in (
+        ("prior", "all priors", priors),
+        ("process", None, process),
+        ("data", "all data", data),
+    ):
+        varying = {name: logs for name, logs in parts.items() if np.ptp(logs) > 1e-9}
+        if whole and varying:
+            yield kind, whole, np.sum(list(varying.values()), axis=0)
+        yield from ((kind, name, logs) for name, logs in varying.items())

@@ -1,0 +1,135 @@
+"""Prior and posterior predictive checks, and quantile residuals."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from bayes_herring.diagnostics.replay import Draws, Replay, flat_draws
+from bayes_herring.errors import InputError
+from bayes_herring.inference.posterior import STATISTICS, Posterior, quantiles
+from bayes_herring.model import Spec
+from bayes_herring.stock import Stock
+
+REPLICATES = 400  # resolves residuals to about 3 s.d.
+
+
+class Checks(NamedTuple):
+    """A row for each fitted value, a row for each data set, and why any were left out."""
+
+    cells: pd.DataFrame
+    summary: pd.DataFrame
+    skipped: list[str]
+
+
+def posterior_predictive(posterior: Posterior, replicates: int = REPLICATES) -> Checks:
+    """Set the data beside replicates that the model's own likelihood draws from the posterior."""
+    spec = Spec.model_validate(posterior.record("spec"))
+    if spec.method:
+        return _unchecked(f"'{spec.name}' has no likelihood from which to simulate data.")
+    replay, rng = (
+        Replay(posterior.stock, spec),
+        np.random.default_rng(posterior.idata.attrs["seed"]),
+    )
+    kept = flat_draws(posterior.idata["posterior"], replicates)
+    # With few draws, each serves several times.
+    kept = kept.isel(draw=np.arange(replicates) % kept.sizes["draw"])
+    draws = {each.name: kept[each.name].values for each in replay.model.free_RVs}
+    # Each year's F follows its catch, which leaves nothing to check.
+    names = [name for name, (kind, _) in replay.builder.data_sets.items() if kind != "catch"]
+    return _check(replay, names, draws, rng)
+
+
+def prior_predictive(
+    stock: Stock, spec: Spec, draws: int = REPLICATES, seed: int = 0
+) -> tuple[pd.DataFrame, Checks]:
+    """Return spawning biomass (t) by year under the priors alone, and the data that they imply."""
+    replay, rng = Replay(stock, spec), np.random.default_rng(seed)
+    try:
+        with np.errstate(all="ignore"):
+            prior = replay.prior(draws, rng)
+    except (InputError, NotImplementedError) as error:
+        return pd.DataFrame(), _unchecked(f"There is no prior predictive check: {error}.")
+    biomass = replay.evaluate({"": replay.model["spawning_biomass"]}, prior)[""]
+    possible = (np.isfinite(biomass) & (biomass >= 0)).all(axis=1)
+    if possible.sum() < 20:
+        return pd.DataFrame(), _unchecked("Nearly all draws from the priors give no population.")
+    prior = {name: each[possible] for name, each in prior.items()}
+    checks = _check(replay, list(replay.builder.data_sets), prior, rng)
+    if not possible.all():
+        checks.skipped.append(f"{1 - possible.mean():.0%} of the prior's draws give no population.")
+    summary = dict(zip(STATISTICS, quantiles(biomass[possible], False), strict=True))
+    return pd.DataFrame({"year": stock.years} | summary), checks
+
+
+def quantile_residuals(observed: NDArray, replicates: NDArray, rng: np.random.Generator) -> NDArray:
+    """Return the normal scores of the data (row 0) and of each replicate, among all of them.
+
+    Ties, as among counts, are broken at random.
+    """
+    rows = np.concatenate([observed[None], replicates])
+    order = np.lexsort((rng.random(rows.shape), rows), axis=0)
+    return ndtri((order.argsort(axis=0) + 0.5) / len(rows))
+
+
+def _check(replay: Replay, names: list[str], draws: Draws, rng: np.random.Generator) -> Checks:
+    cells, summary, skipped = [], [], []
+    drawable = [name for name in names if name in replay.observed]
+    for name in set(names).difference(drawable):
+        skipped.append(f"{name} is not checked: it enters as a penalty, not as a distribution.")
+    try:
+        simulated = replay.simulate(drawable, draws, rng) if drawable else {}
+    except NotImplementedError:
+        simulated = {}
+        for name in drawable:
+            try:
+                simulated |= replay.simulate([name], draws, rng)
+            except NotImplementedError:
+                skipped.append(f"{name} is not checked: its likelihood cannot simulate data.")
+    for name, rows in simulated.items():
+        table, rows = replay.cells(name), rows.reshape(len(rows), -1)
+        sound = np.isfinite(rows).all(axis=1)
+        if sound.mean() < 0.5:
+            skipped.append(f"{name} is not checked: most draws give no finite data.")
+            continue
+        # A cell that is not fitted, such as a pooled age, is 0 in the data and every replicate.
+        fitted = (table["observed"].to_numpy() != 0) | rows[sound].any(axis=0)
+        table, rows = table[fitted], rows[sound][:, fitted]
+        scores = quantile_residuals(table["observed"].to_numpy(), rows, rng)
+        interval = dict(zip(STATISTICS, quantiles(rows, False), strict=True))
+        cells.append(table.assign(**interval, residual=scores[0]))
+        summary.append(_summarise(cells[-1], scores))
+    table = pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()
+    return Checks(table, pd.DataFrame(summary), sorted(skipped))
+
+
+def _summarise(cells: pd.DataFrame, scores: NDArray) -> dict[str, object]:
+    """Each p is the share of replicates in which a statistic is at least as high as in the data."""
+    place = {
+        cell: i for i, cell in enumerate(zip(cells["year"], cells["age"].fillna(-1), strict=True))
+    }
+    pairs = [
+        (i, place[year + 1, age]) for (year, age), i in place.items() if (year + 1, age) in place
+    ]
+    statistics = {"spread": np.sqrt((scores**2).mean(axis=1))}
+    if len(pairs) > 2:
+        first, second = (scores[:, list(side)] for side in zip(*pairs, strict=True))
+        statistics["autocorrelation"] = (first * second).mean(axis=1) / statistics["spread"] ** 2
+    row = {
+        "kind": cells["kind"].iloc[0],
+        "gear": cells["gear"].iloc[0],
+        "values": len(cells),
+        "coverage": cells["observed"].between(cells["lower"], cells["upper"]).mean(),
+        "mean_residual": scores[0].mean(),
+    }
+    for name in ("spread", "autocorrelation"):
+        values = statistics.get(name)
+        row[name] = np.nan if values is None else values[0]
+        row[f"{name}_p"] = np.nan if values is None else (values >= values[0]).mean()
+    return row
+
+
+def _unchecked(reason: str) -> Checks:
+    return Checks(pd.DataFrame(), pd.DataFrame(), [reason])

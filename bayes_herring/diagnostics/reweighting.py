@@ -1,0 +1,61 @@
+"""A fit's posterior under other priors or data weights, without sampling again."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_herring.diagnostics.importance import Weights, smoothed
+from bayes_herring.diagnostics.replay import Draws, Replay, flat_draws
+from bayes_herring.errors import InputError
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.model import Prior, Spec
+
+
+class Reweighter:
+    """Importance sampling from a fit's draws to models that have the same parameters."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior, self.kept = posterior, flat_draws(posterior.idata["posterior"])
+        self.spec = Spec.model_validate(posterior.record("spec"))
+        self.base = Replay(posterior.stock, self.spec)
+        self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
+        self.log_density = _log_density(self.base, self.draws)
+
+    def __call__(self, spec: Spec) -> tuple[xr.DataTree, Weights, list[str]]:
+        """Return the fit with its draws resampled to `spec`, the weights, and the model's notes."""
+        other = Replay(self.posterior.stock, spec)
+        if reason := self._obstacle(other):
+            raise InputError(f"reweighting cannot reach it, as {reason}. Refit it instead")
+        ratios = _log_density(other, self.draws) - self.log_density
+        if np.isnan(ratios).any() or not np.isfinite(ratios.max()):
+            raise InputError("it gives the draws no probability. Refit it instead")
+        weights, count = smoothed(ratios), len(ratios)
+        # Evenly spaced picks add next to no noise, and need no seed.
+        rows = np.searchsorted(np.cumsum(weights.shares), (np.arange(count) + 0.5) / count)
+        idata = self.posterior.idata.copy()
+        idata["posterior"] = self.kept.isel(draw=rows).expand_dims("chain")
+        return idata, weights, other.builder.notes
+
+    def _obstacle(self, other: Replay) -> str | None:
+        shapes = [{v.name: v.type.shape for v in r.model.free_RVs} for r in (self.base, other)]
+        if shapes[0] != shapes[1] or other.builder.spec.advice != self.spec.advice:
+            return "it has other parameters or settings"
+        for name, use in other.builder.uses.items():
+            old = self.base.builder.uses.get(name, use).prior
+            if isinstance(old, Prior) and isinstance(use.prior, Prior):
+                (lower, upper), (least, most) = use.prior.support(), old.support()
+                if lower < least or upper > most:
+                    return f"its prior allows values of {name} that were never sampled"
+        # The same draws must stand for the same stock. An s.d. may differ: it is only a weight.
+        fit, few = self.posterior, {name: each[:5] for name, each in self.draws.items()}
+        named = [v for v in other.model.deterministics if v.name in fit and "_sd" not in v.name]
+        for name, values in other.evaluate({v.name: v for v in named}, few).items():
+            if not np.allclose(values, fit[name][:5], rtol=1e-8, atol=0, equal_nan=True):
+                return f"it changes {name} itself"
+        return None
+
+
+def _log_density(replay: Replay, draws: Draws) -> NDArray:
+    terms = [*replay.model.basic_RVs, *replay.model.potentials]
+    values = replay.evaluate({v.name: replay.log_density(v.name).sum() for v in terms}, draws)
+    return np.sum(list(values.values()), axis=0)

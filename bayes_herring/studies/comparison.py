@@ -1,0 +1,221 @@
+"""Why this model: fits side by side, ranked where their likelihoods can be compared."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayes_herring import library
+from bayes_herring.advice.rules import HarvestRule, rule_of
+from bayes_herring.diagnostics import cross_validation
+from bayes_herring.diagnostics.importance import MOST_K
+from bayes_herring.diagnostics.power_scaling import harvest_by_draw
+from bayes_herring.errors import InputError
+from bayes_herring.fit import Fit
+from bayes_herring.formats.problem import Source
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.model.priors import Priors, PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.reporting import study_figures as figures
+from bayes_herring.reporting.page import Block
+from bayes_herring.stock import Stock
+from bayes_herring.studies import fits, ranking
+from bayes_herring.studies.runner import Outcome, Runner
+from bayes_herring.studies.study import Chart, Study, study_folder
+
+Entry = tuple[str, Stock | Fit, Spec, HarvestRule]  # a fit already made, or the data for one
+_CRITERIA = {"loo": "LOO", "aicc": "AICc"}
+_WAYS_OF_VARYING = ("constant", "random_walk", "decades")
+_METHODS_AT_AGE = ("amci", "adapt", "xsa")
+_CLEAR = 2  # standard errors
+
+
+def compare(
+    source: Source | Fit | Sequence[Source | Fit] | Mapping[str, Source | Fit],
+    model: SpecSource | Sequence[SpecSource] | None = None,
+    priors: PriorSource | None = None,
+    *,
+    control: str | Path | None = None,
+    out: str | Path | None = None,
+    mode: bool = False,
+    draws: int = 1000,
+    tune: int = 150,
+    chains: int = 4,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Set fits side by side; rank by PSIS-LOO and AICc those whose likelihoods are comparable.
+
+    `source` is a stock or a fit, several of them, or a mapping from names to them. Fits are used
+    as they are, and each `model` is fitted to each stock. One fit alone is compared with the
+    models named, or else with the usual alternatives. The table `not_ranked` gives the reasons.
+    """
+    sampling = fits.sampling_of(mode, draws, tune, chains, seed)
+    runner = Runner(out, seed, scheduler, workers, progress)
+    entries = _entries(source, fits.listed(model), priors, control)
+    if out is not None:
+        study_folder(out, "compare")
+    names = fits.distinct(entry[0] for entry in entries)
+    tasks = {name: (*entry[1:], sampling) for name, entry in zip(names, entries, strict=True)}
+    outcomes = runner.run(_task, tasks, "Models")
+    fits.require_one(outcomes, names)
+    stocks = dict.fromkeys(_stock(entry[1]).name for entry in entries)
+    rules = {name: task[2] for name, task in tasks.items()}
+    settings = {"models": names, "sampling": sampling.model_dump()}
+    return fits.finish(_study(", ".join(stocks), outcomes, rules, settings), out)
+
+
+def _stock(given: Stock | Fit) -> Stock:
+    return given.stock if isinstance(given, Fit) else given
+
+
+def _entries(sources: Any, models: list[Any], priors: Any, control: Any) -> list[Entry]:
+    named = (
+        sources.items() if isinstance(sources, Mapping) else [("", s) for s in fits.listed(sources)]
+    )
+    entries: list[Entry] = []
+    for label, source in named:
+        if saved := fits.saved_fit(source):
+            entries.append((str(label) or saved.spec.name, saved, saved.spec, saved._advice.rule))
+        for model in models or ([] if saved else [None]):
+            stock, spec = fits.problem_of(saved or source, model, priors, control)
+            name = f"{label} {spec.name}" if label and models else str(label) or spec.name
+            rule = saved._advice.rule if saved else rule_of(stock)
+            if not any(spec == e[2] and stock == _stock(e[1]) for e in entries):
+                entries.append((name, stock, spec, rule))
+    if not entries:
+        raise InputError("There is nothing to compare. Give a stock, or some fits.")
+    if len(entries) == 1:
+        _, given, spec, rule = entries[0]
+        stock = _stock(given)
+        others = [fits.problem_of(stock, None, None, None)[1]] if models else []
+        others = [each for each in others if each != spec] or _alternatives(stock, spec)
+        entries += [(each.name, stock, each, rule) for each in others]
+    if len({_stock(entry[1]).name for entry in entries}) > 1:
+        return [(f"{_stock(given).name}: {name}", given, *rest) for name, given, *rest in entries]  # type: ignore[misc]
+    return entries
+
+
+def _alternatives(stock: Stock, spec: Spec) -> list[Spec]:
+    """Return the models that a reviewer would ask about first."""
+    shipped = library.shipped("models")
+    if spec.method or spec.mortality.form == "given":
+        names = ["catch-at-age", *_METHODS_AT_AGE] if "catch_at_age" in stock.data else ["herring"]
+        return [Spec.load(name) for name in names if name != spec.name and name in shipped]
+    if (own := getattr(spec.mortality, "varying", None)) is None:
+        changes: dict[str, Any] = {"one M": "same_at_all_ages"}
+    else:
+        changes = {f"{way} M": {"varying": way} for way in _WAYS_OF_VARYING if way != own.form}
+    # A model with priors of its own may have none for another way of varying.
+    spare = {n: p for n, p in Priors.load("default").general.items() if "natural_mortality" in n}
+    base = spec.model_copy(update={"priors": Priors(general=spare).updated(spec.priors)})
+    return [
+        base.updated({"name": f"{spec.name}, {label.replace('_', ' ')}", "mortality": change})
+        for label, change in changes.items()
+    ]
+
+
+def _task(
+    given: Stock | Fit, spec: Spec, rule: HarvestRule, sampling: Sampling, seed: int
+) -> dict[str, Any]:
+    fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
+    posterior, advice, data = fit._posterior, fit._advice, fit.stock.data
+    tables = {name: cross_validation.digest(data[name]) for name in ("year", "age", *data)}
+    result = fits.digest(fit) | {"data": tables, "scales": {}}
+    if not spec.method:
+        result["scales"] = cross_validation.scales(posterior, spec)
+        result["information"] = cross_validation.information(posterior)
+    if posterior.method == "nuts" and not spec.method:
+        result["loo"] = cross_validation.leave_one_out(posterior)
+        result["draws"] = pd.concat(
+            pd.DataFrame(
+                {"recruitment": name, "biomass": biomass, "b0": advice.b0_for(rule)}
+            ).assign(harvest=harvest_by_draw(advice, name))
+            for name, biomass in advice.forecast.biomass.items()
+        )
+    return result
+
+
+def _study(
+    stock: str,
+    outcomes: Mapping[str, Outcome],
+    rules: Mapping[str, HarvestRule],
+    settings: dict[str, Any],
+) -> Study:
+    labels = {name: {"model": name} for name in outcomes}
+    tables = {part: fits.gathered(outcomes, part, labels) for part in fits.PARTS}
+    tables["pointwise"] = fits.gathered(outcomes, "loo", labels)
+    tables["fits"], problems = fits.account(outcomes)
+    ranked, refused = {}, []
+    for criterion, label in _CRITERIA.items():
+        ranked[criterion], reasons = ranking.rankable(outcomes, criterion)
+        refused += [(name, label, reason) for name, reason in reasons.items()]
+    tables["not_ranked"] = pd.DataFrame(refused, columns=["model", "criterion", "reason"])
+
+    summary: list[Block] = []
+    charts = {}
+    if results := ranked["loo"]:
+        tables["loo"] = loo = ranking.by_loo(results)
+        summary += [("lead", _finding(loo)), *fits.section("PSIS-LOO", loo, _LOO)]
+        if (high := loo[loo["high_k"] > 0]).size:
+            counts = ", ".join(f"{row.high_k} of {row.model}" for row in high.itertuples())
+            summary.append(("note", f"Pareto k is over {MOST_K} for points: {counts}. {_HIGH_K}"))
+        if all(rules[name] == rules[loo["model"][0]] for name in results):
+            weights = dict(zip(loo["model"], loo["weight"], strict=True))
+            table = ranking.averaged(results, weights, rules[loo["model"][0]])
+            tables["averaged_decision"] = table
+            summary += fits.section("The advice averaged by stacking weights (t)", table)
+        else:
+            summary.append(("note", "The advice is not averaged: the fits' harvest rules differ."))
+        points = tables["pointwise"][tables["pointwise"]["model"].isin(results)]
+        charts["loo"] = Chart("Predictive skill", _GAPS, partial(figures.differences, loo))
+        charts["pareto_k"] = Chart("Pareto k", _K, partial(figures.pareto_k, points, MOST_K))
+    if results := ranked["aicc"]:
+        tables["aicc"] = ranking.by_aicc(results)
+        shown = tables["aicc"].assign(
+            **{c: tables["aicc"][c].map("{:.1f}".format) for c in ("log_likelihood", "aicc")}
+        )
+        summary += fits.section("AICc at the mode", shown, _AICC)
+    if not any(ranked.values()):
+        summary.append(("lead", "These fits cannot be ranked. `retro` scores their forecasts."))
+    summary += fits.section("The fits side by side", fits.side_by_side(outcomes, "Model"))
+    summary += fits.method_note(tables["fits"])
+    for (name, reason), rows in tables["not_ranked"].groupby(["model", "reason"], sort=False):
+        summary.append(
+            ("note", f"{name} is not ranked by {' or '.join(rows['criterion'])}: {reason}.")
+        )
+
+    for quantity in ("spawning_biomass", "recruitment", "fishing_mortality"):
+        if len(rows := tables["timeseries"][tables["timeseries"]["quantity"] == quantity]):
+            title = quantity.replace("_", " ").capitalize()
+            charts[quantity] = Chart(title, _SERIES, partial(figures.overlay, rows, "model"))
+    details = fits.section("The fits", tables["fits"]) + fits.notes_of(outcomes)
+    return Study(
+        "compare", f"{stock}: models compared", tables, summary, charts, details, problems, settings
+    )
+
+
+def _finding(loo: pd.DataFrame) -> str:
+    best, others = loo["model"][0], loo[1:]
+    close = others["model"][-others["elpd_difference"] <= _CLEAR * others["difference_se"]]
+    doubt = f", but within {_CLEAR} standard errors of: {'; '.join(close)}" if len(close) else ""
+    return f"{best} predicts the left-out data best{doubt}."
+
+
+_LOO = (
+    "Each index value and each year's ages are left out in turn. A higher elpd is better, and "
+    "weight is the stacking weight. This measures filling gaps; `retro` measures forecasting."
+)
+_HIGH_K = "There LOO is unreliable, and tends to flatter the more flexible model."
+_AICC = (
+    "A lower AICc is better, and differences under 4 mean little. Every annual deviation counts "
+    "as a whole parameter, which overcharges those that a prior holds in."
+)
+_GAPS = "The difference in expected log predictive density, with one standard error each side."
+_K = "Above the line, an observation sways the fit too much to be left out by reweighting."
+_SERIES = "Each fit's median, and the first's 90% interval. A dashed line did not converge."

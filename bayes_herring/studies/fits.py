@@ -1,0 +1,212 @@
+"""What the studies that refit a model share: each task's result, and the account of the fits."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_herring import fit_file
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.commands import fit_model
+from bayes_herring.errors import AssessmentWarning, InputError, parse
+from bayes_herring.fit import Fit, load
+from bayes_herring.formats.problem import Source, read_problem
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.reporting.page import Block
+from bayes_herring.stock import Stock
+from bayes_herring.studies.runner import Outcome
+from bayes_herring.studies.study import Study
+
+CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
+PARTS = ("decision", "estimates", "timeseries")  # the tables of a `digest`
+_SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
+_DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
+_AT_THE_MODE = "Fits are at the posterior mode, with Laplace intervals. Nothing was sampled."
+
+
+def sampling_of(mode: bool, draws: int, tune: int, chains: int, seed: int) -> Sampling:
+    """Return the checked options of a study's fits."""
+    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
+    return parse(Sampling, options, "The options")
+
+
+def listed(given: Any) -> list[Any]:
+    """Return an option that may be nothing, one value or several as a list."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def saved_fit(source: Source | Fit) -> Fit | None:
+    """Return the fit that a source is, or holds; None if it is data."""
+    if isinstance(source, Fit | Stock):
+        return source if isinstance(source, Fit) else None
+    path = Path(source)
+    return load(path) if path.suffix == ".nc" or (path / fit_file.POSTERIOR).is_file() else None
+
+
+def problem_of(
+    source: Source | Fit, model: Any, priors: Any, control: str | Path | None
+) -> tuple[Stock, Spec]:
+    """Return the stock and model to fit. A fit gives its data, and its model if none is named."""
+    if isinstance(source, Fit):
+        return read_problem(source.stock, source.spec if model is None else model, priors, control)
+    return read_problem(source, model, priors, control)
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Return names with a number after any that is repeated."""
+    found: list[str] = []
+    for name in names:
+        new, count = name, 1
+        while new in found:
+            new = f"{name} ({(count := count + 1)})"
+        found.append(new)
+    return found
+
+
+def refit(stock: Stock, spec: Spec, sampling: Sampling, rule: HarvestRule | None, seed: int) -> Fit:
+    """Fit a model under a task's seed. A fit that was cut short stops the study."""
+    fit = fit_model(stock, spec, sampling.model_copy(update={"seed": seed}), rule)
+    if not fit.diagnostics.get("complete", True):
+        raise KeyboardInterrupt
+    return fit
+
+
+def verdict(fit: Fit) -> dict[str, Any]:
+    """Return how a fit was made and whether it converged."""
+    own = {"method": fit.idata.attrs["method"], "seed": fit.idata.attrs["seed"]}
+    return own | {name: fit.diagnostics.get(name) for name in _DIAGNOSTICS}
+
+
+def digest(fit: Fit) -> dict[str, Any]:
+    """Return the small part of a fit that studies keep."""
+    posterior, notes = fit._posterior, list(fit._posterior.record("notes"))
+    latest = {"spawning_biomass": posterior["spawning_biomass"][:, -1]}
+    if "unfished_spawning_biomass" in posterior:
+        b0 = posterior["unfished_spawning_biomass"]
+        latest |= {"unfished_spawning_biomass": b0, "depletion": latest["spawning_biomass"] / b0}
+    try:
+        decision = fit.decision_table()
+    except InputError as error:
+        decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
+    return {
+        "verdict": verdict(fit),
+        "notes": notes,
+        "timeseries": fit._advice.timeseries(*_SERIES),
+        "estimates": fit._advice.table(latest),
+        "decision": decision,
+    }
+
+
+def state(outcome: Outcome) -> str:
+    """Return whether a task's fit converged, did not, or failed."""
+    if outcome.error is not None:
+        return FAILED
+    return CONVERGED if outcome.value["verdict"]["converged"] else NOT_CONVERGED
+
+
+def account(outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
+    """Return a row for every fit, and a sentence for each that failed or did not converge."""
+    rows, problems = [], []
+    for key, outcome in outcomes.items():
+        found = {"seed": outcome.seed} if outcome.error is not None else outcome.value["verdict"]
+        reason = outcome.error or "; ".join(found["problems"] or ())
+        figures = {name: found.get(name) for name in _DIAGNOSTICS[2:]}
+        figures |= {name: found[name] for name in ("pareto_k", "effective_draws") if name in found}
+        rows.append(
+            {"fit": key, "status": state(outcome), "method": found.get("method")}
+            | {"seed": found["seed"], **figures, "problem": reason}
+        )
+        if state(outcome) != CONVERGED:
+            problems.append(f"{state(outcome).upper()}: {key}: {reason.rstrip('.')}.")
+    table = pd.DataFrame(rows).astype(dict.fromkeys(_DIAGNOSTICS[2:5], float))
+    table["problem"] = table.pop("problem")
+    return table.astype({"divergences": "Int64"}), problems
+
+
+def gathered(
+    outcomes: Mapping[str, Outcome], part: str, labels: Mapping[str, Mapping[str, Any]]
+) -> pd.DataFrame:
+    """Return one table of all the fits that have it, each row with its fit's labels and status."""
+    tables = []
+    for key, own in labels.items():
+        if (value := outcomes[key].value) and len(table := value.get(part, ())):
+            tables.append(
+                table.assign(**own, status=state(outcomes[key]))[[*own, *table, "status"]]
+            )
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def side_by_side(outcomes: Mapping[str, Outcome], heading: str) -> pd.DataFrame:
+    """Return for reading a row for each fit: its status, and its harvest by recruitment."""
+    rows = []
+    for key, outcome in outcomes.items():
+        row: dict[str, Any] = {
+            heading: key if state(outcome) == CONVERGED else f"{key} [{state(outcome)}]"
+        }
+        if outcome.value:
+            status = outcome.value["estimates"].set_index("quantity")["median"]
+            row["B0 (t)"] = status.get("unfished_spawning_biomass", np.nan)
+            row["Spawning biomass (t)"] = status["spawning_biomass"]
+            if len(decision := outcome.value["decision"]):
+                decision = decision.set_index("recruitment")
+                row["Forecast (t)"] = decision["forecast_biomass"]["average"]
+                row["Cutoff (t)"] = decision["cutoff"]["average"]
+                row |= {f"Harvest, {name} (t)": t for name, t in decision["harvest"].items()}
+        rows.append(row)
+    return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+
+def notes_of(outcomes: Mapping[str, Outcome]) -> list[Block]:
+    """Return each fit's notes once, with the fits that it concerns unless that is all."""
+    concerns: dict[str, list[str]] = {}
+    for key, outcome in outcomes.items():
+        for note in (outcome.value or {}).get("notes", ()):
+            concerns.setdefault(note, []).append(key)
+    return [
+        ("note", note if len(keys) == len(outcomes) else f"{', '.join(keys)}: {note}")
+        for note, keys in concerns.items()
+    ]
+
+
+def method_note(fits: pd.DataFrame) -> list[Block]:
+    """Return the warning that a study of modes must carry."""
+    return [("small", _AT_THE_MODE)] if (fits["method"] == "mode").any() else []
+
+
+def section(title: str, table: pd.DataFrame, text: str = "") -> list[Block]:
+    """Return a table for reading under a heading, if it has any rows."""
+    blocks: list[Block] = [("heading", title), ("table", readable(table)), ("small", text)]
+    return blocks[: 2 + bool(text)] if len(table) else []
+
+
+def readable(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its column names, and the names of quantities, as words."""
+    words = table.rename(
+        columns=lambda name: re.sub("^[a-z]", lambda m: m[0].upper(), name.replace("_", " "))
+    )
+    return (
+        words.assign(Quantity=words["Quantity"].str.replace("_", " "))
+        if "Quantity" in words
+        else words
+    )
+
+
+def require_one(outcomes: Mapping[str, Outcome], keys: Sequence[str]) -> None:
+    """Refuse to go on if all the fits on which a study rests have failed."""
+    if all(outcomes[key].error is not None for key in keys):
+        raise InputError(f"{keys[0]} could not be fitted: {outcomes[keys[0]].error}")
+
+
+def finish(study: Study, out: str | Path | None) -> Study:
+    """Write a study if it has a folder, and warn of any fit that failed or did not converge."""
+    if out is not None:
+        study.write(out)
+    if study.problems:
+        message = f"{len(study.problems)} of the study's results cannot be relied on."
+        warnings.warn(f"{message} See its table 'fits'.", AssessmentWarning, stacklevel=3)
+    return study

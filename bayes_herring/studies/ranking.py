@@ -1,0 +1,126 @@
+"""Which fits can be ranked together, their ranks, and their averaged advice."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.diagnostics.cross_validation import PREDICTED, stacking_weights
+from bayes_herring.diagnostics.importance import MOST_K, weighted_quantiles
+from bayes_herring.studies import fits
+from bayes_herring.studies.runner import Outcome
+
+Results = Mapping[str, Mapping[str, Any]]  # by model, as the comparison's tasks return them
+
+
+def rankable(outcomes: Mapping[str, Outcome], criterion: str) -> tuple[Results, dict[str, str]]:
+    """Return the largest set of fits that `loo` or `aicc` can rank, and why each other is not."""
+    reasons = {name: why for name, each in outcomes.items() if (why := _unfit(each, criterion))}
+    able = {name: each.value for name, each in outcomes.items() if name not in reasons}
+    peers = {a: [b for b in able if not _differs(able[a], able[b], criterion)] for a in able}
+    if not able:
+        return {}, reasons
+    first = max(peers, key=lambda name: len(peers[name]))
+    for name in able:
+        if why := _differs(able[name], able[first], criterion):
+            reasons[name] = f"it cannot be set against {first}: {why}"
+    if len(peers[first]) == 1:
+        return {}, {first: "no other fit can be set against it"} | reasons
+    return {name: able[name] for name in peers[first]}, reasons
+
+
+def _unfit(outcome: Outcome, criterion: str) -> str | None:
+    if (state := fits.state(outcome)) != fits.CONVERGED:
+        return "it failed" if state == fits.FAILED else "it did not converge"
+    result = outcome.value
+    if not result["scales"]:
+        return "a classical method has no likelihood"
+    if criterion == "aicc":
+        if not result["information"]:
+            return "its mode was not found"
+        return (
+            "it has too many parameters for its data"
+            if np.isnan(result["information"]["aicc"])
+            else None
+        )
+    if result["verdict"]["method"] != "nuts":
+        return "it was not sampled"
+    for name, scale in result["scales"].items():
+        if scale["kind"] in PREDICTED and not scale["pointwise"]:
+            return f"{name} enters as {scale['measure']}, which has no term for each observation"
+    return None if len(result["loo"]) else "it fits no index or age sample"
+
+
+def _differs(one: Mapping[str, Any], other: Mapping[str, Any], criterion: str) -> str | None:
+    for table in {**one["data"], **other["data"]}:
+        if one["data"].get(table) != other["data"].get(table):
+            return f"their data differ, in '{table}'"
+    for name, scale in {**one["scales"], **other["scales"]}.items():
+        if criterion == "loo" and scale["kind"] not in PREDICTED:
+            continue
+        a, b = one["scales"].get(name), other["scales"].get(name)
+        if not (a and b):
+            return f"only one of them fits {name}"
+        if a["measure"] != b["measure"]:
+            return f"{name} is scored by {a['measure']} in it and {b['measure']} in the other"
+        if a["weight"] != b["weight"]:
+            return f"{name} has the weight {a['weight']:g} in it and {b['weight']:g} in the other"
+        if a["values"] != b["values"]:
+            return f"they pool or select the values of {name} differently"
+        if a["sizes"] != b["sizes"]:
+            return f"they give the samples of {name} different sizes"
+    return None
+
+
+def by_loo(results: Results) -> pd.DataFrame:
+    """Rank by expected log predictive density, with differences from the best and their s.e."""
+    points = {name: each["loo"].set_index(["data", "year"]) for name, each in results.items()}
+    elpd = pd.DataFrame({name: each["elpd"] for name, each in points.items()})
+    gaps, root = elpd.sub(elpd[elpd.sum().idxmax()], axis=0), np.sqrt(len(elpd))
+    table = pd.DataFrame(
+        {
+            "elpd": elpd.sum(),
+            "elpd_se": root * elpd.std(ddof=0),
+            "p_loo": {name: each["p_loo"].sum() for name, each in points.items()},
+            "elpd_difference": gaps.sum(),
+            "difference_se": root * gaps.std(ddof=0),
+            "weight": pd.Series(stacking_weights(elpd.to_numpy()), elpd.columns),
+            "points": len(elpd),
+            "high_k": {name: (~(p["pareto_k"] <= MOST_K)).sum() for name, p in points.items()},
+        }
+    )
+    return table.sort_values("elpd", ascending=False).reset_index(names="model")
+
+
+def by_aicc(results: Results) -> pd.DataFrame:
+    """Rank by AICc, with differences from the best and Akaike weights."""
+    table = pd.DataFrame([{"model": name} | each["information"] for name, each in results.items()])
+    table["aicc_difference"] = table["aicc"] - table["aicc"].min()
+    table["weight"] = softmax(-table["aicc_difference"].to_numpy() / 2).round(6)
+    return table.sort_values("aicc", ignore_index=True)
+
+
+def averaged(results: Results, weights: Mapping[str, float], rule: HarvestRule) -> pd.DataFrame:
+    """Return the decision table of the mixture of posteriors: the rule at its medians.
+
+    Under a target F, the harvest is the mixture's median catch.
+    """
+    draws = [results[name]["draws"].assign(share=w) for name, w in weights.items() if w > 0]
+    pooled = pd.concat([each.assign(share=each["share"] / len(each)) for each in draws])
+    rows = []
+    for recruitment, own in pooled.groupby("recruitment", sort=False):
+        shares = own["share"].to_numpy() / own["share"].sum()
+        biomass, b0, catch = (own[name].to_numpy() for name in ("biomass", "b0", "harvest"))
+        median, lower, upper = weighted_quantiles(biomass, shares, (0.5, 0.05, 0.95))
+        [b0_median], [harvest] = (weighted_quantiles(x, shares, (0.5,)) for x in (b0, catch))
+        if not isinstance(rule, ConstantF):
+            harvest = float(rule.catch(median, b0_median))
+        closed = shares @ (biomass < rule.threshold(b0))
+        rows.append(
+            (recruitment, median, float(rule.threshold(b0_median)), harvest, lower, upper, closed)
+        )
+    columns = ["recruitment", "forecast_biomass", "cutoff", "harvest", "forecast_lower"]
+    return pd.DataFrame(rows, columns=[*columns, "forecast_upper", "probability_below_cutoff"])

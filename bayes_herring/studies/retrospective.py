@@ -1,0 +1,226 @@
+"""Whether an assessment holds as years are added, and how well it forecasts the surveys."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
+from bayes_herring.errors import InputError
+from bayes_herring.fit import Fit
+from bayes_herring.formats.problem import Source
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.reporting import study_figures as figures
+from bayes_herring.reporting.page import Block
+from bayes_herring.stock import Stock
+from bayes_herring.studies import fits
+from bayes_herring.studies.hindcast import hindcast
+from bayes_herring.studies.runner import Outcome, Runner
+from bayes_herring.studies.study import Chart, Study, study_folder
+
+QUANTITIES = ("spawning_biomass", "recruitment", "fishing_mortality")
+_FEWEST_YEARS = 3  # that a stock may have
+
+
+def retro(
+    source: Source | Fit,
+    model: SpecSource | Sequence[SpecSource] | None = None,
+    priors: PriorSource | None = None,
+    *,
+    control: str | Path | None = None,
+    peels: int = 5,
+    forecasts: bool = True,
+    out: str | Path | None = None,
+    mode: bool = False,
+    draws: int = 1000,
+    tune: int = 150,
+    chains: int = 4,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Refit without the last 1 to `peels` years, and forecast each removed year's indices.
+
+    `source` is as for `assess`, or a fit, whose data, model and rule are then used. Several
+    models are set side by side. The tables are `mohns_rho`, `errors`, `timeseries`, `decision`,
+    `forecasts`, `forecast_skill` and `fits`.
+    """
+    sampling = fits.sampling_of(mode, draws, tune, chains, seed)
+    runner = Runner(out, seed, scheduler, workers, progress)
+    saved = fits.saved_fit(source)
+    problems = [
+        fits.problem_of(saved or source, each, priors, control)
+        for each in fits.listed(model) or [None]
+    ]
+    stock, rule = problems[0][0], saved and saved._advice.rule
+    if not 1 <= peels <= (most := len(stock.years) - _FEWEST_YEARS):
+        raise InputError(
+            f"peels is {peels}, and {stock.name} has {len(stock.years)} years. Give 1 to {most}."
+        )
+    if out is not None:
+        study_folder(out, "retro")
+
+    tasks, peeled, ahead = {}, {}, {}
+    names = fits.distinct(spec.name for _, spec in problems)
+    for name, (whole, spec) in zip(names, problems, strict=True):
+        for peel in range(peels + 1):
+            cut = whole.until(year := int(whole.years[-1]) - peel)
+            tasks[key := f"{name} to {year}"] = (cut, spec, sampling, rule, False)
+            peeled[key] = {"model": name, "peel": peel, "last_year": year}
+            if forecasts and peel < peels and not spec.method and can_be_forecast(cut):
+                tasks[key := f"{name} forecast of {year}"] = (cut, spec, sampling, rule, True)
+                ahead[key] = {"model": name}
+    # The long tasks go first, so that the workers end together.
+    outcomes = runner.run(_task, {key: tasks[key] for key in (*peeled, *ahead)}, "Peels")
+    fits.require_one(outcomes, [key for key, own in peeled.items() if not own["peel"]])
+
+    settings = {"models": names, "peels": peels, "sampling": sampling.model_dump()}
+    unscored = names if forecasts else []
+    return fits.finish(_study(stock, outcomes, peeled, ahead, unscored, settings), out)
+
+
+def _task(
+    stock: Stock, spec: Spec, sampling: Sampling, rule: HarvestRule | None, ahead: bool, seed: int
+) -> dict[str, Any]:
+    if ahead:
+        return hindcast(stock, spec, sampling, seed)
+    return fits.digest(fits.refit(stock, spec, sampling, rule, seed))
+
+
+def terminal_errors(timeseries: pd.DataFrame) -> pd.DataFrame:
+    """Set each peel's last estimates beside those of the same year from all the data.
+
+    The relative error is NaN where the full fit's value is 0, as F is in a closure.
+    """
+    series = timeseries[timeseries["quantity"].isin(QUANTITIES)]
+    full, peels = series[series["peel"] == 0], series[series["peel"] > 0]
+    last = peels["year"] == peels.groupby(["model", "peel", "quantity"])["year"].transform("max")
+    keys = ["model", "quantity", "year"]
+    full = full[[*keys, "median", "status"]].rename(columns={"median": "full", "status": "other"})
+    table = peels[last].drop(columns="last_year", errors="ignore").merge(full, on=keys)
+    # A method that ends before the data do gives the same year twice.
+    table = table.drop_duplicates(keys, keep="last")
+    table["relative_error"] = table["median"] / table["full"].where(table["full"] > 0) - 1
+    table["status"] = table.pop("status").where(
+        table.pop("other") == fits.CONVERGED, fits.NOT_CONVERGED
+    )
+    return table.reset_index(drop=True)
+
+
+def mohns_rho(errors: pd.DataFrame) -> pd.DataFrame:
+    """Return the mean relative error of the converged peels, with a 90% t interval.
+
+    `within` is the share of those peels whose own 90% interval holds the full fit's estimate.
+    """
+    rows = []
+    for (model, quantity), every in errors.groupby(["model", "quantity"], sort=False):
+        used = every[every["status"] == fits.CONVERGED].dropna(subset="relative_error")
+        values, bounded = used["relative_error"], used.dropna(subset="lower")
+        margin = values.sem() * stats.t.ppf(0.95, len(values) - 1)
+        within = bounded["full"].between(bounded["lower"], bounded["upper"]).mean()
+        rho, unchecked = values.mean(), every["relative_error"].mean()
+        rows.append(
+            (model, quantity, rho, rho - margin, rho + margin, len(used), within, unchecked)
+        )
+    columns = ["model", "quantity", "rho", "lower", "upper", "peels", "within"]
+    return pd.DataFrame(rows, columns=[*columns, "rho_with_unconverged"])
+
+
+def forecast_skill(forecasts: pd.DataFrame) -> pd.DataFrame:
+    """Score each model's converged forecasts, series by series and, if it has several, together."""
+    rows = []
+    used = forecasts[forecasts["status"] == fits.CONVERGED] if len(forecasts) else forecasts
+    for model, own in used.groupby("model", sort=False) if len(used) else ():
+        parts = list(own.groupby(["kind", "gear"], sort=False))
+        for (kind, gear), part in parts + [(("all", "all"), own)] * (len(parts) > 1):
+            rows.append({"model": model, "kind": kind, "gear": gear} | skill(part))
+    return pd.DataFrame(rows)
+
+
+def _study(
+    stock: Stock,
+    outcomes: Mapping[str, Outcome],
+    peeled: Mapping[str, dict[str, Any]],
+    ahead: Mapping[str, dict[str, Any]],
+    to_score: list[str],
+    settings: dict[str, Any],
+) -> Study:
+    series = fits.gathered(outcomes, "timeseries", peeled)
+    errors, forecasts = terminal_errors(series), fits.gathered(outcomes, "forecasts", ahead)
+    rho, scores = mohns_rho(errors), forecast_skill(forecasts)
+    account, problems = fits.account(outcomes)
+    tables = {
+        "mohns_rho": rho,
+        "errors": errors,
+        "timeseries": series,
+        "decision": fits.gathered(outcomes, "decision", peeled),
+        "forecasts": forecasts,
+        "forecast_skill": scores,
+        "fits": account,
+    }
+
+    biomass = rho[rho["quantity"] == "spawning_biomass"]
+    summary: list[Block] = [("lead", _finding(row)) for row in biomass.itertuples()]
+    shown = rho if problems else rho.drop(columns="rho_with_unconverged")
+    summary += fits.section("Mohn's rho", shown, _RHO)
+    summary += fits.section("Forecasts of the indices, one year ahead", scores, _SKILL)
+    for name in to_score:
+        if not len(forecasts) or name not in forecasts["model"].values:
+            summary.append(("note", f"{name}: {_NO_FORECASTS}"))
+    summary += fits.method_note(account)
+
+    charts = {}
+    for quantity in (each for each in QUANTITIES if each in series["quantity"].values):
+        rows, title = series[series["quantity"] == quantity], quantity.replace("_", " ")
+        charts[quantity] = Chart(f"Peels of {title}", _PEELS, partial(figures.peels, rows))
+    if len(forecasts):
+        charts["forecasts"] = Chart("Forecasts", _FORECASTS, partial(figures.forecasts, forecasts))
+    own = {key: outcomes[key] for key in peeled}
+    details = fits.section("The advice from each peel", fits.side_by_side(own, "Fit"))
+    details += fits.section("The fits", account) + fits.notes_of(own)
+    title = f"{stock.name}: retrospective analysis"
+    return Study("retro", title, tables, summary, charts, details, problems, settings)
+
+
+def _finding(row: Any) -> str:
+    if np.isnan(row.rho):
+        return f"{row.model}: there is no Mohn's rho, for want of converged fits."
+    side = "above" if row.rho > 0 else "below"
+    interval = f", 90% interval {row.lower:+.2f} to {row.upper:+.2f}" if row.peels > 1 else ""
+    return (
+        f"{row.model}: the last year's spawning biomass was on average {abs(row.rho):.0%} {side} "
+        f"its later estimate (Mohn's rho {row.rho:+.2f}{interval})."
+    )
+
+
+_RHO = (
+    "Rho is the mean of (peel - full) / full over converged peels. Its 90% interval takes the "
+    "peels as independent, so it is too narrow where errors run in one direction for years. "
+    "Within is the share of peels whose own 90% interval holds the full fit's estimate."
+)
+_SKILL = (
+    "Each year is forecast from its catch and the earlier data. A MASE under 1 beats the latest "
+    "observed value. Bias is the mean log ratio of forecast to index. Coverage of the 90% "
+    "interval should be near 0.9. A higher log score is better."
+)
+_NO_FORECASTS = (
+    "no index was forecast. That needs a model with a distribution for its indices, and index "
+    "values in the peeled years."
+)
+_PEELS = (
+    "The fit to all the data in black, with its 90% interval, and each peel ending in a dot. "
+    "A dashed line did not converge."
+)
+_FORECASTS = (
+    "Each index value, and its forecast from the year before with a 90% interval. An index by age "
+    "is shown as its geometric mean over ages, without an interval. A cross did not converge."
+)

@@ -1,0 +1,131 @@
+"""The scenarios of a sensitivity analysis: other priors, or a grid of settings."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.model import Prior, Spec, gears
+from bayes_herring.model.build import check_gears
+from bayes_herring.model.component import Component
+from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.spec import GearSpec
+from bayes_herring.stock import Stock
+from bayes_herring.studies import fits
+
+BASE = "base"
+MOST_SCENARIOS = 2000
+
+
+class Variant(NamedTuple):
+    """A model, and the level of each factor by which it differs from the base."""
+
+    spec: Spec
+    levels: dict[str, str]
+
+
+def variants(
+    stock: Stock,
+    base: Spec,
+    priors: Sequence[PriorSource],
+    grid: Mapping[str, Any],
+    one_at_a_time: bool,
+) -> dict[str, Variant]:
+    """Return by name a scenario for each set of priors, and for each point of the grid."""
+    given = [Path(p).stem if isinstance(p, str | Path) else "priors" for p in priors]
+    names = fits.distinct([BASE, *given])[1:]
+    found = {
+        name: Variant(base.with_priors(each), {name: ""})
+        for name, each in zip(names, priors, strict=True)
+    }
+    axes = []
+    for path, values in grid.items():
+        values = fits.listed(
+            values if isinstance(values, Mapping) else np.array(values, object).tolist()
+        )
+        if not values:
+            raise InputError(f"The grid, {path}: there are no values. Give at least one.")
+        axes.append([(path, value) for value in values])
+    if (
+        count := sum(map(len, axes)) if one_at_a_time else math.prod(map(len, axes))
+    ) > MOST_SCENARIOS:
+        raise InputError(
+            f"The grid has {count:,} points, and the limit is {MOST_SCENARIOS:,}. "
+            "Give fewer values, or vary them one at a time."
+        )
+    points = [(each,) for axis in axes for each in axis] if one_at_a_time else product(*axes)
+    for point in points if axes else ():
+        spec, levels = base, {path: _text(value) for path, value in point}
+        for path, value in point:
+            spec = changed(
+                stock, spec, path, value.item() if isinstance(value, np.generic) else value
+            )
+        found[", ".join(map("=".join, levels.items()))] = Variant(spec, levels)
+    for each in found.values():
+        check_gears(stock, each.spec)
+    return found
+
+
+def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
+    """Return a model with one thing changed.
+
+    `path` is `[gear.GEAR.]PARAMETER` to fix a parameter, the same with `.CONSTANT` to change its
+    prior, or the dotted name of a model's setting, such as `data_weights.index_milt`.
+    """
+    place, parts, gear = f"The grid, {path}", path.split("."), None
+    if parts[0] == "gear" and len(parts) > 2:
+        own = (g for g in (*stock.fleets, *stock.surveys) if path.startswith(f"gear.{g}."))
+        gear = max(own, key=len, default=parts[1])  # a gear's name may have a dot in it
+        parts = path.removeprefix(f"gear.{gear}.").split(".")
+    parameters = Component.known_parameters()
+    settings = (Spec if gear is None else GearSpec).model_fields.keys() - {
+        "priors",
+        "changed_priors",
+    }
+    if parts[0] in settings:
+        for part in reversed(parts if gear is None else ["gear", gear, *parts]):
+            value = {part: value}
+        return spec.updated(value, place)
+    if parts[0] not in parameters or len(parts) > 2:
+        remedy = suggest(parts[0], [*parameters, *settings])
+        raise InputError(f"{place}: this is neither a parameter nor a setting. {remedy}")
+
+    name = parts[0]
+    if gear is None:  # every prior of that name, whichever gear has it
+        priors = {key[0]: prior for key, prior in spec.priors.entries() if key[1] == name}
+    else:
+        gear_names = (*stock.fleets, *stock.surveys)
+        meant = [each for each in gear_names if gear in gears.aliases(stock, each)]
+        if not meant:
+            raise InputError(f"{place}: {stock.name} has no such gear. {suggest(gear, gear_names)}")
+        found = {each: spec.priors.find(name, gears.aliases(stock, each)) for each in meant}
+        priors = {each: use[1] if use else 0.0 for each, use in found.items()}
+    new: dict[str | None, Any] = dict.fromkeys(priors if gear else [None], value)
+    if len(parts) == 2:
+        takes = {g: p for g, p in priors.items() if isinstance(p, Prior) and _takes(p, parts[1])}
+        if not takes:
+            now = next((f"is {prior}" for prior in priors.values()), "is not in this model")
+            raise InputError(
+                f"{place}: the prior {now}, which has no '{parts[1]}'. Name one of its constants, "
+                f"or give {name}=VALUES to fix the parameter."
+            )
+        new = priors | {
+            g: p.model_dump(exclude_none=True) | {parts[1]: value} for g, p in takes.items()
+        }
+    table = {name: new.pop(None)} if None in new else {}
+    try:
+        return spec.with_priors(table | {"gear": {g: {name: prior} for g, prior in new.items()}})
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix('priors, ')}") from None
+
+
+def _takes(prior: Prior, constant: str) -> bool:
+    return constant in ("lower", "upper") or isinstance(dict(prior).get(constant), float)
+
+
+def _text(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
