@@ -89,6 +89,13 @@ class Advice:
     def _equilibrium(self) -> Equilibrium:
         return Equilibrium(self.posterior, self.settings)
 
+    def under(self, rule: HarvestRule) -> "Advice":
+        """Return the advice under another rule, keeping what does not depend on the rule."""
+        other = Advice(self.posterior, rule, self.settings)
+        kept = ("msy", "f01", "forecast", "simulated_b0")
+        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return self if rule == self.rule else other
+
     def b0_for(self, rule: HarvestRule) -> NDArray:
         """Return the unfished biomass by draw that a rule is to use."""
         b0 = self.simulated_b0 if isinstance(rule, Cutoff) and rule.simulated else self.unfished
@@ -129,13 +136,14 @@ class Advice:
         for name, biomass in self.forecast.biomass.items():
             median, lower, upper = map(float, posterior.summarise(biomass).values())
             closed = self.chance(biomass, self.rule.threshold(b0))
-            harvest = float(self.rule.catch(median, posterior.centre(b0), self._typical(name)))
+            harvest = float(self.rule.catch(median, posterior.centre(b0), self.typical_catch(name)))
             rows.append((name, median, self.cutoff, harvest, lower, upper, closed))
         columns = ["recruitment", "forecast_biomass", "cutoff", "harvest"]
         columns += ["forecast_lower", "forecast_upper", "probability_below_cutoff"]
         return pd.DataFrame(rows, columns=columns)
 
-    def _typical(self, recruitment: str) -> CatchAtF | None:
+    def typical_catch(self, recruitment: str) -> CatchAtF | None:
+        """Return the function that gives one forecast's median catch at F, if the rule needs it."""
         if not (self.has_dynamics and isinstance(self.rule, ConstantF)):
             return None
         season = last_season(self.posterior, self.settings.allocation == "catch")

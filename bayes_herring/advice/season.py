@@ -14,7 +14,7 @@ from bayes_herring.stock import Stock
 
 FLEET_LIMIT = 5.0  # the greatest F per year that a fleet can exert to take its catch
 _TINY = 1e-300
-_PATTERN_YEARS = 3
+_RECENT = slice(-3, None)  # one year's F at age is noisy where catches at age set it
 
 
 class Outcome(NamedTuple):
@@ -148,7 +148,7 @@ def last_season(posterior: Posterior, by_catch: bool = True) -> Season:
     shape = (posterior.rows, len(stock.ages))
     mortality = natural_mortality(posterior)[:, -1] * np.ones(shape)
     timing = (posterior[f"{rate}_before_spawning"] for rate in "mf")
-    schedules = Schedules(mortality, _selectivity(posterior), *timing)
+    schedules = Schedules(mortality, _selectivity(posterior, _RECENT), *timing)
     if "availability" in posterior:
         schedules = schedules._replace(availability=posterior["availability"][:, -1])
     catch_weight = stock.values("catch_weight", fill=stock.values("weight"))
@@ -175,6 +175,25 @@ def with_weights_of(season: Season, posterior: Posterior, years: tuple[int, int]
     return replace(season, fecundity=fecundity, catch_weight=catch_weight)
 
 
+def past_season(posterior: Posterior, year: int) -> Season:
+    """Return the conditions of the fitted year at a position.
+
+    A fit keeps only its last selectivity, unless it has one fleet and reports F at age.
+    """
+    stock, season = posterior.stock, last_season(posterior)
+    ones, schedules = np.ones(season.fecundity.shape), season.schedules
+    if posterior.record("spec").get("spawning_time") is None:
+        for name in ("m_before_spawning", "f_before_spawning"):
+            if name in stock.data:
+                schedules = schedules._replace(**{name: stock.values(name)[year] * ones})
+    if "availability" in posterior:
+        schedules = schedules._replace(availability=posterior["availability"][:, year])
+    pattern = _selectivity(posterior, [year])
+    season = replace(season, schedules=schedules._replace(selectivity=pattern))
+    season = season.with_mortality(natural_mortality(posterior)[:, year] * ones)
+    return with_weights_of(season, posterior, (stock.years[year], stock.years[year]))
+
+
 def window(stock: Stock, years: tuple[int, int]) -> NDArray:
     """Return which of a stock's years lie from a first to a last."""
     return (stock.years >= years[0]) & (stock.years <= years[1])
@@ -187,11 +206,11 @@ def natural_mortality(posterior: Posterior) -> NDArray:
     return posterior["natural_mortality"][..., None]
 
 
-def _selectivity(posterior: Posterior) -> NDArray:
-    """A single year's F at age is noisy where catches at age set it, so recent years are pooled."""
+def _selectivity(posterior: Posterior, years: Any) -> NDArray:
+    """Return the pattern of F at age in some years, where it is kept, or else the last one."""
     last = posterior["selectivity"]
     if "fishing_mortality_at_age" not in posterior or last.shape[1] > 1:
         return last
-    at_age = posterior["fishing_mortality_at_age"][:, -_PATTERN_YEARS:].sum(axis=1)
-    level = posterior["fishing_mortality"][:, -_PATTERN_YEARS:].sum(axis=1)[:, None, None]
+    at_age = posterior["fishing_mortality_at_age"][:, years].sum(axis=1)
+    level = posterior["fishing_mortality"][:, years].sum(axis=1)[:, None, None]
     return np.where(level > 0, at_age[:, None] / np.maximum(level, _TINY), last)

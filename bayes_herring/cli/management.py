@@ -1,1 +1,171 @@
 """The commands for managers."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import bayes_herring as bh
+from bayes_herring.cli import options
+from bayes_herring.cli.options import app
+from bayes_herring.cli.study_options import Scheduler, Workers, conclude
+from bayes_herring.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text)
+
+
+_Window = tuple[int, int] | None
+_Rule = Annotated[list[str] | None, _option("NAME|FILE", "A harvest rule; repeat it for more.")]
+_Limit = Annotated[str, _option("TEXT", "Like '0.3 B0', '0.4 BMSY' or '9000 t'.")]
+_Upper = Annotated[str, _option("TEXT", "The upper reference, like '0.75 mean 1975-1985'.")]
+_Years = Annotated[int, _option("N", "The years to project.")]
+_Allocation = Annotated[
+    list[str] | None, _option("FLEET=SHARE", "A fleet's share of the catch; repeat it for each.")
+]
+_Recruitment = Annotated[
+    str | None, _option("NAME|MILLIONS", "curve, resample, geometric_mean, or a number.")
+]
+_Mortality = Annotated[
+    str | None, _option("NAME", "recent, long_term, reverting, random_walk or density_dependent.")
+]
+_Weights = Annotated[str, _option("NAME", "Weights at age: recent or long_term.")]
+_RecruitmentYears = Annotated[_Window, _option("FIRST LAST", "The years to draw recruits from.")]
+_MortalityYears = Annotated[_Window, _option("FIRST LAST", "The years of the future's mean M.")]
+_WeightYears = Annotated[_Window, _option("FIRST LAST", "The years of its mean weights.")]
+
+
+@app.command()
+def advise(
+    run: options.Run,
+    out: options.Out = None,
+    catches: Annotated[
+        str | None, _option("T,T,...|FILE", "Catches in tonnes, or a .pfc file.")
+    ] = None,
+    rule: _Rule = None,
+    applied_to: Annotated[str, _option("NAME", "Apply the rule to draws or to medians.")] = "draws",
+    limit: _Limit = "0.3 B0",
+    upper: _Upper = "0.6 B0",
+    years: _Years = 10,
+    allocation: _Allocation = None,
+    recruitment: _Recruitment = None,
+    recruitment_years: _RecruitmentYears = None,
+    mortality: _Mortality = None,
+    mortality_years: _MortalityYears = None,
+    weights: _Weights = "recent",
+    weight_years: _WeightYears = None,
+    seed: options.Seed = 0,
+) -> None:
+    """From a saved fit, write the status, the risk by catch and a projection."""
+    out = out or _beside(run, "advice")
+    study = bh.advise(
+        run,
+        out=out,
+        catches=_catches(catches),
+        rule=rule,
+        applied_to=applied_to,
+        limit=limit,
+        upper=upper,
+        years=years,
+        allocation=_shares(allocation),
+        recruitment=recruitment,
+        recruitment_years=recruitment_years,
+        mortality=mortality,
+        mortality_years=mortality_years,
+        weights=weights,
+        weight_years=weight_years,
+        seed=seed,
+    )
+    conclude(study, out)
+
+
+@app.command()
+def mse(
+    runs: Annotated[list[Path], typer.Argument(help="Saved fits: the operating models.")],
+    out: options.Out = None,
+    rule: _Rule = None,
+    model_weights: Annotated[str | None, _option("W,W,...", "A weight for each fit.")] = None,
+    years: _Years = 15,
+    replicates: Annotated[int | None, _option("N", "1000, or 100 with --refit.")] = None,
+    refit: Annotated[bool, typer.Option("--refit", help="Refit at the mode each year.")] = False,
+    model: Annotated[str | None, _option("NAME|FILE", "The model to refit.")] = None,
+    error_sd: Annotated[float | None, _option("X", "Screening: s.d. of the log error.")] = None,
+    error_autocorrelation: Annotated[float | None, _option("X", "By default 0.5.")] = None,
+    error_bias: Annotated[float | None, _option("X", "The log error's mean.")] = None,
+    limit: _Limit = "0.3 B0",
+    upper: _Upper = "0.6 B0",
+    objective: Annotated[float, _option("P", "The least P(SB >= limit).")] = 0.75,
+    allocation: _Allocation = None,
+    recruitment: _Recruitment = None,
+    recruitment_years: _RecruitmentYears = None,
+    mortality: _Mortality = None,
+    mortality_years: _MortalityYears = None,
+    weights: _Weights = "recent",
+    weight_years: _WeightYears = None,
+    seed: options.Seed = 0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Try harvest rules in a closed loop, on stocks drawn from saved fits."""
+    out = out or _beside(runs[0], "mse")
+    study = bh.mse(
+        runs,
+        out=out,
+        rule=rule,
+        model_weights=None if model_weights is None else _numbers(model_weights, "--model-weights"),
+        years=years,
+        replicates=replicates,
+        refit=refit,
+        model=model,
+        error_sd=error_sd,
+        error_autocorrelation=error_autocorrelation,
+        error_bias=error_bias,
+        limit=limit,
+        upper=upper,
+        objective=objective,
+        allocation=_shares(allocation),
+        recruitment=recruitment,
+        recruitment_years=recruitment_years,
+        mortality=mortality,
+        mortality_years=mortality_years,
+        weights=weights,
+        weight_years=weight_years,
+        seed=seed,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    conclude(study, out)
+
+
+def _beside(run: Path, name: str) -> Path:
+    return run / name if run.is_dir() else run.with_name(f"{run.stem}-{name}")
+
+
+def _catches(text: str | None) -> Any:
+    if text is None or text.lower().endswith(".pfc"):
+        return text
+    if any(len(word) > 1 and word[0] == "0" and word.isdigit() for word in text.split(",")):
+        raise InputError(f"--catches: '{text}' seems to have commas in its thousands. Omit those.")
+    return _numbers(text, "--catches")
+
+
+def _numbers(text: str, option: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(
+            f"{option}: '{text}' is not numbers. Write them like 0,1000,2000."
+        ) from None
+
+
+def _shares(pairs: list[str] | None) -> dict[str, str] | None:
+    shares: dict[str, str] = {}
+    for pair in pairs or ():
+        fleet, _, share = pair.rpartition("=")
+        if not fleet or fleet in shares:
+            raise InputError(
+                f"--allocation: '{pair}' will not do. Give each fleet once, as seine=0.6."
+            )
+        shares[fleet] = share
+    return shares or None

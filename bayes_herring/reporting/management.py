@@ -1,3 +1,200 @@
 """Figures for managers."""
 
-EXHIBITS = ()
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.references import Reference, reference
+from bayes_herring.advice.risk import LIMIT
+from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.reporting import style
+from bayes_herring.reporting.exhibit import exhibit, fitted
+from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.reporting.words import percent
+
+
+def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFrame:
+    """Return the series of the six panels. The limit is by default that of the stock's agency."""
+    posterior, stock = advice.posterior, advice.stock
+    names = ("natural_mortality", "recruitment", "spawning_biomass", "recruitment_deviation")
+    catch, spawning = np.nansum(stock.catch(), axis=1), posterior["spawning_biomass"]
+    # The catch that is added back is the one taken between two spawnings.
+    between = catch[:-1] if stock.about.spawning_time == 0 else catch[1:]
+    parts = [
+        advice.timeseries(*names),
+        {"quantity": "catch", "year": stock.years, "median": catch},
+        {"quantity": "production", "year": stock.years[:-1]}
+        | posterior.summarise(np.diff(spawning) + between),
+    ]
+    if limit is None and advice.rule.canadian:
+        limit = reference(advice, LIMIT, "limit")
+    if limit is not None:
+        parts.append({"quantity": ["limit"]} | posterior.summarise(limit.tonnes))
+    elif advice.cutoff:
+        parts.append({"quantity": ["cutoff"], "median": advice.cutoff})
+    parts += _indices(advice)
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"year": "Int64"})
+
+
+def _indices(advice: Advice) -> list[Any]:
+    """Return each index and its fit over the index's mean; one at age is summed over its ages."""
+    stock, parts = advice.stock, []
+    for name in ("index", "index_at_age"):
+        if (table := fitted(advice, name)).empty:
+            continue
+        for gear, rows in table.groupby("gear", sort=False):
+            cells = (
+                rows["year"] - stock.years[0],
+                *([rows["age"] - stock.ages[0]] if "age" in rows else []),
+            )
+            rows = rows.assign(observed=stock.values(name, gear)[cells]).dropna(subset="observed")
+            rows = rows.groupby("year")[["median", "lower", "upper", "observed"]].sum(min_count=1)
+            if name == "index_at_age":
+                rows[["lower", "upper"]] = np.nan  # quantiles do not add
+            rows /= rows["observed"].mean()
+            parts.append(rows.reset_index().assign(quantity="index", gear=gear))
+    return parts
+
+
+@exhibit("Summary", summary_table)
+def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
+    """The fit to the surveys, natural mortality, recruits, spawning biomass with the catch,
+    recruitment deviations, and production: the change in spawning biomass from one year to the
+    next, with the catch added back. A limit is 0.3 B0 unless another is named."""
+    if ax is None:
+        ax = plt.subplots(3, 2, figsize=(style.WIDTH, 8.4), layout="constrained")[1]
+    index, mortality, recruits, biomass, deviations, production = axes = panels(ax, 6)
+    rows = {name: part.astype({"year": float}) for name, part in table.groupby("quantity")}
+    for i, (gear, part) in enumerate(
+        rows["index"].groupby("gear", sort=False) if "index" in rows else ()
+    ):
+        band(index, part["year"], part, style.colour(i), plain(gear))
+        index.plot(part["year"], part["observed"], "o", color=style.colour(i), markersize=2.5)
+    if "natural_mortality" in rows:
+        band(mortality, rows["natural_mortality"]["year"], rows["natural_mortality"])
+    for name, panel in (("recruitment", recruits), ("recruitment_deviation", deviations)):
+        if (part := rows.get(name)) is not None:
+            panel.vlines(part["year"], part["lower"], part["upper"], color=style.BLUE, alpha=0.4)
+            panel.plot(part["year"], part["median"], "o", color=style.BLUE, markersize=2.5)
+    spawning, made = rows["spawning_biomass"], rows["production"]
+    biomass.bar(rows["catch"]["year"], rows["catch"]["median"], color="#BBBBBB", label="Catch")
+    band(biomass, spawning["year"], spawning)
+    for name in rows.keys() & {"limit", "cutoff"}:
+        if np.isfinite(level := rows[name]["median"].item()):
+            biomass.axhline(level, color=style.RED, linestyle=":", label=name.capitalize())
+    start = spawning["median"].to_numpy()[:-1]
+    production.plot(start, made["median"], color=style.GREY, linewidth=0.4)
+    dots = production.scatter(start, made["median"], 12, made["year"], cmap="cividis", zorder=3)
+    production.figure.colorbar(dots, ax=production, format="%d")
+    production.set_xlim(left=0)
+    production.locator_params(axis="x", nbins=3)
+    labels = ("Index / its mean", "M (per year)", "Recruits (millions)", "Spawning biomass (t)")
+    labels += ("Recruitment deviation (log)", "Production (t)")
+    for panel, label in zip(axes, labels, strict=True):
+        if not panel.has_data():
+            panel.text(0.5, 0.5, "Not in this model", ha="center", color=style.GREY)
+            panel.set(xticks=[], yticks=[], ylabel=label)
+            continue
+        if signed := panel in (deviations, production):
+            panel.axhline(0, color=style.GREY, linewidth=0.6)
+        finish(panel, label, "Spawning biomass (t)" if panel is production else "Year", not signed)
+        if panel is not production:
+            panel.locator_params(axis="x", nbins=5)
+    return np.array(axes, dtype=object)
+
+
+def rule_curve(rule: HarvestRule, b0: float, top: float, catch_per_tonne: float) -> pd.DataFrame:
+    """Return a rule's catch at forecasts up to `top` (t).
+
+    A rule in terms of F takes `catch_per_tonne` of the forecast, as at the present ages.
+    """
+    threshold = float(rule.threshold(b0))
+    grid = np.linspace(1e-6, 1, 200) * max(top, 2.2 * threshold)
+    grid = np.sort([*grid, *([threshold * (1 - 1e-9), threshold] if threshold else [])])
+    catch = rule.catch(grid, b0, lambda *_: catch_per_tonne * grid)
+    return pd.DataFrame({"series": "rule", "forecast_biomass": grid, "harvest": catch})
+
+
+def _rule(advice: Advice) -> pd.DataFrame:
+    rule, points = advice.rule, advice.decision_table()
+    unlimited = rule.model_copy(update={"cap": None, "cutoff": 0.0})
+    at_f = (
+        float(unlimited.catch(1.0, np.nan, advice.typical_catch("average")))
+        if isinstance(rule, ConstantF)
+        else 0.0
+    )
+    top = 1.15 * np.nanmax(points[["forecast_biomass", "forecast_upper"]])
+    b0 = advice.posterior.centre(advice.b0_for(rule))
+    curve = rule_curve(rule, b0, top, at_f / points["forecast_biomass"][1])
+    points = points.rename(columns={"recruitment": "series"})
+    return pd.concat(
+        [curve, points[[*curve, "forecast_lower", "forecast_upper"]]], ignore_index=True
+    )
+
+
+@exhibit("The harvest rule", _rule)
+def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """The catch that the rule allows, with next year's forecasts on it. A rule in terms of F is
+    drawn for the ages of the average forecast."""
+    [ax] = panels(ax)
+    curve = table[table["series"] == "rule"]
+    ax.plot(curve["forecast_biomass"], curve["harvest"], color=style.GREY)
+    for i, row in enumerate(table[table["series"] != "rule"].itertuples()):
+        ax.hlines(row.harvest, row.forecast_lower, row.forecast_upper, style.colour(i), alpha=0.6)
+        label = str(row.series).capitalize()
+        ax.plot(
+            row.forecast_biomass,
+            row.harvest,
+            "o",
+            color=style.colour(i),
+            label=label,
+            clip_on=False,
+        )
+    ax.set_xlim(left=0)
+    ax.locator_params(axis="x", nbins=6)
+    return finish(ax, "Catch (t)", "Forecast pre-fishery biomass (t)")
+
+
+@exhibit("The forecast in full", Advice.forecast_distribution)
+def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """The probability that next year's pre-fishery biomass is under each level, when every past
+    recruitment is taken in turn and added to the returning fish of every draw."""
+    [ax] = panels(ax)
+    ax.plot(table["forecast_biomass"], table["probability"], color=style.BLUE)
+    if advice.cutoff:
+        label = f"Cutoff: probability {percent(advice.probability_below_cutoff)} of being under it"
+        ax.axvline(advice.cutoff, color=style.RED, linestyle=":", label=label)
+    ax.set(xlim=(0, None), ylim=(0, 1))
+    ax.locator_params(axis="x", nbins=6)
+    return finish(ax, "Cumulative probability", "Forecast pre-fishery biomass (t)")
+
+
+def _multiples(advice: Advice) -> pd.DataFrame:
+    wanted = advice.has_dynamics and isinstance(advice.rule, ConstantF)
+    return advice.f_multiples() if wanted else pd.DataFrame()
+
+
+@exhibit("Options by multiple of F", _multiples)
+def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
+    """Next year's catch, and the spawning biomass of the year after, at multiples of the last
+    year's fishing mortality. Unless stated, recruits are the last ten years' geometric mean."""
+    axes, first = panels(ax, 2, height=2.6), table["year"].min()
+    for i, (panel, name) in enumerate(zip(axes, ("catch", "spawning_biomass"), strict=True)):
+        columns = {name: "median", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+        rows = table[table["year"] == first + i].rename(columns=columns).sort_values("f")
+        band(panel, rows["f"], rows)
+        for target, label, colour in (
+            ("current", "Last F", style.GREY),
+            ("F0.1", "F0.1", style.RED),
+        ):
+            point = rows[(rows["target"] == target) & (rows["multiple"] == 1)]
+            panel.plot(point["f"], point["median"], "o", color=colour, label=None if i else label)
+        finish(panel, f"{name.replace('_', ' ').capitalize()}, {first + i} (t)", "F (per year)")
+    return np.array(axes, dtype=object)
+
+
+EXHIBITS = (summary, harvest_rule, forecast, f_multiples)

@@ -1,0 +1,295 @@
+"""Status, risk and projection tables, all from one set of simulated futures."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.projection import Future, Scenario, Year
+from bayes_herring.advice.references import reference
+from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.advice.season import Season
+from bayes_herring.inference.posterior import STATISTICS, quantiles
+from bayes_herring.model import dynamics
+
+AppliedTo = Literal["draws", "medians"]
+LIMIT, UPPER = "0.3 B0", "0.6 B0"
+TOLERANCE = 1e-6  # a catch that is short by more than this share is a shortfall
+
+
+class Basis(NamedTuple):
+    """What a rule needs besides the stock, by draw: B0 in tonnes, and any target F."""
+
+    b0: NDArray
+    f: NDArray | None
+
+    @classmethod
+    def of(cls, advice: Advice, rule: HarvestRule, rows: NDArray) -> "Basis":
+        """Return a rule's basis in some of a fit's draws."""
+        needed = isinstance(rule, ConstantF) and advice.has_dynamics
+        return cls(advice.b0_for(rule)[rows], advice.target(rule.f)[rows] if needed else None)  # type: ignore[attr-defined]
+
+
+class Belief(NamedTuple):
+    """The stock to which a rule is applied, by draw: its forecast (t) and any millions at age."""
+
+    biomass: NDArray
+    season: Season | None = None
+    numbers: NDArray | None = None
+
+    @classmethod
+    def of(cls, future: Future, error: NDArray | float = 1.0) -> "Belief":
+        """Return the coming year's stock, with every age multiplied by `error`."""
+        season, numbers = future.opening()
+        numbers = numbers * np.reshape(error, (-1, 1))
+        return cls(season.prefishery(numbers), season, numbers)
+
+    def allowed(self, rule: HarvestRule, basis: Basis, applied_to: AppliedTo = "draws") -> NDArray:
+        """Return the rule's catch in each draw, or its one catch at the medians."""
+        centre: Any = np.median if applied_to == "medians" else np.asarray
+
+        def at_f(_: object, multiple: float) -> NDArray:
+            return centre(self.season.catch_at(self.numbers, multiple * basis.f))  # type: ignore[union-attr,arg-type,operator]
+
+        return rule.catch(centre(self.biomass), centre(basis.b0), None if basis.f is None else at_f)
+
+    def quota(self, rule: HarvestRule, basis: Basis, applied_to: AppliedTo = "draws") -> float:
+        """Return the one catch that is advised."""
+        return float(np.median(self.allowed(rule, basis, applied_to)))
+
+
+class Result(NamedTuple):
+    """What a catch does, by draw: tonnes taken by fleet, U, and the spawning biomass left."""
+
+    taken: NDArray
+    harvest_rate: NDArray
+    spawning_biomass: NDArray
+
+
+class Outlook:
+    """A fit's future under one scenario, against a limit and an upper reference.
+
+    All figures of the future are over the draws, which in a fit at the mode are Laplace's. A fit
+    with no draws gets one path without noise, and no probabilities. A method with no dynamics gets
+    next year only: its forecast with each past recruitment, less the catch.
+    """
+
+    def __init__(
+        self,
+        advice: Advice,
+        scenario: Scenario | None = None,
+        *,
+        limit: str = LIMIT,
+        upper: str = UPPER,
+        years: int = 1,
+        seed: int = 0,
+    ) -> None:
+        self.advice, self.stock, self.years = advice, advice.stock, years
+        self.first_year = int(advice.stock.years[-1]) + 1
+        self.limit, self.upper = (
+            reference(advice, limit, "limit"),
+            reference(advice, upper, "upper"),
+        )
+        posterior, scenario = advice.posterior, scenario or Scenario()
+        self.rows = np.arange(int(posterior.has_centre), posterior.rows)
+        self.future: Future | None = None
+        if advice.has_dynamics:
+            if not posterior.has_intervals:
+                typical = scenario.recruitment or "geometric_mean"
+                scenario = scenario.model_copy(update={"recruitment": typical, "noise": False})
+            scenario = scenario.resolved(posterior)
+            self.future = Future.of(
+                posterior, advice.settings, scenario, years + 1, seed, self.rows
+            )
+            self.belief = Belief.of(self.future)
+        else:
+            outcomes = advice.forecast.outcomes[self.rows]
+            self.rows, self.belief = self.rows.repeat(outcomes.shape[1]), Belief(outcomes.ravel())
+        self.scenario, self.uncertain = scenario, len(self.rows) > 1
+        self.cutoff = advice.rule.threshold(advice.b0_for(advice.rule)) + np.zeros(posterior.rows)
+
+    @cached_property
+    def spawns_first(self) -> bool:
+        """Whether the whole fishery comes after spawning, and so is felt only a year later."""
+        season, numbers = self.belief.season, self.belief.numbers
+        if season is None or numbers is None:
+            return False
+        fished = season.outcome(numbers, season.allocation).spawning_biomass
+        return bool(np.allclose(fished, self.belief.biomass, rtol=1e-9))
+
+    def basis(self, rule: HarvestRule) -> Basis:
+        """Return a rule's basis in these draws."""
+        return Basis.of(self.advice, rule, self.rows)
+
+    def spread(self, values: NDArray) -> dict[str, float]:
+        """Return the median and the 90% interval of something in the future."""
+        summary = quantiles(values, False)
+        summary[1:] = summary[1:] if self.uncertain else np.nan
+        return dict(zip(STATISTICS, summary.tolist(), strict=True))
+
+    def share(self, happens: NDArray) -> float:
+        """Return the probability of something in the future."""
+        return float(happens.mean()) if self.uncertain else np.nan
+
+    def risks(self, spawning: NDArray) -> dict[str, float]:
+        """Return the probability that a future spawning biomass is under each threshold."""
+        return {
+            f"probability_below_{name}": np.nan
+            if np.isnan(level).all()
+            else self.share(spawning < level[self.rows])
+            for name, level in self._thresholds.items()
+        }
+
+    def result(self, catch: float) -> Result:
+        """Return what a catch next year does to the first spawning that feels it."""
+        if self.future is None:
+            biomass = self.belief.biomass
+            taken = np.minimum(catch, biomass)
+            by_fleet = taken[:, None] * self.scenario.shares(self.stock)
+            return Result(by_fleet, taken / np.maximum(biomass, 1e-300), biomass - taken)
+        year, later = self.future.step(catch=catch)
+        felt = later.step(catch=0.0)[0] if self.spawns_first else year
+        return Result(year.outcome.catch, year.harvest_rate, felt.outcome.spawning_biomass)
+
+    def status(self) -> pd.DataFrame:
+        """Return the reference points, and the stock against them now and, unfished, next year."""
+        advice, posterior, now = self.advice, self.advice.posterior, self.first_year - 1
+        spawning, rows = posterior["spawning_biomass"][:, -1], []
+
+        def add(quantity: str, year: int | None, **figures: Any) -> None:
+            rows.append(
+                {"quantity": quantity, "year": year} | {k: float(v) for k, v in figures.items()}
+            )
+
+        levels = {name: self._thresholds[name] for name in ("limit", "upper", "cutoff")}
+        for name, level in ({"unfished_spawning_biomass": advice.unfished} | levels).items():
+            add(name, None, **posterior.summarise(level))
+        add("spawning_biomass", now, **posterior.summarise(spawning))
+        add("depletion", now, **posterior.summarise(spawning / advice.unfished))
+        for name, level in levels.items():
+            add(f"probability_below_{name}", now, probability=advice.chance(spawning, level))
+        biomass, risks = self.belief.biomass, self.risks(self.belief.biomass)
+        add("spawning_biomass", now + 1, **self.spread(biomass))
+        add("depletion", now + 1, **self.spread(biomass / advice.unfished[self.rows]))
+        for name in (f"probability_below_{name}" for name in levels):
+            add(name, now + 1, probability=risks[name])
+        for name, part in self._age_groups().items():
+            add(name, now + 1, **self.spread(part / biomass))
+        return pd.DataFrame(rows).astype({"year": "Int64"})
+
+    def risk_table(self, catches: Sequence[float]) -> pd.DataFrame:
+        """Return for each catch next year (t) the spawning biomass, harvest rate and risks."""
+        return pd.DataFrame([self._consequences(catch) for catch in catches])
+
+    def harvest_table(self, rules: Mapping[str, HarvestRule]) -> pd.DataFrame:
+        """Return each rule's catch, applied both ways, and the risks of taking that catch."""
+        rows = []
+        for name, rule in rules.items():
+            basis = self.basis(rule)
+            for way in ("draws", "medians"):
+                allowed = self.belief.allowed(rule, basis, way)
+                biomass = self.belief.biomass if way == "draws" else np.median(self.belief.biomass)
+                spread = (
+                    self.spread(allowed) if way == "draws" else dict.fromkeys(STATISTICS, np.nan)
+                )
+                catch = self.belief.quota(rule, basis, way)
+                rows.append(
+                    {"rule": name, "applied_to": way, "catch": catch}
+                    | {"catch_lower": spread["lower"], "catch_upper": spread["upper"]}
+                    | {"share_of_forecast": float(np.median(allowed / biomass))}
+                    | self._consequences(catch)
+                )
+        return pd.DataFrame(rows)
+
+    def catch_options(self) -> list[float]:
+        """Return round catches from nothing to about a third of the forecast, or the rule's."""
+        advised = self.belief.quota(self.advice.rule, self.basis(self.advice.rule))
+        top = max(0.3 * float(np.median(self.belief.biomass)), advised, 1e-6)
+        unit = 10.0 ** np.floor(np.log10(top / 12))
+        step = next(each * unit for each in (1, 2, 2.5, 5, 10) if 12 * each * unit >= top)
+        return (step * np.arange(np.ceil(top / step) + 1)).tolist()
+
+    def projection(self, rule: HarvestRule, applied_to: AppliedTo) -> tuple[pd.DataFrame, ...]:
+        """Return by year the stock under a rule, and its risks.
+
+        Next year's catch is the advised one in every draw, since a quota is one number.
+        """
+        assert self.future is not None
+        future, basis, series, risks = self.future, self.basis(rule), [], []
+        for when in range(self.first_year, self.first_year + self.years):
+            asked: Any = Belief.of(future).allowed(rule, basis, applied_to)
+            asked = np.median(asked) if when == self.first_year else asked
+            year, future = future.step(catch=asked)
+            for name, values in self._quantities(year).items():
+                quartiles = np.quantile(values, [0.25, 0.75]) if self.uncertain else [np.nan] * 2
+                series.append(
+                    {"quantity": name, "year": when}
+                    | self.spread(values)
+                    | dict(zip(("lower_quartile", "upper_quartile"), quartiles, strict=True))
+                )
+            below = self.risks(year.outcome.spawning_biomass)
+            risks.append({"year": when} | below | self._shortfall(asked, year.catch))
+        table = pd.DataFrame(series).sort_values("quantity", kind="stable", ignore_index=True)
+        return table.assign(applied_to=applied_to), pd.DataFrame(risks).assign(
+            applied_to=applied_to
+        )
+
+    @cached_property
+    def _thresholds(self) -> dict[str, NDArray]:
+        levels = {"limit": self.limit.tonnes, "upper": self.upper.tonnes}
+        return levels | {"0.6_b0": 0.6 * self.advice.unfished, "cutoff": self.cutoff}
+
+    def _consequences(self, catch: float) -> dict[str, Any]:
+        taken, rate, spawning = self.result(catch)
+        total = taken.sum(axis=1)
+        by_fleet = zip(self.stock.fleets, np.median(taken, axis=0), strict=True)
+        return {
+            "catch": catch,
+            "spawning_year": self.first_year + self.spawns_first,
+            "spawning_biomass": self.spread(spawning)["median"],
+            "ratio_to_limit": self.spread(spawning / self.limit.tonnes[self.rows])["median"],
+            **self.risks(spawning),
+            "harvest_rate": self.spread(rate)["median"],
+            **{f"probability_rate_above_{u}": self.share(rate > u) for u in (0.1, 0.2)},
+            "catch_taken": float(np.median(total)),
+            **self._shortfall(catch, total),
+            **{f"taken_by_{fleet}": tonnes for fleet, tonnes in by_fleet},
+        }
+
+    def _shortfall(self, asked: NDArray | float, taken: NDArray) -> dict[str, float]:
+        short = np.where(taken < (1 - TOLERANCE) * asked, asked - taken, 0.0)
+        return {"probability_of_shortfall": self.share(short > 0), "mean_shortfall": short.mean()}
+
+    def _quantities(self, year: Year) -> dict[str, NDArray]:
+        fished = self.stock.ages >= self.stock.first_fished_age()
+        spawning = year.outcome.spawning_biomass
+        return {
+            "spawning_biomass": spawning,
+            "depletion": spawning / self.advice.unfished[self.rows],
+            "ratio_to_limit": spawning / self.limit.tonnes[self.rows],
+            "catch": year.catch,
+            "harvest_rate": year.harvest_rate,
+            "fishing_mortality": year.outcome.f.sum(axis=1),
+            "natural_mortality": year.season.schedules.natural_mortality[:, fished].mean(axis=1),
+            "recruitment": year.numbers[:, 0],
+        }
+
+    def _age_groups(self) -> dict[str, NDArray]:
+        """Return the forecast's tonnes of recruits, and of older fish."""
+        season, numbers, age = (
+            self.belief.season,
+            self.belief.numbers,
+            self.stock.first_fished_age(),
+        )
+        if season is None or numbers is None:
+            return {}
+        spawners = numbers * season.fate(0 * season.allocation).spawns
+        groups = {f"{age}": self.stock.ages == age, f"{age + 1}_and_older": self.stock.ages > age}
+        return {
+            f"share_of_age_{name}": dynamics.biomass(spawners * within, season.fecundity)
+            for name, within in groups.items()
+        }

@@ -1,0 +1,137 @@
+"""Closed-loop trials: the true stocks, screening with a simple assessment error, and the scores."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.risk import TOLERANCE, Basis, Belief
+from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.model.component import Settings
+
+Paths = dict[str, NDArray]  # tonnes by replicate and year: asked, catch, spawning_biomass, ...
+
+
+class Error(Settings):
+    """The log of assessed over true biomass: its mean, s.d. and correlation from year to year."""
+
+    bias: float = Field(0.0, ge=-3, le=3)
+    sd: float = Field(ge=0, le=3)
+    autocorrelation: float = Field(ge=-1, le=1)
+
+    def describe(self) -> str:
+        """Return what a rule sees, in words."""
+        return (
+            f"the true biomass with a log error of mean {self.bias:.2f}, s.d. {self.sd:.2f} and "
+            f"autocorrelation {self.autocorrelation:.2f}"
+        )
+
+
+@dataclass(frozen=True)
+class World:
+    """An operating model: a true stock for each replicate, with its reference points in tonnes."""
+
+    future: Future
+    limit: NDArray
+    upper: NDArray
+    noise: NDArray  # standard normal, by replicate and year, for the assessment's error
+
+
+class Procedure(NamedTuple):
+    """A rule, with the real assessment's view of next year, which sets the first catch."""
+
+    rule: HarvestRule
+    belief: Belief
+    basis: Basis
+
+    def first_catch(self) -> float:
+        """Return the catch that is advised for next year."""
+        return self.belief.quota(self.rule, self.basis)
+
+
+def paths_of(years: Sequence[Year], asked: Sequence[Any], forecast: Sequence[Any]) -> Paths:
+    """Return the series of a trial. `forecast` is the assessed pre-fishery biomass."""
+    series = {
+        "asked": asked,
+        "forecast": forecast,
+        "catch": [year.catch for year in years],
+        "prefishery_biomass": [year.season.prefishery(year.numbers) for year in years],
+        "spawning_biomass": [year.outcome.spawning_biomass for year in years],
+    }
+    size = len(years[0].numbers)
+    return {n: np.column_stack([np.broadcast_to(x, size) for x in s]) for n, s in series.items()}
+
+
+def screen(procedure: Procedure, world: World, basis: Basis, error: Error) -> Paths:
+    """Run a rule that sees the true stock times an autocorrelated error, and the true B0.
+
+    The error starts from the real assessment's: too high where a replicate's stock is small.
+    """
+    future, rho = world.future, error.autocorrelation
+    smallness = -np.log(np.maximum(Belief.of(future).biomass, 1e-300))
+    spread = smallness.std()
+    z = (smallness - smallness.mean()) / spread if spread > 1e-9 else world.noise[:, 0]
+    asked: list[Any] = [procedure.first_catch()]
+    forecast, years = [np.median(procedure.belief.biomass)], []
+    for i, noise in enumerate(world.noise.T):
+        if i:
+            z = rho * z + np.sqrt(1 - rho**2) * noise
+            belief = Belief.of(future, np.exp(error.bias + error.sd * z))
+            asked.append(belief.allowed(procedure.rule, basis))
+            forecast.append(belief.biomass)
+        year, future = future.step(catch=asked[-1])
+        years.append(year)
+    return paths_of(years, asked, forecast)
+
+
+def scores(paths: Paths, limit: NDArray, upper: NDArray) -> dict[str, NDArray]:
+    """Return each replicate's performance. A probability is its share of the years."""
+    spawning, catch = paths["spawning_biomass"], paths["catch"]
+    changes, total = np.abs(np.diff(catch)).sum(axis=1), catch.sum(axis=1)
+    return {
+        "probability_above_limit": (spawning >= limit[:, None]).mean(axis=1),
+        "probability_above_upper": (spawning >= upper[:, None]).mean(axis=1),
+        "catch_variation": changes / np.maximum(total, 1e-300),
+        "mean_catch": catch.mean(axis=1),
+        "probability_closed": (paths["asked"] == 0).mean(axis=1),
+        "probability_of_shortfall": (catch < (1 - TOLERANCE) * paths["asked"]).mean(axis=1),
+    }
+
+
+def pooled(groups: Sequence[NDArray], weights: Sequence[float]) -> tuple[float, float]:
+    """Return the weighted mean of independent groups of replicates, and its Monte Carlo error."""
+    means = [each.mean() for each in groups]
+    variances = [each.var(ddof=1) / len(each) if len(each) > 1 else np.nan for each in groups]
+    return float(np.dot(weights, means)), float(np.sqrt(np.dot(np.square(weights), variances)))
+
+
+def realised_error(trials: Sequence[Paths]) -> Error | None:
+    """Return the error that refits made, from the second year on, if there is enough to tell."""
+    logs = np.vstack([np.log(each["forecast"] / each["prefishery_biomass"]) for each in trials])
+    logs = np.where(np.isfinite(logs), logs, np.nan)[:, 1:]
+    if np.isfinite(logs[:, 1:] * logs[:, :-1]).sum() < 2:
+        return None
+    centred, variance = logs - np.nanmean(logs), max(float(np.nanvar(logs)), 1e-12)
+    rho = np.nanmean(centred[:, 1:] * centred[:, :-1]) / variance
+    bias, sd = np.clip([np.nanmean(logs), variance**0.5], -3, 3)
+    return Error(bias=bias, sd=sd, autocorrelation=np.clip(rho, -1, 1))
+
+
+def dial(rule: HarvestRule) -> tuple[str, NDArray] | None:
+    """Return the setting that says how hard a rule fishes, and the values to try, if it has one."""
+    if isinstance(rule, ConstantF):
+        return "multiple", np.arange(101) / 20
+    return ("rate", np.arange(101) / 100) if "rate" in type(rule).model_fields else None
+
+
+def highest(values: NDArray, meets: Callable[[float], bool]) -> float:
+    """Return the last of some rising values that meets an objective, or NaN if none does."""
+    low, high = -1, len(values)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if meets(values[middle]) else (low, middle)
+    return float(values[low]) if low >= 0 else np.nan

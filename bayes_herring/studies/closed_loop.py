@@ -1,0 +1,220 @@
+"""Management strategy evaluation: harvest rules tried on simulated stocks, year by year."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_herring.advice import trials
+from bayes_herring.advice.projection import Years
+from bayes_herring.advice.references import reference
+from bayes_herring.advice.risk import LIMIT, UPPER, Outlook
+from bayes_herring.advice.rules import HarvestRule, named_rules
+from bayes_herring.advice.trials import Error, Procedure
+from bayes_herring.commands import fit_model
+from bayes_herring.errors import InputError, parse
+from bayes_herring.fit import Fit, load
+from bayes_herring.formats.problem import read_problem
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model.spec import SpecSource
+from bayes_herring.reporting import trials as views
+from bayes_herring.reporting import words
+from bayes_herring.reporting.page import Block
+from bayes_herring.studies.fits import listed
+from bayes_herring.studies.management import described, finished, labelled, plan_of, scenario_of
+from bayes_herring.studies.refits import refit_note, refitted_rules
+from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.screening import screened_rules
+from bayes_herring.studies.study import Chart, Study, study_folder
+from bayes_herring.studies.truths import (
+    Design,
+    procedure_table,
+    trajectory_table,
+    truth_notes,
+    truths,
+)
+from bayes_herring.studies.workbook import WorkbookStudy
+
+_ASSUMED_SD, _ASSUMED_AUTOCORRELATION = 0.3, 0.5
+
+
+def mse(
+    runs: Fit | str | Path | Sequence[Fit | str | Path],
+    *,
+    out: str | Path | None = None,
+    rule: Any = None,
+    model_weights: Sequence[float] | None = None,
+    years: int = 15,
+    replicates: int | None = None,
+    refit: bool = False,
+    model: SpecSource | None = None,
+    error_sd: float | None = None,
+    error_autocorrelation: float | None = None,
+    error_bias: float | None = None,
+    limit: str = LIMIT,
+    upper: str = UPPER,
+    objective: float = 0.75,
+    allocation: Mapping[str, float] | None = None,
+    recruitment: str | float | None = None,
+    recruitment_years: Years | None = None,
+    mortality: str | None = None,
+    mortality_years: Years | None = None,
+    weights: str = "recent",
+    weight_years: Years | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Study:
+    """Try harvest rules for `years` on stocks drawn from one or more fits of the same stock.
+
+    Each fit is an operating model with its share of `model_weights`, and `replicates` stocks
+    (1,000, or 100 with `refit`). With `refit`, data are simulated and `model`, by default the first
+    fit's, is fitted at the mode every year. Otherwise the rule sees the truth with a log error
+    whose s.d. is by default that of the forecast. `objective` is the least probability of being at
+    or above the limit. The other options are those of `advise`.
+    """
+    fits = [each if isinstance(each, Fit) else load(each) for each in listed(runs)]
+    shares = [1.0] * len(fits) if model_weights is None else listed(model_weights)
+    replicates = (100 if refit else 1000) if replicates is None else replicates
+    given = {"years": years, "replicates": replicates, "objective": objective}
+    options = parse(Design, given | {"model_weights": shares}, "The options")
+    errors = {"sd": error_sd, "autocorrelation": error_autocorrelation, "bias": error_bias}
+    errors = {name: value for name, value in errors.items() if value is not None}
+    _check(fits, options, refit, model, errors)
+    runner = Runner(out, seed, scheduler, workers, progress)
+    rules = _default_rules(fits[0]._advice.rule) if rule is None else named_rules(rule)
+    future = {"recruitment": recruitment, "recruitment_years": recruitment_years}
+    future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
+    future |= {"weights": weights, "weight_years": weight_years}
+    models = truths(fits, options, future, limit, upper, seed)
+    if out is not None:
+        study_folder(out, "mse")
+
+    assessor = fits[0]
+    if model is not None:
+        assessor = fit_model(*read_problem(assessor.stock, model), Sampling(mode=True, seed=seed))
+    usual = scenario_of(assessor._advice, plan_of(assessor), allocation=allocation)
+    outlook = Outlook(assessor._advice, usual, seed=seed)
+    procedures = {n: Procedure(r, outlook.belief, outlook.basis(r)) for n, r in rules.items()}
+    sd = float(np.log(outlook.belief.biomass).std()) if outlook.uncertain else _ASSUMED_SD
+    defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
+    error = parse(Error, defaults | errors, "The assessment's error")
+
+    tables, notes, problems = {}, [], []
+    if refit:
+        paths, tables["refits"], problems = refitted_rules(runner, assessor, models, procedures)
+        error = trials.realised_error([p for each in paths.values() for p in each]) or error
+        notes.append(refit_note(assessor, models, tables["refits"], error))
+    screened = screened_rules(runner, models, procedures, error, objective)
+    if not refit:
+        paths = {name: each["paths"] for name, each in screened.items()}
+        notes.append(
+            f"Screening, with no refits: the rule sees the true B0, and {error.describe()}."
+        )
+    tables = {
+        "procedures": procedure_table(models, procedures, paths, objective),
+        "highest_rate": pd.DataFrame(
+            [row for each in screened.values() for row in each["highest"]]
+        ),
+        "trajectories": trajectory_table(models, paths),
+        **tables,
+    }
+    sources = [each._advice for each in dict.fromkeys([*fits, assessor])]
+    kind = "refits" if refit else "screening"
+    points = [reference(sources[0], text, "reference").words for text in (limit, upper)]
+    study = WorkbookStudy(
+        "mse",
+        f"{assessor.stock.name}: harvest rules over {years} years, by {kind}",
+        {
+            name: labelled(table, sources).assign(
+                assessment="screening" if name == "highest_rate" else kind
+            )
+            for name, table in tables.items()
+            if len(table)
+        },
+        _summary(tables, rules, options, points, [*notes, *truth_notes(models)]),
+        _charts(tables, objective),
+        problems=[*filter(None, map(words.warning, sources)), *problems],
+        settings=options.model_dump()
+        | {"assessment": kind, "error": error.model_dump(), "rules": described(rules), "seed": seed}
+        | {"limit": points[0], "upper": points[1]}
+        | {"scenarios": {each.name: each.scenario.model_dump() for each in models}},
+    )
+    return finished(study, out)
+
+
+def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Mapping) -> None:
+    if not fits or len(options.model_weights) != len(fits):
+        raise InputError(
+            f"There are {len(fits)} fits and {len(options.model_weights)} model weights. "
+            "Give at least one fit, and a weight for each or for none."
+        )
+    if refit and errors:
+        raise InputError("Refits make their own errors. Leave out the error options, or `refit`.")
+    if model is not None and not refit:
+        raise InputError("`model` is the one that is refitted. Add `refit`, or leave it out.")
+    first = fits[0].stock
+    for fit in fits:
+        stock = fit.stock
+        if not fit._advice.has_dynamics:
+            raise InputError(
+                f"{stock.name}: '{fit.spec.name}' has no dynamics, so it cannot be an operating "
+                "model. Give a fit of an age-structured model."
+            )
+        if (stock.name, stock.years[-1]) != (first.name, first.years[-1]):
+            raise InputError(
+                f"One fit is of {first.name} to {first.years[-1]}, and another of {stock.name} to "
+                f"{stock.years[-1]}. Give fits of one stock that end in the same year."
+            )
+
+
+def _default_rules(own: HarvestRule) -> dict[str, HarvestRule]:
+    rules: dict[str, Any] = {own.form: own}
+    if dial := trials.dial(own):
+        rules[f"half {own.form}"] = own.model_copy(update={dial[0]: getattr(own, dial[0]) / 2})
+    for name in ("minimum_escapement", "hockey_stick") if own.canadian else ():
+        rules.setdefault(name, name)
+    return named_rules(rules | {"no fishing": "constant_catch"})
+
+
+def _summary(
+    tables: Mapping[str, pd.DataFrame],
+    rules: Mapping[str, HarvestRule],
+    options: Design,
+    points: Sequence[str],
+    notes: Sequence[str],
+) -> list[Block]:
+    text = (
+        f"Means of {options.replicates:,} replicates for each operating model, with Monte Carlo "
+        f"errors in brackets. SB is spawning biomass; the limit is {points[0]} and the upper "
+        f"reference {points[1]}. A rule meets the objective if P(SB >= limit) is at least "
+        f"{options.objective:g}. The first year's catch is the real assessment's advice."
+    )
+    blocks: list[Block] = [
+        ("table", views.readable_procedures(tables["procedures"])),
+        ("small", text),
+        *(("small", f"{name}: {each}.") for name, each in described(rules).items()),
+    ]
+    if len(highest := tables["highest_rate"]):
+        blocks += [("heading", "The highest rate that meets the objective")]
+        blocks += [("table", views.readable_highest(highest))]
+    return [*blocks, *(("note", note) for note in notes)]
+
+
+def _charts(tables: Mapping[str, pd.DataFrame], objective: float) -> dict[str, Chart]:
+    return {
+        "trade_off": Chart(
+            "Conservation against catch",
+            "Bars are two Monte Carlo errors. Any open circles are single operating models.",
+            partial(views.trade_off, tables["procedures"], objective),
+        ),
+        "trajectories": Chart(
+            "Biomass and catch",
+            "Medians over the weighted operating models. Bands are 90%; dashes, the lowest 5%.",
+            partial(views.trajectories, tables["trajectories"]),
+        ),
+    }

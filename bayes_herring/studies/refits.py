@@ -1,0 +1,155 @@
+"""Closed loops in which the stock is really assessed each year."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_herring.advice import trials
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.equilibrium import Renewal
+from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.risk import Basis, Belief, Outlook
+from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
+from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
+from bayes_herring.commands import fit_model
+from bayes_herring.errors import InputError
+from bayes_herring.fit import Fit
+from bayes_herring.inference.sampling import Sampling
+from bayes_herring.model import Spec
+from bayes_herring.stock import Stock
+from bayes_herring.studies.monitoring import Monitoring
+from bayes_herring.studies.runner import Runner, task_seed
+from bayes_herring.studies.truths import Truth
+
+_TOLERATED = 0.05  # the share of refits that may fail
+_AT_THE_MODE = Sampling(mode=True, draws=4)
+
+
+def refitted_rules(
+    runner: Runner, assessor: Fit, models: list[Truth], procedures: Mapping[str, Procedure]
+) -> tuple[dict[str, list[Paths]], pd.DataFrame, list[str]]:
+    """Return each rule's paths by operating model, an account of the refits, and any problems."""
+    tasks = {}
+    firsts = {
+        n: (float(np.median(p.belief.biomass)), p.first_catch()) for n, p in procedures.items()
+    }
+    for model in models:
+        monitoring = Monitoring.of(model.advice.posterior, model.rows)
+        for i in range(len(model.rows)):
+            row = np.array([i])
+            true = model.world.future.rows(row), monitoring.rows(row), model.scenario.allocation
+            for name, procedure in procedures.items():
+                assessed = model.advice.stock, assessor.spec, procedure.rule, firsts[name]
+                tasks[repr((name, model.name, i))] = (
+                    *assessed,
+                    *true,
+                    task_seed(model.seed, str(i)),
+                )
+    if any(isinstance(each.rule, OwnFunction) for each in procedures.values()):
+        runner = replace(runner, out=None)  # nothing tells whether a function has been edited since
+    outcomes = runner.run(replicate, tasks, "Closed loops")
+    for key, outcome in outcomes.items():
+        if outcome.error is not None:  # leaving it out could flatter the rule
+            raise InputError(
+                f"The closed loop {key} stopped: {outcome.error}. Run it again to resume."
+            )
+
+    paths: dict[str, list[Paths]] = {name: [] for name in procedures}
+    rows, problems = [], []
+    for name in procedures:
+        for model in models:
+            values = [outcomes[repr((name, model.name, i))].value for i in range(len(model.rows))]
+            paths[name].append(
+                {n: np.vstack([v["paths"][n] for v in values]) for n in values[0]["paths"]}
+            )
+            failures = [reason for value in values for reason in value["failures"]]
+            count, error = sum(v["refits"] for v in values), trials.realised_error(paths[name][-1:])
+            row = {
+                "operating_model": model.name,
+                "rule": name,
+                "refits": count,
+                "failed": len(failures),
+            }
+            rows.append(row | {f"error_{n}": value for n, value in dict(error or {}).items()})
+            if len(failures) > _TOLERATED * count:
+                problems.append(
+                    f"FAILED REFITS: {len(failures)} of {count} for '{name}' under '{model.name}', "
+                    f"so its scores are not the rule's. The first: {failures[0].rstrip('.')}."
+                )
+    return paths, pd.DataFrame(rows), problems
+
+
+def refit_note(assessor: Fit, models: list[Truth], account: pd.DataFrame, error: Error) -> str:
+    """Return what the refits were, in words."""
+    first = models[0]
+    return (
+        f"Real refits: '{assessor.spec.name}' was fitted at the mode {account['refits'].sum():,} "
+        f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
+        f"year: the catch, {Monitoring.of(first.advice.posterior, first.rows[:1]).describe()}. "
+        f"The highest rates are by screening, in which the rule sees {error.describe()}"
+        f"{', as measured in these refits' if 'error_sd' in account else ''}."
+    )
+
+
+def replicate(
+    stock: Stock,
+    spec: Spec,
+    rule: HarvestRule,
+    first: tuple[float, float],
+    future: Future,
+    monitoring: Monitoring,
+    allocation: dict[str, float] | None,
+    sampling_seed: int,
+    seed: int,
+) -> dict[str, Any]:
+    """Return one true stock's paths, and why any refit was not used.
+
+    `first` is the real forecast and catch for the first year. When a refit fails, the last catch
+    stands. Samples depend on `sampling_seed` alone, so that all rules meet the same errors.
+    """
+    forecast, asked = [first[0]], [first[1]]
+    years, failures, refits = [], [], 0
+    for i in range(future.shocks.shape[1]):
+        if i:
+            biomass, catch = np.nan, asked[-1]
+            if not isinstance(rule, ConstantCatch):
+                stock = monitoring.extended(stock, years[-1], future.weight[0], [sampling_seed, i])
+                refits += 1
+                try:
+                    biomass, catch = _advised(stock, spec, rule, allocation)
+                except (InputError, np.linalg.LinAlgError) as error:
+                    failures.append(str(error))
+            forecast.append(biomass)
+            asked.append(catch)
+        year, future = future.step(catch=asked[-1])
+        years.append(year)
+    paths: Paths = paths_of(years, asked, forecast)
+    return {"paths": paths, "refits": refits, "failures": failures}
+
+
+def _advised(
+    stock: Stock, spec: Spec, rule: HarvestRule, allocation: dict[str, float] | None
+) -> tuple[float, float]:
+    """Return the forecast and the catch (t) from a fit at the mode."""
+    fit = fit_model(stock, spec, _AT_THE_MODE, rule)
+    if not fit.converged:
+        raise InputError("; ".join(fit.diagnostics["problems"]))
+    advice: Advice = fit._advice
+    if advice.has_dynamics:
+        rows, has_curve = (
+            np.zeros(1, int),
+            Renewal.of(advice.posterior) and "recruitment_sd" in advice.posterior,
+        )
+        recruitment: Any = "curve" if has_curve else "geometric_mean"
+        scenario = Scenario(recruitment=recruitment, allocation=allocation, noise=False)
+        belief = Belief.of(Future.of(advice.posterior, advice.settings, scenario, 1, rows=rows))
+    else:
+        outlook = Outlook(advice)
+        rows, belief = outlook.rows, outlook.belief
+    catch = belief.quota(rule, Basis.of(advice, rule, rows))
+    if not np.isfinite(catch):
+        raise InputError("the fit gave no finite catch")
+    return float(np.median(belief.biomass)), catch

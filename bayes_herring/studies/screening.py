@@ -1,0 +1,90 @@
+"""Closed loops without refits, and the search for the highest rate that meets an objective."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_herring.advice import trials
+from bayes_herring.advice.risk import Basis
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.trials import Error, Procedure, World
+from bayes_herring.errors import InputError
+from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.truths import (
+    Truth,
+    pooled_scores,
+    views_of,
+)
+
+
+def screened_rules(
+    runner: Runner,
+    models: list[Truth],
+    procedures: Mapping[str, Procedure],
+    error: Error,
+    objective: float,
+) -> dict[str, Any]:
+    """Return the result of `screening` for each rule."""
+    views, tasks = views_of(models), {}
+    shapes: list[HarvestRule] = []
+    for name, procedure in procedures.items():
+        worlds = [(m.world, Basis.of(m.advice, procedure.rule, m.rows)) for m in models]
+        dial = trials.dial(procedure.rule)
+        shape = procedure.rule.model_copy(update={dial[0]: 0.0} if dial else {})
+        # Rules that differ only in their rate have the same highest one.
+        tasks[name] = (
+            name,
+            procedure,
+            worlds,
+            views,
+            error,
+            None if shape in shapes else objective,
+        )
+        shapes.append(shape)
+    # Screening takes less time than to start a worker, or to keep its results.
+    workers = runner.workers or (None if runner.scheduler else 1)
+    outcomes = replace(runner, out=None, workers=workers).run(screening, tasks, "Screening")
+    for name, outcome in outcomes.items():
+        if outcome.error is not None:
+            raise InputError(f"The rule '{name}' could not be tried: {outcome.error}")
+    return {name: outcome.value for name, outcome in outcomes.items()}
+
+
+def screening(
+    name: str,
+    procedure: Procedure,
+    worlds: Sequence[tuple[World, Basis]],
+    views: Mapping[str, Mapping[int, float]],
+    error: Error,
+    objective: float | None,
+    seed: int,
+) -> dict[str, Any]:
+    """Return a rule's paths by operating model, and its highest rate that meets any objective."""
+    paths = [trials.screen(procedure, world, basis, error) for world, basis in worlds]
+    if (dial := trials.dial(procedure.rule)) is None or objective is None:
+        return {"paths": paths, "highest": []}
+    setting, values = dial
+
+    @cache
+    def scores(i: int, value: float) -> dict[str, NDArray]:
+        world, basis = worlds[i]
+        tried = procedure._replace(rule=procedure.rule.model_copy(update={setting: value}))
+        return trials.scores(trials.screen(tried, world, basis, error), world.limit, world.upper)
+
+    def at(view: Mapping[int, float], value: float) -> dict[str, float]:
+        return pooled_scores({i: scores(i, value) for i in view}, view)  # type: ignore[arg-type]
+
+    rows = []
+    for label, view in views.items():
+        best = trials.highest(
+            values, lambda x, v=view: at(v, x)["probability_above_limit"] >= objective
+        )  # type: ignore[misc]
+        row = {"operating_model": label, "rule": name, "setting": setting, "highest": best}
+        rows.append(
+            row | {"end_of_search": bool(best == values[-1])} | at(view, float(np.nan_to_num(best)))
+        )
+    return {"paths": paths, "highest": rows}
