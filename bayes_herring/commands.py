@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,9 +16,9 @@ from bayes_herring import (
 )
 from bayes_herring.advice.rules import HarvestRule, adjusted, rule_of
 from bayes_herring.errors import AssessmentWarning, InputError, parse
-from bayes_herring.files import read_toml
+from bayes_herring.files import read_toml, write_text
 from bayes_herring.fit import Fit, load, run_folder
-from bayes_herring.formats.iscam_data import iscam_files
+from bayes_herring.formats.iscam_data import iscam_files, read_projection
 from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
@@ -65,9 +66,13 @@ def assess(
     rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
     windows.check(stock)
     _warn_of_doubts(stock)
+    files = iscam_files(source)
+    projection = read_projection(files.projection) if files and files.projection else None
     if out is not None:
         run_folder(out)
     fit = fit_model(stock, spec, sampling, rule, progress)
+    if projection:  # for `advise`
+        fit.idata.attrs["projection"] = json.dumps(asdict(projection))
     if out is not None:
         fit.write(out)
     if not fit.converged:
@@ -134,10 +139,11 @@ def convert(source: Source, out: str | Path) -> Stock:
     return stock
 
 
-def report(run: Fit | str | Path, out: str | Path | None = None) -> Path:
+def report(run: Fit | str | Path, out: str | Path | None = None, *, notebook: bool = False) -> Path:
     """Write a saved fit's tables, figures and report again; return the report's path.
 
-    They go to the folder `out`, by default the one that the fit is in.
+    They go to the folder `out`, by default the one that the fit is in. With `notebook`, write
+    instead a Jupyter notebook that makes the report, and return its path.
     """
     from bayes_herring.reporting import assessment
 
@@ -147,12 +153,27 @@ def report(run: Fit | str | Path, out: str | Path | None = None) -> Path:
         fit, folder = run, Path(out)
     else:
         fit, folder = load(run), Path(run) if Path(run).is_dir() else Path(run).parent
+    if notebook:
+        return _write_notebook(fit, run, Path(out or folder))
     target = RunFolder(out or folder, assessment.file_names())
     other = target.path / fit_file.POSTERIOR
     if other.is_file() and not fit_file.read(other).identical(fit.idata):
         raise InputError(f"{target.path} holds the results of another fit. Choose another folder.")
     target.add(assessment.results(fit._advice) | assessment.report(fit._advice))
     return target.path / "report.html"
+
+
+def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
+    from bayes_herring.reporting.notebook import NOTEBOOK, notebook
+
+    if isinstance(run, Fit):
+        raise InputError("A notebook opens a saved fit. Save this one, and give its path.")
+    if (path := folder / NOTEBOOK).exists():  # it is the user's from the moment it is written
+        raise InputError(f"{path}: it exists, and may have been edited. Move it, or give `out`.")
+    saved = Path(run) / fit_file.POSTERIOR if Path(run).is_dir() else Path(run)
+    relative = saved.resolve().relative_to(folder.resolve(), walk_up=True)
+    write_text(path, notebook(fit._advice, relative.as_posix()))
+    return path
 
 
 def catalogue() -> pd.DataFrame:

@@ -81,9 +81,15 @@ def convert(
 
 
 @app.command()
-def report(run: options.Run, out: options.Out = None) -> None:
+def report(
+    run: options.Run,
+    out: options.Out = None,
+    notebook: Annotated[
+        bool, typer.Option("--notebook", help="Write an editable notebook instead.")
+    ] = False,
+) -> None:
     """Write a saved fit's tables, figures and report again."""
-    say(f"Report: {bh.report(run, out)}")
+    say(f"Report: {bh.report(run, out, notebook=notebook)}")
 
 
 @app.command("list")

@@ -89,7 +89,13 @@ def _cell(value: Any) -> Cell:
 
 
 def write_sheets(path: Path, sheets: Mapping[str, list[list[Any]]], seal: str) -> None:
-    """Write a workbook atomically. Text stays text, numbers keep every digit, and NaN is empty."""
+    """Write a workbook atomically."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(workbook_bytes(sheets, seal))
+
+
+def workbook_bytes(sheets: Mapping[str, list[list[Any]]], seal: str) -> bytes:
+    """Return a workbook. Text stays text, numbers keep every digit, and NaN is empty."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
@@ -111,6 +117,5 @@ def write_sheets(path: Path, sheets: Mapping[str, list[list[Any]]], seal: str) -
             sheet.column_dimensions[cell.column_letter].width = min(max(longest + 2, 9), 24)
         sheet.freeze_panes = "A2"
     content = io.BytesIO()
-    with replacing(path) as temporary:
-        book.save(content)
-        temporary.write_bytes(content.getvalue())
+    book.save(content)
+    return content.getvalue()

@@ -126,7 +126,7 @@ def _check_all_used(builder: Builder) -> None:
                 f"The prior for '{name}'{f' of {gear}' if gear else ''} has no effect: "
                 f"model '{spec.name}' does not use it on this stock."
             )
-    fitted = set(builder.data_sets.values())
+    fitted = set(builder.data_sets.values()) | builder.used
     for table in ("catch_at_age", "index_at_age"):
         for gear in stock.fleets if table == "catch_at_age" else stock.surveys:
             by_age = {(table, gear), ("ages", gear)} & fitted

@@ -53,6 +53,7 @@ class Builder:
         self.transforms: dict[str, Any] = {}  # for our sampler, in place of PyMC's
         self.uses: dict[str, Use] = {}
         self.data_sets: dict[str, tuple[str, str]] = {}  # variable: kind of data, gear
+        self.used: set[tuple[str, str]] = set()  # table and gear, used outside any likelihood
         self.fitted: list[Fitted] = []
         self.notes: list[str] = []  # for the reader of the report
         self._labels = gears.labels(stock)

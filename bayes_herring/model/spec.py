@@ -1,16 +1,18 @@
 """A model's specification, and its file."""
 
+import html
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from bayes_herring import library
 from bayes_herring.errors import InputError, parse
 from bayes_herring.files import read_toml
 from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
-from bayes_herring.model.component import Settings, components
+from bayes_herring.model.component import Component, Settings, components
 from bayes_herring.model.compositions import AgeLikelihood, LogisticNormal
 from bayes_herring.model.growth import Growth
 from bayes_herring.model.indices import IndexLikelihood, LognormalIndex
@@ -119,6 +121,28 @@ class Spec(Settings):
         changed = [key for key, prior in priors.entries() if prior != own.get(key)]
         spec = self._overlaid(priors, source if isinstance(source, str | Path) else "priors")
         return spec.model_copy(update={"changed_priors": (*self.changed_priors, *changed)})
+
+    def _repr_html_(self) -> str:
+        parts = {name: each for name, each in self if isinstance(each, Component)}
+        parts = {"method": self.method} if self.method else parts
+        for gear, own in self.gear.items():
+            parts |= {f"{name} of {gear}": each for name, each in own if each}
+        rows = [
+            (name, ", ".join(each.form for each in components(part)))
+            for name, part in parts.items()
+        ]
+        read = {name for each in components(self) for name in each.parameters}
+        priors = [
+            (f"{name} of {gear}" if gear else name, str(prior))
+            for (gear, name), prior in self.priors.entries()
+            if name in read
+        ]
+        forms, numbers = (
+            pd.DataFrame(each).to_html(index=False, header=False, border=0)
+            for each in (rows, priors)
+        )
+        title = f"<b>{html.escape(self.name)}</b> {html.escape(self.description)}"
+        return f"<p>{title}</p>{forms}<details><summary>Priors</summary>{numbers}</details>"
 
     def _overlaid(self, priors: Priors, source: object) -> "Spec":
         priors = self.priors.updated(priors)

@@ -66,7 +66,8 @@ class About(_Settings):
 
     `spawning_time` is the share of the year's mortality before spawning; British Columbia's
     season ends with it. `first_fished_age` is the age of the decision table's recruits (by
-    default the youngest that is half mature). `model` names the model that suits these data,
+    default the youngest in the catch at age, or else the youngest that is half mature).
+    `model` names the model that suits these data,
     and `fitted_years` the first and last year that it fits, where the data run longer. Without
     `plus_group`, cohort analyses take the oldest age as a true age.
     """

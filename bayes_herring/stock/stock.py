@@ -1,5 +1,6 @@
 """The labelled, validated data of one stock."""
 
+import html
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -78,6 +79,12 @@ class Stock:
             f"ages {self.ages[0]}-{self.ages[-1]}+, fleets {self.fleets}, surveys {self.surveys}>"
         )
 
+    def _repr_html_(self) -> str:
+        from bayes_herring.stock.summary import describe
+
+        headline, details = html.escape(repr(self)[1:-1]), html.escape(describe(self))
+        return f"<details><summary>{headline}</summary><pre>{details}</pre></details>"
+
     @property
     def name(self) -> str:
         """The stock's name."""
@@ -138,6 +145,8 @@ class Stock:
         """Return the age of the decision table's recruits."""
         if self.about.first_fished_age is not None:
             return self.about.first_fished_age
+        if (caught := (self.values("catch_at_age") > 0).any(axis=(0, 1))).any():
+            return int(self.ages[caught.argmax()])
         return int(self.ages[np.argmax(self.values("maturity").mean(axis=0) >= 0.5)])
 
     def until(self, year: int) -> "Stock":

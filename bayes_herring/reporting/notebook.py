@@ -1,0 +1,50 @@
+"""A notebook that makes a saved fit's report again, for the user to edit."""
+
+import html
+import json
+import re
+from typing import Any
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.reporting.catalogue import SECTIONS
+
+NOTEBOOK = "report.ipynb"
+
+
+def notebook(advice: Advice, fit_path: str) -> str:
+    """Return the notebook's text. It opens the fit at `fit_path`, relative to itself."""
+    # Character references keep a name from being read as Markdown, HTML or mathematics.
+    name = re.sub(
+        r"[\\`*_\[\]$|~]", lambda mark: f"&#{ord(mark[0])};", html.escape(advice.stock.name)
+    )
+    cells = [
+        ("markdown", f"# {name}: advice for {advice.stock.years[-1] + 1}"),
+        ("code", f"import bayes_herring as bh\n\nfit = bh.load({fit_path!r})\nfit"),
+        ("markdown", "## Status and reference points"),
+        ("code", "fit.reference_points()"),
+        ("code", "fit.zones()"),
+    ]
+    for section, exhibits in SECTIONS.items():
+        shown = [each for each in exhibits if not each.table(advice).empty]
+        cells += [("markdown", f"## {section}")] if shown else []
+        for each in shown:
+            cells += [("markdown", f"### {each.title}\n\n{each.caption}")]
+            cells += [("code", f"fit.plot.{each.name}();  # its numbers: fit.table.{each.name}()")]
+    cells += [("markdown", "## Parameters"), ("code", "fit.summary()")]
+    cells += [("markdown", "## Data and model"), ("code", "fit.stock"), ("code", "fit.spec")]
+
+    def cell(number: int, kind: str, source: str) -> dict[str, Any]:
+        unrun = {"outputs": [], "execution_count": None} if kind == "code" else {}
+        return {
+            "id": f"cell-{number}",
+            "cell_type": kind,
+            "metadata": {},
+            "source": source,
+            **unrun,
+        }
+
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    content = {"nbformat": 4, "nbformat_minor": 5, "metadata": {"kernelspec": kernel}}
+    return json.dumps(
+        content | {"cells": [cell(i, *each) for i, each in enumerate(cells)]}, indent=1
+    )
