@@ -1,12 +1,13 @@
 """Which model runs on a source."""
 
+import warnings
 from pathlib import Path
 
-from bayes_herring.errors import InputError
+from bayes_herring.errors import AssessmentWarning, InputError
 from bayes_herring.formats import read
 from bayes_herring.formats.iscam_control import read_control
 from bayes_herring.formats.iscam_data import iscam_files
-from bayes_herring.model import Spec
+from bayes_herring.model import Spec, cohorts
 from bayes_herring.model.build import check_gears
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
@@ -41,6 +42,11 @@ def read_problem(
         spec = Spec.load(default_model(stock) if model is None else model)
     spec = spec if priors is None else spec.with_priors(priors)
     check_gears(stock, spec)
+    if spec.population.form == "cohort_analysis":
+        stock, notes = cohorts.complete_years(stock)
+        for note in notes:
+            warnings.warn(note, AssessmentWarning, stacklevel=3)
+            spec = spec.model_copy(update={"description": f"{spec.description}. {note}"})
     return stock, spec
 
 

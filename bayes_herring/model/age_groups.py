@@ -44,6 +44,11 @@ def reference_ages(stock: Stock, ages: tuple[int, int] | None) -> NDArray:
     return positions
 
 
+def meaning_of_f(stock: Stock, positions: NDArray) -> str:
+    """Return the note that tells a reader which ages the reported F is for."""
+    return f"F is the mean over ages {stock.ages[positions[0]]}-{stock.ages[positions[-1]]}."
+
+
 def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
     """Join the ages from `plateau` on; return each group's youngest age, and each age's group."""
     _, first, group = np.unique(np.minimum(ages, plateau), return_index=True, return_inverse=True)

@@ -15,6 +15,7 @@ from bayes_herring.model.component import Parameter
 from bayes_herring.model.indices import LognormalIndex
 from bayes_herring.model.lazy import Tensor, pm, pt
 from bayes_herring.model.state import Biology, State
+from bayes_herring.stock import Stock
 
 _RESIDUAL_SD = {
     "residual_sd": Parameter("s.d. of a log residual whose least-squares weight is 1"),
@@ -24,11 +25,12 @@ _RESIDUAL_SD = {
 class CatchAtAge(CatchLikelihood):
     """Catch in numbers, lognormal at each age. Years without it are fitted in tonnes.
 
-    With a least-squares `weight`, all ages share one s.d. With a `yield_weight`, the tonnes are
-    fitted in every year.
+    Only `ages` are fitted. With a least-squares `weight`, they share one s.d. With a
+    `yield_weight`, the tonnes are fitted in every year.
     """
 
     form: str = "at_age"
+    ages: AgeRange | None = None
     weight: PositiveFloat | None = None
     yield_weight: PositiveFloat | None = None
     parameters: ClassVar = {
@@ -46,12 +48,18 @@ class CatchAtAge(CatchLikelihood):
                 "is taken as closed then: correct one of the two tables."
             )
         catch = np.where(tonnes[:, None] == 0, np.nan, catch)
-        if (held := catch > 0).any():
+        fitted = np.where(age_groups.within(stock, self.ages), catch, np.nan)
+        if self.ages:
+            builder.notes.append(
+                f"Only ages {self.ages[0]}-{self.ages[1]} of the catch are fitted."
+            )
+        if (held := fitted > 0).any():
             sd = _sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight)
             if not self.weight:  # without a floor, the mode fits some one age exactly
                 sd = pt.sqrt(sd**2 + builder.parameter("catch_sd", fleet) ** 2)
-            log_expected = pt.log(pt.switch(held, state.catch_at_age[fleet], 1.0))
-            _observe_cells(builder, "catch_at_age", fleet, catch, log_expected, sd)
+            counted = state.catch_at_age[fleet] * _counted(builder, state)
+            log_expected = pt.log(pt.switch(held, counted, 1.0))
+            _observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd)
 
         years = np.flatnonzero((tonnes > 0) & (~held.any(axis=1) | bool(self.yield_weight)))
         if years.size:
@@ -119,7 +127,6 @@ class IndexAtAge(LognormalIndex):
         stock = builder.stock
         index = stock.values("index_at_age", survey)
         timing = stock.values("index_timing", survey, fill=stock.about.surveys[survey].timing)
-        drift = 1.0
         if (index > 0).any():
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
                 builder.notes.append(
@@ -133,9 +140,22 @@ class IndexAtAge(LognormalIndex):
         if (index > 0).any():
             drift = self.varying.apply(builder, 1.0, "catchability", survey)
             seen = drift * state.numbers_at(timing) * _per_fish(builder, biology, survey)
+            seen *= _counted(builder, state)
             (self._pooled if self.pooled else self._by_age)(builder, biology, survey, index, seen)
-        if not self.pooled and (self.ages is None or self.ages[0] < stock.ages[0]):
+        if self._fits_prerecruits(stock):
             self._prerecruits(builder, state, survey)
+
+    def year_classes(self, stock: Stock, survey: str) -> list[int]:
+        """Return the year classes that have a fitted index of their own."""
+        held = (stock.values("index_at_age", survey) > 0) & age_groups.within(stock, self.ages)
+        born = (stock.years[:, None] - stock.ages)[held & (not self.pooled)].tolist()
+        if self._fits_prerecruits(stock):
+            seen = stock.values("prerecruit_index", survey) > 0
+            born += (stock.years[seen] + 1 - stock.ages[0]).tolist()
+        return born
+
+    def _fits_prerecruits(self, stock: Stock) -> bool:
+        return not self.pooled and (self.ages is None or self.ages[0] < stock.ages[0])
 
     def _by_age(
         self, builder: Builder, biology: Biology, survey: str, index: NDArray, seen: Tensor
@@ -177,7 +197,8 @@ class IndexAtAge(LognormalIndex):
         scale = np.exp(np.log(total[years] / rough[years]).mean())
         expected = _catchability(builder, survey, "q", scale) * (given * seen).sum(axis=1)[years]
         sd = _with_known_error(builder, survey, self._one_sd(builder, survey, "index_at_age_sd"))
-        _observe_series(builder, "pooled_index", survey, total, years, expected, sd[years, 0])
+        _observe_series(builder, "index_pooled", survey, total, years, expected, sd[years, 0])
+        builder.used.add(("index_at_age", survey))
 
     def _prerecruits(self, builder: Builder, state: State, survey: str) -> None:
         """Fit the index of fish a year too young for the model to the next year's recruits."""
@@ -200,6 +221,14 @@ class IndexAtAge(LognormalIndex):
         if self.weight:
             return _weighted_sd(builder, self.weight)
         return builder.parameter("index_at_age_sd", survey, called=called, late=True)
+
+
+def _counted(builder: Builder, state: State) -> Tensor:
+    """Return the share of the model's fish that the data count: no plus group, if they have none."""
+    if builder.stock.about.plus_group:
+        return 1.0
+    newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]
+    return pt.ones(builder.stock.values("weight").shape)[1:, -1].set(newcomers)
 
 
 def _per_fish(builder: Builder, biology: Biology, survey: str) -> Tensor:

@@ -71,14 +71,10 @@ class SelectivityAtAge(Selectivity):
             slopes = pm.Normal(name, 0, spread, dims=dim)[None]
         builder.starts[name] = _rough_slopes(builder, gear)[: len(young)]
         logs = pt.concatenate([0 * slopes[:, :1], pt.cumsum(slopes, axis=1)], axis=1)
-        return self.rescaled(builder, pt.exp(logs)[:, group])
-
-    def rescaled(self, builder: Builder, curve: Tensor) -> Tensor:
-        """Return selectivity, with age as its last axis, over its mean at the reference ages."""
-        ages = age_groups.reference_ages(builder.stock, self.reference_ages)
-        first, last = builder.stock.ages[ages[[0, -1]]]
-        builder.notes.append(f"F is the mean over ages {first}-{last}.")
-        return curve / curve[..., ages].mean(axis=-1, keepdims=True)
+        curve, ages = pt.exp(logs)[:, group], age_groups.reference_ages(stock, self.reference_ages)
+        if builder.spec.population.form != "updated_selection":  # which rescales it again
+            builder.notes.append(age_groups.meaning_of_f(stock, ages))
+        return curve / curve[:, ages].mean(axis=1, keepdims=True)
 
 
 def _rough_slopes(builder: Builder, fleet: str) -> NDArray:

@@ -1,3 +1,65 @@
 """Figures of the classical methods."""
 
-EXHIBITS = ()
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bayes_herring.advice.advice import Advice
+from bayes_herring.classical.anova import analyses
+from bayes_herring.reporting import style
+from bayes_herring.reporting.data_fits import bubbles
+from bayes_herring.reporting.exhibit import exhibit
+from bayes_herring.reporting.style import finish, panels, plain
+
+
+def _by_gear(advice: Advice, part: str) -> pd.DataFrame:
+    tables = {gear: getattr(each, part) for gear, each in analyses(advice.stock).items()}
+    return pd.concat(tables, names=["gear"]).reset_index(0) if tables else pd.DataFrame()
+
+
+@exhibit("Consistency of the data at age", lambda advice: _by_gear(advice, "residuals"))
+def consistency(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """What effects of age, year and year class leave of the log data (Shepherd and Nicholson).
+
+    No assessment enters. Large circles are noisy cells, and blocks of one kind are changes in the
+    fishery or the sampling.
+    """
+    return bubbles(advice, table, ax, "residual", 45, [(1, "+1"), (-1, "\N{MINUS SIGN}1")])
+
+
+@exhibit("Variance of the data at age", lambda advice: _by_gear(advice, "table"))
+def analysis_of_variance(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """The share of the log data's sum of squares that each effect adds to those before it."""
+    [ax] = panels(ax, height=1.4 + 0.4 * table["gear"].nunique())
+    sums = table.pivot_table("sum_of_squares", "gear", "term", sort=False)
+    shares = 100 * sums.div(sums.sum(axis=1), axis=0)
+    for i, (term, left) in enumerate((shares.cumsum(axis=1) - shares).items()):
+        label = str(term).replace("_", " ").capitalize()
+        ax.barh(range(len(shares)), shares[term], left=left, color=style.colour(i), label=label)
+    finish(ax, "", "Sum of squares (%)", from_zero=False)
+    ax.set_yticks(range(len(shares)), list(map(plain, shares.index)))
+    ax.invert_yaxis()
+    return ax
+
+
+def _survival(advice: Advice) -> pd.DataFrame:
+    if "apparent_survival" not in (posterior := advice.posterior):
+        return pd.DataFrame()
+    ages, survival = posterior.labels("apparent_survival"), posterior["apparent_survival"][0]
+    return pd.DataFrame({"age": ages, "apparent_survival": survival})
+
+
+@exhibit("Apparent survival", _survival)
+def apparent_survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
+    """A year class's run over its spawners of the year before; the last bar includes older fish.
+
+    It exceeds 1 where fish are still joining the run, or the spawn index misses some.
+    """
+    [ax] = panels(ax)
+    ax.bar(table["age"], table["apparent_survival"], color=style.BLUE)
+    ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle="--")
+    return finish(ax, "Apparent survival", "Age of the spawners (years)")
+
+
+EXHIBITS = (consistency, analysis_of_variance, apparent_survival)

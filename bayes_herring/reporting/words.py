@@ -13,6 +13,8 @@ _NAMES = {
     "steepness": "Steepness",
     "spawning_biomass": "Spawning biomass in {year} (t)",
     "depletion": "Spawning biomass in {year} / B0",
+    "simulated_unfished_biomass": "Unfished spawning biomass under past recruitments (t)",
+    "f0.1": "F0.1 (per year)",
     "fmsy": "FMSY (per year)",
     "msy": "MSY (t)",
     "bmsy": "BMSY (t)",
@@ -40,6 +42,8 @@ def rounded(value: Any, digits: int = 3) -> str:
 
 def percent(share: float) -> str:
     """Return a probability in whole percent, never claiming certainty."""
+    if math.isnan(share):
+        return rounded(share)
     return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
 
 
@@ -70,7 +74,9 @@ def status(advice: Advice) -> str:
     """Return the stock's status and next year's catch."""
     points, year = advice.reference_points().set_index("quantity"), advice.stock.years[-1]
     median, lower, upper = map(rounded, points.loc["spawning_biomass"])
-    text = f"Spawning biomass in {year} was {median} t (90% interval {lower} to {upper})"
+    interval = f"90% interval {lower} to {upper}"
+    interval = interval if advice.posterior.has_intervals else "this method gives no interval"
+    text = f"Spawning biomass in {year} was {median} t ({interval})"
     if "depletion" in points.index:
         text += f", {points.loc['depletion', 'median']:.0%} of unfished"
     if not (zones := advice.zones()).empty:
@@ -84,30 +90,31 @@ def status(advice: Advice) -> str:
 
 
 def decision(advice: Advice) -> pd.DataFrame:
-    """Return the decision table for reading."""
-    table = advice.decision_table()
-    return pd.DataFrame(
-        {
-            "Recruitment": table["recruitment"],
-            "Forecast (t)": table["forecast_biomass"].map(rounded),
-            "90% interval (t)": _intervals(table["forecast_lower"], table["forecast_upper"]),
-            "Cutoff (t)": table["cutoff"].map(rounded),
-            "P(below cutoff)": table["probability_below_cutoff"].map(percent),
-            "Harvest (t)": table["harvest"].map(rounded),
-        }
-    )
+    """Return the decision table for reading, without the columns that do not apply."""
+    table, intervals = advice.decision_table(), advice.posterior.has_intervals
+    columns: dict[str, Any] = {
+        "Recruitment": table["recruitment"],
+        "Forecast (t)": table["forecast_biomass"].map(rounded),
+    }
+    if intervals:
+        columns["90% interval (t)"] = _intervals(table["forecast_lower"], table["forecast_upper"])
+    if advice.cutoff:
+        columns["Cutoff (t)"] = table["cutoff"].map(rounded)
+    if advice.cutoff and intervals:
+        columns["P(below cutoff)"] = table["probability_below_cutoff"].map(percent)
+    return pd.DataFrame(columns | {"Harvest (t)": table["harvest"].map(rounded)})
 
 
 def reference_points(advice: Advice) -> pd.DataFrame:
     """Return the reference points for reading."""
     table, year = advice.reference_points(), advice.stock.years[-1]
-    return pd.DataFrame(
-        {
-            "Quantity": [_NAMES.get(name, name).format(year=year) for name in table["quantity"]],
-            centre(advice): table["median"].map(rounded),
-            "90% interval": _intervals(table["lower"], table["upper"]),
-        }
-    )
+    columns: dict[str, Any] = {
+        "Quantity": [_NAMES.get(name, name).format(year=year) for name in table["quantity"]],
+        centre(advice): table["median"].map(rounded),
+    }
+    if advice.posterior.has_intervals:
+        columns["90% interval"] = _intervals(table["lower"], table["upper"])
+    return pd.DataFrame(columns)
 
 
 def centre(advice: Advice) -> str:
