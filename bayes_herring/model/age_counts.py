@@ -35,9 +35,9 @@ def effective_sample_size(samples: ArrayLike, age_index: int) -> float:
 class Counted(AgeLikelihood):
     """A likelihood in which each sample has a size. Ages are pooled only if `pool_below` > 0.
 
-    The size is `sample_size` if that is set, and else the stock's effective sample size. Failing
-    that, or without `use_effective_size`, it is n / (1 + n / `most_fish`) for n fish aged, since
-    fish from one load are alike.
+    The size is `sample_size` if that is set. Otherwise it is the stock's effective sample size,
+    or n / (1 + n / `most_fish`) for n fish aged, since fish from one load are alike. Where a
+    sample has both, `use_effective_size` chooses.
     """
 
     pool_below: float = Field(0.0, ge=0, lt=0.5)
@@ -58,10 +58,10 @@ class Counted(AgeLikelihood):
             stock.values(table, gear)[bins.years]
             for table in ("effective_sample_size", "sample_size")
         )
+        known = (effective > 0) & (self.use_effective_size | ~(aged > 0))
         # A row that sums to 1 holds shares. One that sums to 100 may hold percentages, but a
         # size of 100 is then as good a guess as any.
         aged = np.where(aged > 0, aged, np.where(total > 1.5, total, np.nan))
-        known = (effective > 0) & self.use_effective_size
         sizes = np.where(known, effective, aged / (1 + aged / self.most_fish))
         if unknown := stock.years[bins.years[np.isnan(sizes)]].tolist():
             raise InputError(
@@ -71,7 +71,7 @@ class Counted(AgeLikelihood):
             )
         if (~known & (sizes < 0.9 * aged)).any():
             builder.notes.append(
-                f"Age samples with no effective size count as at most {self.most_fish:.0f} fish."
+                f"An age sample of n fish counts as n / (1 + n / {self.most_fish:.0f})."
             )
         return sizes
 
@@ -82,7 +82,8 @@ class Counted(AgeLikelihood):
         held = 1.0 * bins.held
         shares = expected / (expected * held).sum(axis=1, keepdims=True) * held + (1 - held)
         builder.observe(
-            *("ages", gear, bins.years, pm.CustomDist, shares, held, *sizes),
+            *("ages", gear, bins.years, pm.CustomDist),
+            *(shares, held, *sizes),
             signature=f"(a),(a){',()' * len(sizes)}->(a)",
             observed=bins.observed,
             dims=("age",),
@@ -106,6 +107,7 @@ class DirichletMultinomial(Counted):
     """A multinomial with estimated overdispersion: n fish count as (1 + theta n) / (1 + theta)."""
 
     form: str = "dirichlet_multinomial"
+    use_effective_size: bool = False
     most_fish: PositiveFloat = 1e12
     parameters: ClassVar = {
         "age_concentration": Parameter("theta: where small, the share of a sample that counts")
