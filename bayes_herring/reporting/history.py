@@ -68,7 +68,7 @@ def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 @exhibit("Recruitment", _series("recruitment"))
 def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """Fish entering the model at its youngest age."""
+    """The size of each year class as it enters the model."""
     [ax] = panels(ax)
     ax.vlines(table["year"], table["lower"], table["upper"], color=style.BLUE, alpha=0.5)
     ax.plot(table["year"], table["median"], "o", color=style.BLUE, markersize=3.5)
@@ -76,7 +76,11 @@ def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _recruits(advice: Advice) -> str:
-    return f"Recruits at age {advice.stock.ages[0]} (millions)"
+    posterior = advice.posterior
+    age = (
+        posterior["recruitment_age"][0] if "recruitment_age" in posterior else advice.stock.ages[0]
+    )
+    return f"Recruits at age {age:g} (millions)"
 
 
 def _stock_recruit(advice: Advice) -> pd.DataFrame:
