@@ -81,9 +81,9 @@ class SpawnRecords(NamedTuple):
 
 def read_spawn_records(folder: Path) -> SpawnRecords:
     """Read and check the records in a folder."""
-    kinds = {"surface": _Surface, "transects": _Transect, "quadrats": _Quadrat}
-    records = SpawnRecords(*(_read(folder / f"{n}.csv", kind) for n, kind in kinds.items()))
-    surface, transects, quadrats = records
+    surface = _read(folder / "surface.csv", _Surface)
+    transects = _read(folder / "transects.csv", _Transect)
+    quadrats = _read(folder / "quadrats.csv", _Quadrat)
     if surface.empty and transects.empty:
         raise InputError(f"{folder}: there are no spawn records. Add surface.csv or transects.csv.")
     key, bed = list(_Transect.key), list(_Record.key)
@@ -99,7 +99,7 @@ def read_spawn_records(folder: Path) -> SpawnRecords:
         transects[~_among(transects, quadrats, key) & (transects["kelp_plants"] == 0)],
         "this transect has no quadrats and no kelp. List its quadrats, with 0 layers if bare.",
     )
-    return records
+    return SpawnRecords(surface, transects, quadrats)
 
 
 def _among(rows: pd.DataFrame, others: pd.DataFrame, key: list[str]) -> pd.Series:

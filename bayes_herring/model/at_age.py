@@ -224,7 +224,7 @@ class IndexAtAge(LognormalIndex):
 
 
 def _counted(builder: Builder, state: State) -> Tensor:
-    """Return the share of the model's fish that the data count: no plus group, if they have none."""
+    """Return the share of the model's fish that the data count, which may omit a plus group."""
     if builder.stock.about.plus_group:
         return 1.0
     newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]

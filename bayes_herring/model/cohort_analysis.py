@@ -155,11 +155,18 @@ class CohortAnalysis(Population):
 
 def _surveyed(builder: Builder) -> NDArray:
     """Return, by age in the last year, whether a year class has an index of its own."""
-    stock = builder.stock
-    seen = []
+    stock, seen = builder.stock, []
+    tuned = (stock.values("index") > 0).any()
     for survey in stock.surveys:
         if isinstance(index := builder.choice("index", survey), IndexAtAge):
             seen += index.year_classes(stock, survey)
+            ages = age_groups.within(stock, index.ages)
+            tuned |= (stock.values("index_at_age", survey)[:, ages] > 0).any()
+    if not tuned:
+        raise InputError(
+            f"{stock.name}: model '{builder.spec.name}' has no survey to be tuned to. Give an "
+            "index, or change the index's `ages` in the model file."
+        )
     return np.isin(stock.years[-1] - stock.ages, seen)
 
 

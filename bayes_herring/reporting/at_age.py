@@ -38,7 +38,7 @@ def _survey_totals(advice: Advice) -> pd.DataFrame:
         parts.append(totals.reset_index().assign(lower=np.nan, upper=np.nan))
     if not (pooled := fitted(advice, "index_pooled")).empty:
         data, sets = advice.posterior.idata["observed_data"], advice.posterior.record("data_sets")
-        sums = [data[name].values for name, (kind, _) in sets.items() if kind == "index_pooled"]
+        sums = [np.array(data[name]) for name, (kind, _) in sets.items() if kind == "index_pooled"]
         parts.append(pooled.assign(observed=np.concatenate(sums)))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
