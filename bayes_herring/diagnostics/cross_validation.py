@@ -10,13 +10,11 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from bayes_herring.diagnostics.importance import smoothed
-from bayes_herring.diagnostics.replay import flat_draws
+from bayes_herring.diagnostics.replay import TOTAL_CATCH, flat_draws
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Spec
 from bayes_herring.model.builder import Builder
 
-# Catch in total is left out: each year's F follows it, so it predicts nothing.
-PREDICTED = ("index", "index_at_age", "prerecruit_index", "ages", "catch_at_age")
 _COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes
 
 
@@ -31,7 +29,7 @@ def leave_one_out(posterior: Posterior) -> pd.DataFrame:
     penalties = posterior.idata.get("log_data_penalty", {})
     weights = posterior.record("spec")["data_weights"]
     for name, (kind, _) in posterior.record("data_sets").items():
-        if kind not in PREDICTED or name not in terms:
+        if kind in TOTAL_CATCH or name not in terms:
             continue
         weighted = f"{name}_weighting" in penalties
         power, rows = weights.get(name, weights.get(kind)) if weighted else 1.0, []
@@ -78,7 +76,7 @@ def information(posterior: Posterior) -> dict[str, float]:
         ]:
             count += int(tree["fitted"][residuals].sel(statistic="median", gear=gear).count())
         elif name in tree["observed_data"]:
-            count += np.count_nonzero(tree["observed_data"][name])
+            count += int(np.count_nonzero(tree["observed_data"][name]))
     total = sum(float(mode[name]) for name in mode if str(name).startswith("log_likelihood_"))
     size = checks["parameters"]
     aicc = 2 * size * count / (count - size - 1) - 2 * total if count > size + 1 else np.nan
@@ -98,10 +96,12 @@ def scales(posterior: Posterior, spec: Spec) -> dict[str, dict[str, Any]]:
             measure = "a density"
         elif form.form in _COUNTS:
             measure = "a probability of counts"
-            sizes = form.sizes(builder, gear, form.bins(posterior.stock.values("ages", gear)))
+            sizes = form.sizes(builder, gear, form.fitted_bins(posterior.stock, gear))
         else:
             measure = f"the density '{form.form}'"
-        values = observed[name].values if name in observed else getattr(form, "pool_below", 0)
+        values = observed[name].values if name in observed else np.zeros(0)
+        if name not in observed and kind == "ages":
+            values = form.fitted_bins(posterior.stock, gear).observed
         found[name] = {
             "kind": kind,
             "pointwise": name in observed,

@@ -39,7 +39,7 @@ def forecast_indices(
     replay, year = Replay(withheld(stock, ("ages",)), spec), stock.years[-1]
     tables = {}
     for name, (kind, _) in replay.builder.data_sets.items():
-        if kind in INDICES and name in replay.observed:
+        if "index" in kind and name in replay.observed:
             cells = replay.cells(name).query("observed > 0")
             cells["naive"] = cells.groupby("age", dropna=False)["observed"].shift()
             last = cells[cells["year"] == year]
@@ -53,7 +53,13 @@ def forecast_indices(
     outputs = {name: replay.log_density(name)[-1].sum() for name in tables}
     values = replay.evaluate(outputs | {"": replay.model["spawning_biomass"]}, draws)
     if not np.allclose(values[""], kept["spawning_biomass"].values, equal_nan=True):
-        raise InputError(f"the population of '{spec.name}' changes with the data to be forecast")
+        # In a cohort analysis, a year class's first index gives it a parameter of its own.
+        youngest = pd.concat(tables.values())["age"].min()
+        if np.isnan(youngest):
+            raise InputError(f"the population of '{spec.name}' changes with the data to forecast")
+        others = (stock.data["year"] < year) | (stock.data["age"] > youngest)
+        fewer = stock.data.assign(index_at_age=stock.data["index_at_age"].where(others))
+        return forecast_indices(Stock(stock.about, fewer), spec, posterior, rng)
     forecasts = []
     for name, rows in replay.simulate(tables, draws, rng).items():
         table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]

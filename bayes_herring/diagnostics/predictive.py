@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from bayes_herring.diagnostics.replay import Draws, Replay, flat_draws
+from bayes_herring.diagnostics.replay import TOTAL_CATCH, Draws, Replay, flat_draws
 from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import STATISTICS, Posterior, quantiles
 from bayes_herring.model import Spec
@@ -37,8 +37,8 @@ def posterior_predictive(posterior: Posterior, replicates: int = REPLICATES) -> 
     # With few draws, each serves several times.
     kept = kept.isel(draw=np.arange(replicates) % kept.sizes["draw"])
     draws = {each.name: kept[each.name].values for each in replay.model.free_RVs}
-    # Each year's F follows its catch, which leaves nothing to check.
-    names = [name for name, (kind, _) in replay.builder.data_sets.items() if kind != "catch"]
+    data_sets = replay.builder.data_sets.items()
+    names = [name for name, (kind, _) in data_sets if kind not in TOTAL_CATCH]
     return _check(replay, names, draws, rng)
 
 
@@ -76,23 +76,14 @@ def quantile_residuals(observed: NDArray, replicates: NDArray, rng: np.random.Ge
 
 def _check(replay: Replay, names: list[str], draws: Draws, rng: np.random.Generator) -> Checks:
     cells, summary, skipped = [], [], []
-    drawable = [name for name in names if name in replay.observed]
-    for name in set(names).difference(drawable):
+    for name in set(names).difference(replay.observed):
         skipped.append(f"{name} is not checked: it enters as a penalty, not as a distribution.")
-    try:
-        simulated = replay.simulate(drawable, draws, rng) if drawable else {}
-    except NotImplementedError:
-        simulated = {}
-        for name in drawable:
-            try:
-                simulated |= replay.simulate([name], draws, rng)
-            except NotImplementedError:
-                skipped.append(f"{name} is not checked: its likelihood cannot simulate data.")
-    for name, rows in simulated.items():
+    drawable = [name for name in names if name in replay.observed]
+    for name, rows in replay.simulate(drawable, draws, rng).items():
         table, rows = replay.cells(name), rows.reshape(len(rows), -1)
         sound = np.isfinite(rows).all(axis=1)
         if sound.mean() < 0.5:
-            skipped.append(f"{name} is not checked: most draws give no finite data.")
+            skipped.append(f"{name} is not checked: its likelihood cannot simulate it.")
             continue
         # A cell that is not fitted, such as a pooled age, is 0 in the data and every replicate.
         fitted = (table["observed"].to_numpy() != 0) | rows[sound].any(axis=0)

@@ -14,6 +14,8 @@ from bayes_herring.model.lazy import Tensor, pm, pytensor
 from bayes_herring.stock import Stock
 
 Draws = dict[str, NDArray]  # by variable, with a row for each draw
+# Each year's F follows its total catch, which leaves nothing to check or to predict.
+TOTAL_CATCH = ("catch", "catch_numbers")
 
 
 def flat_draws(group: xr.DataTree | xr.Dataset, most: int | None = None) -> xr.Dataset:
@@ -71,8 +73,11 @@ class Replay:
         """
         free = [each.name for each in self.model.free_RVs]
         # Named parameters go over as they are: the data may set the scale of their priors.
-        named = [name for name in self.builder.uses if name in posterior]
-        draws = {name: posterior[name].values for name in named}
+        draws = {
+            name: posterior[name].values
+            for name in self.builder.uses
+            if name in posterior and posterior[name].shape[1:] == self.model[name].type.shape
+        }
         for name in free:
             dims = self.model.named_vars_to_dims.get(name) or ()
             labels = {dim: list(self.model.coords[dim]) for dim in dims}
@@ -88,7 +93,7 @@ class Replay:
 
     def prior(self, count: int, rng: np.random.Generator) -> Draws:
         """Return draws of the parameters from their priors."""
-        data = tuple(self.builder.data_sets)
+        data = (*self.builder.data_sets, "catch_shortfall")  # a known catch is data too
         if penalties := [p.name for p in self.model.potentials if not p.name.startswith(data)]:
             raise InputError(f"'{penalties[0]}' is a penalty, from which nothing can be drawn")
         for name, use in self.builder.uses.items():
@@ -112,7 +117,7 @@ class Replay:
         """Return a replicate of each data set for each draw; NaN where a draw can give none."""
         variables = {name: self.observed[name] for name in names}
         inputs = [each for v in variables.values() for each in v.owner.inputs if _is_array(each)]
-        values = self.evaluate({each: each for each in inputs}, draws)
+        values = self.evaluate({each: each for each in inputs}, draws) if inputs else {}
         replicates = {}
         for name, variable in variables.items():
             own = {e: values[e].astype(e.dtype) for e in variable.owner.inputs if _is_array(e)}
@@ -121,7 +126,7 @@ class Replay:
             for i, row in enumerate(replicates[name]):
                 try:
                     row[:] = _draw_once([variable], {e: v[i] for e, v in own.items()}, rng)[0]
-                except ValueError:  # NumPy's word for an impossible parameter
+                except (ValueError, NotImplementedError):  # an impossible draw, or no way to draw
                     continue
         return replicates
 

@@ -127,7 +127,7 @@ def power_scaling(table: pd.DataFrame, ax: Any) -> list[Axes]:
     rows = table.assign(name=table["kind"] + ": " + table["component"].str.replace("_", " "))
     wide = rows.pivot(index="name", columns="quantity").loc[rows["name"].unique()]
     order = rows["quantity"].unique()
-    text = wide["change"][order].map(lambda value: "" if np.isnan(value) else f"{value:+.0%}")
+    text = wide["change"][order].map(lambda value: "" if np.isnan(value) else f"{value:+z.0%}")
     return shaded(wide["sensitivity"][order], text, 0.25, ax)
 
 

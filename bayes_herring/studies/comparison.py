@@ -81,8 +81,10 @@ def _entries(sources: Any, models: list[Any], priors: Any, control: Any) -> list
     entries: list[Entry] = []
     for label, source in named:
         if saved := fits.saved_fit(source):
-            entries.append((str(label) or saved.spec.name, saved, saved.spec, saved._advice.rule))
-        for model in models or ([] if saved else [None]):
+            folder = Path(source).resolve().stem if isinstance(source, str | Path) else ""
+            name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
+            entries.append((name, saved, saved.spec, saved._advice.rule))
+        for model in models or ([] if saved and priors is None else [None]):
             stock, spec = fits.problem_of(saved or source, model, priors, control)
             name = f"{label} {spec.name}" if label and models else str(label) or spec.name
             rule = saved._advice.rule if saved else rule_of(stock)

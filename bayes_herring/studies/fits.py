@@ -1,6 +1,5 @@
 """What the studies that refit a model share: each task's result, and the account of the fits."""
 
-import re
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -26,6 +25,7 @@ CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 PARTS = ("decision", "estimates", "timeseries")  # the tables of a `digest`
 _SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
 _DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
+_SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se": "s.e."}
 _AT_THE_MODE = "Fits are at the posterior mode, with Laplace intervals. Nothing was sampled."
 
 
@@ -106,7 +106,10 @@ def state(outcome: Outcome) -> str:
     """Return whether a task's fit converged, did not, or failed."""
     if outcome.error is not None:
         return FAILED
-    return CONVERGED if outcome.value["verdict"]["converged"] else NOT_CONVERGED
+    found = outcome.value["verdict"]
+    if found["converged"]:
+        return CONVERGED
+    return "unreliable" if found["method"] == "reweighted" else NOT_CONVERGED
 
 
 def account(outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
@@ -186,14 +189,15 @@ def section(title: str, table: pd.DataFrame, text: str = "") -> list[Block]:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with its column names, and the names of quantities, as words."""
-    words = table.rename(
-        columns=lambda name: re.sub("^[a-z]", lambda m: m[0].upper(), name.replace("_", " "))
-    )
-    return (
-        words.assign(Quantity=words["Quantity"].str.replace("_", " "))
-        if "Quantity" in words
-        else words
-    )
+    words = table.rename(columns=_in_words)
+    if "Quantity" in words:
+        words["Quantity"] = words["Quantity"].str.replace("_", " ")
+    return words
+
+
+def _in_words(name: str) -> str:
+    text = " ".join(_SPELLINGS.get(word, word) for word in name.split("_"))
+    return text[0].upper() + text[1:]
 
 
 def require_one(outcomes: Mapping[str, Outcome], keys: Sequence[str]) -> None:

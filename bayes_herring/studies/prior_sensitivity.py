@@ -218,7 +218,8 @@ def _of_scenarios(
         charts["biomass"] = Chart(
             "Biomass", _BIOMASS, partial(figures.overlay, biomass, "scenario")
         )
-        if any(f.startswith("data_weights") for f in factors) and len(tables["misfit"]):
+        refitted = len(tables["misfit"]) and tables["misfit"]["scenario"].nunique() > 1
+        if refitted and any(factor.startswith("data_weights") for factor in factors):
             draw = partial(figures.misfit, tables["misfit"])
             charts["misfit"] = Chart("The fit to each data set", _MISFIT, draw)
     details = fits.section("The fits", tables["fits"]) + [n for n in notes if n not in summary]

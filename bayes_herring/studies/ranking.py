@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes_herring.advice.rules import ConstantF, HarvestRule
-from bayes_herring.diagnostics.cross_validation import PREDICTED, stacking_weights
+from bayes_herring.diagnostics.cross_validation import stacking_weights
 from bayes_herring.diagnostics.importance import MOST_K, weighted_quantiles
+from bayes_herring.diagnostics.replay import TOTAL_CATCH
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Outcome
 
@@ -49,7 +50,7 @@ def _unfit(outcome: Outcome, criterion: str) -> str | None:
     if result["verdict"]["method"] != "nuts":
         return "it was not sampled"
     for name, scale in result["scales"].items():
-        if scale["kind"] in PREDICTED and not scale["pointwise"]:
+        if scale["kind"] not in TOTAL_CATCH and not scale["pointwise"]:
             return f"{name} enters as {scale['measure']}, which has no term for each observation"
     return None if len(result["loo"]) else "it fits no index or age sample"
 
@@ -59,7 +60,7 @@ def _differs(one: Mapping[str, Any], other: Mapping[str, Any], criterion: str) -
         if one["data"].get(table) != other["data"].get(table):
             return f"their data differ, in '{table}'"
     for name, scale in {**one["scales"], **other["scales"]}.items():
-        if criterion == "loo" and scale["kind"] not in PREDICTED:
+        if criterion == "loo" and scale["kind"] in TOTAL_CATCH:
             continue
         a, b = one["scales"].get(name), other["scales"].get(name)
         if not (a and b):

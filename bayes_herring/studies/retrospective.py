@@ -62,7 +62,8 @@ def retro(
         for each in fits.listed(model) or [None]
     ]
     stock, rule = problems[0][0], saved and saved._advice.rule
-    if not 1 <= peels <= (most := len(stock.years) - _FEWEST_YEARS):
+    most = len(stock.years) - _FEWEST_YEARS
+    if not 1 <= peels <= most:
         raise InputError(
             f"peels is {peels}, and {stock.name} has {len(stock.years)} years. Give 1 to {most}."
         )
@@ -210,7 +211,8 @@ _RHO = (
 _SKILL = (
     "Each year is forecast from its catch and the earlier data. A MASE under 1 beats the latest "
     "observed value. Bias is the mean log ratio of forecast to index. Coverage of the 90% "
-    "interval should be near 0.9. A higher log score is better."
+    "interval should be near 0.9. A higher log score is better. Set models against each other "
+    "only where they have the same number of forecasts."
 )
 _NO_FORECASTS = (
     "no index was forecast. That needs a model with a distribution for its indices, and index "

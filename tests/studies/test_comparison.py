@@ -1,0 +1,92 @@
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import bayes_herring as bh
+from bayes_herring.advice.rules import Cutoff
+from bayes_herring.diagnostics.cross_validation import information, leave_one_out, stacking_weights
+from bayes_herring.studies.ranking import averaged
+
+QUICK = {"mode": True, "draws": 50, "workers": 1}
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape")
+def test_loo_is_arviz_s(nuts_fit):
+    ours = leave_one_out(nuts_fit._posterior)
+    assert not ours["data"].str.startswith("catch").any()
+    for name in ("index_dive", "ages_gillnet"):
+        theirs, own = (
+            az.loo(nuts_fit.idata, var_name=name, pointwise=True, reff=1),
+            ours["data"] == name,
+        )
+        assert ours["elpd"][own].tolist() == pytest.approx(theirs.elpd_i.values.tolist())
+        assert ours["pareto_k"][own].tolist() == pytest.approx(theirs.pareto_k.values.tolist())
+
+
+@given(arrays(float, (12, 3), elements=st.floats(-8, 2)))
+def test_no_mixture_beats_the_stacking_weights(elpd):
+    weights, others = stacking_weights(elpd), np.random.default_rng(0).dirichlet([0.5] * 3, 500)
+    best = np.log(np.exp(elpd) @ others.T).sum(axis=0).max()
+    assert weights.sum() == pytest.approx(1)
+    assert np.log(np.exp(elpd) @ weights).sum() >= best - 1e-3
+
+
+def test_aicc_counts_every_fitted_value(mode_fit):
+    found, observed = information(mode_fit._posterior), mode_fit.idata["observed_data"]
+    n, p = sum(int((each > 0).sum()) for each in observed.values()), found["parameters"]
+    total = sum(float(mode_fit.idata["mode"][f"log_likelihood_{name}"]) for name in observed)
+    assert found["aicc"] == pytest.approx(-2 * total + 2 * p + 2 * p * (p + 1) / (n - p - 1))
+
+
+def test_advice_is_averaged_over_the_mixture_and_not_over_harvests():
+    def uniform(lower, upper, count):
+        biomass = np.linspace(lower, upper, count)
+        return {
+            "draws": pd.DataFrame(
+                {"recruitment": "good", "biomass": biomass, "b0": 4000, "harvest": 0}
+            )
+        }
+
+    results = {"low": uniform(0, 1000, 4001), "high": uniform(1000, 1300, 1001)}
+    [row] = averaged(results, {"low": 0.25, "high": 0.75}, Cutoff()).itertuples(index=False)
+    # A third of the way through the higher model's range, 100 t above the cutoff.
+    assert row[1:] == pytest.approx((1100, 1000, 100, 200, 1280, 0.25), rel=0.01)
+
+
+def test_a_fit_averaged_with_itself_gives_its_own_advice(nuts_fit, tmp_path):
+    study = bh.compare({"a": nuts_fit, "b": nuts_fit}, workers=1, out=tmp_path)
+    assert study["loo"]["weight"].tolist() == pytest.approx([0.5, 0.5])
+    pd.testing.assert_frame_equal(study["averaged_decision"], nuts_fit.decision_table(), rtol=0.005)
+    assert "Pareto k" in (tmp_path / "report.html").read_text()
+
+
+def test_only_like_is_ranked_with_like(mode_fit, haida_gwaii):
+    changes = {
+        "constant": {"mortality": {"varying": "constant"}},
+        "counts": {"ages": "multinomial"},
+        "pooled": {"ages": {"pool_below": 0.05}},
+        "weighted": {"data_weights": {"index": 2}},
+    }
+    models = [{"extends": "herring", "name": name, **own} for name, own in changes.items()]
+    fits = [bh.assess(haida_gwaii, model, mode=True, draws=50) for model in models]
+    shorter = bh.assess(haida_gwaii.until(1999), mode=True, draws=50)
+    study = bh.compare([mode_fit, *fits, shorter], **QUICK)
+    assert set(study["aicc"]["model"]) == {"herring", "constant"} and "loo" not in study.tables
+    reasons = study["not_ranked"].query("criterion == 'AICc'").set_index("model")["reason"]
+    words = {
+        "counts": "probability",
+        "pooled": "pool",
+        "weighted": "weight 2",
+        "herring (2)": "'year'",
+    }
+    assert all(word in reasons[name] for name, word in words.items())
+
+
+def test_one_stock_alone_is_set_beside_the_classical_methods():
+    study = bh.compare("iceland", **QUICK)
+    assert study["decision"]["model"].unique().tolist() == ["catch-at-age", "amci", "adapt", "xsa"]
+    assert "xsa is not ranked by LOO or AICc: a classical method has no likelihood" in str(study)

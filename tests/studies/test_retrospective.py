@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import bayes_herring as bh
+from bayes_herring.cli import main
+from bayes_herring.diagnostics.forecast_skill import forecast_indices, skill, withheld
+from bayes_herring.studies import fits
+from bayes_herring.studies.retrospective import mohns_rho, terminal_errors
+
+QUICK = {"mode": True, "draws": 200, "workers": 1}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    return bh.retro("haida-gwaii", peels=2, out=tmp_path_factory.mktemp("retro"), **QUICK)
+
+
+def series(peels, unconverged=()):
+    rows = [
+        ("m", peel, "spawning_biomass", 2000 + i, value, value - 15, value + 15)
+        for peel, values in enumerate(peels)
+        for i, value in enumerate(values)
+    ]
+    columns = ["model", "peel", "quantity", "year", "median", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=columns).sample(frac=1, random_state=0)
+    return table.assign(status=np.where(table["peel"].isin(unconverged), "failed", "converged"))
+
+
+PEELS = [[100, 200, 50, 80], [90, 210, 60], [95, 180], [150]]
+
+
+def test_rho_matches_a_worked_case():
+    # (60 - 50) / 50 = 0.2, (180 - 200) / 200 = -0.1 and (150 - 100) / 100 = 0.5; their s.d. is 0.3.
+    [row] = mohns_rho(terminal_errors(series(PEELS))).itertuples()
+    margin = 2.919986 * 0.3 / 3**0.5
+    assert (row.rho, row.lower, row.upper) == pytest.approx((0.2, 0.2 - margin, 0.2 + margin))
+    assert (row.peels, row.within) == (3, pytest.approx(1 / 3))
+
+
+def test_rho_leaves_out_closures_and_unconverged_fits():
+    [row] = mohns_rho(terminal_errors(series(PEELS, [3]))).itertuples()
+    assert (row.rho, row.peels, row.rho_with_unconverged) == pytest.approx((0.05, 2, 0.2))
+    assert mohns_rho(terminal_errors(series(PEELS, [0])))["rho"].isna().all()
+    closed = series([[0, 200, 50, 80], *PEELS[1:]])
+    assert mohns_rho(terminal_errors(closed))["rho"].item() == pytest.approx(0.05)
+
+
+def test_a_peel_is_a_fresh_fit_to_the_cut_data(study, haida_gwaii):
+    seed = study["fits"].set_index("fit").loc["herring to 1998", "seed"]
+    fresh = bh.assess(haida_gwaii.until(1998), mode=True, draws=200, seed=int(seed)).timeseries()
+    both = study["timeseries"].query("peel == 2").merge(fresh, on=["quantity", "year"])
+    assert both["year"].max() == 1998
+    assert both["median_x"].equals(both["median_y"]) and both["upper_x"].equals(both["upper_y"])
+
+
+def test_a_forecast_is_the_lognormal_of_the_withheld_fit(haida_gwaii):
+    fit = bh.assess(withheld(haida_gwaii), mode=True)
+    assert fit.idata["observed_data"]["index_dive_year"].max() == 1999
+    draws, rng = fit.idata["posterior"], np.random.default_rng(0)
+    [row] = forecast_indices(haida_gwaii, fit.spec, draws, rng).itertuples()
+    centre = np.log(draws["catchability_dive"] * draws["spawning_biomass"][..., -1]).values
+    by_draw = stats.norm(centre, draws["index_sd_dive"].values)
+    assert [row.naive, row.observed] == list(haida_gwaii.values("index", "dive")[-2:])
+    assert row.log_score == pytest.approx(np.log(by_draw.pdf(np.log(row.observed)).mean()))
+    levels = [by_draw.cdf(np.log(each)).mean() for each in (row.lower, row.median, row.upper)]
+    assert levels == pytest.approx([0.05, 0.5, 0.95], abs=0.04)
+
+    # Nothing of the value to be forecast reaches its forecast, even by way of a prior's scale.
+    data = haida_gwaii.data.copy(deep=True)
+    data["index"][-1] *= 100
+    other = bh.Stock(haida_gwaii.about, data)
+    again = forecast_indices(other, fit.spec, draws, np.random.default_rng(0))
+    assert again["median"].item() == pytest.approx(row.median)
+
+
+def test_skill_matches_a_worked_case():
+    columns = {"observed": [8, 2], "median": [4, 8], "naive": [1, 16], "lower": 3, "upper": 9}
+    found = skill(pd.DataFrame(columns | {"log_score": [-1, -2]}))
+    # In doublings, the errors are -1 and 2, and the naive ones -3 and 3.
+    expected = {"mase": 0.5, "bias": np.log(2) / 2, "coverage": 0.5, "log_score": -1.5}
+    assert found == pytest.approx({"forecasts": 2} | expected)
+
+
+def test_an_interrupted_study_resumes_to_the_same_tables(study, tmp_path, monkeypatch):
+    refit, calls = fits.refit, []
+
+    def counted(*inputs):
+        calls.append(inputs)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return refit(*inputs)
+
+    monkeypatch.setattr(fits, "refit", counted)
+    monkeypatch.setattr(type(study), "write", lambda *_: None)
+    with pytest.raises(KeyboardInterrupt):
+        bh.retro("haida-gwaii", peels=2, out=tmp_path, **QUICK)
+    again = bh.retro("haida-gwaii", peels=2, out=tmp_path, **QUICK)
+    assert len(calls) == len(study["fits"]) + 1
+    for name, table in study.tables.items():
+        pd.testing.assert_frame_equal(again[name], table, check_exact=True)
+
+
+def test_a_failed_peel_is_reported_and_sets_the_exit_status(tmp_path, monkeypatch, capsys):
+    refit = fits.refit
+    monkeypatch.setattr(fits, "refit", lambda s, *r: 1 / 0 if s.years[-1] == 1997 else refit(s, *r))
+    options = ["--model", "xsa", "--peels", "2", "--workers", "1", "--out", str(tmp_path)]
+    with pytest.raises(SystemExit, match="3"):
+        main(["retro", "iceland", *options])
+    assert "FAILED: xsa to 1997: ZeroDivisionError" in capsys.readouterr().out
+    assert "FAILED: xsa to 1997" in (tmp_path / "report.html").read_text()
+    assert (pd.read_csv(tmp_path / "tables" / "mohns_rho.csv")["peels"] == 1).all()
+
+
+def test_methods_are_set_side_by_side_and_a_cohort_analysis_is_scored():
+    found = bh.retro("iceland", ["xsa", "adapt"], peels=1, **QUICK)
+    assert found.converged and found["mohns_rho"]["rho"].notna().sum() == 6
+    assert found["forecast_skill"]["model"].tolist() == ["adapt"]
+    assert "xsa: no index was forecast" in str(found)
+
+
+@pytest.mark.parametrize("peels", [0, 48])
+def test_impossible_peels_are_refused(peels):
+    with pytest.raises(bh.InputError, match="Give 1 to 47"):
+        bh.retro("haida-gwaii", peels=peels)
