@@ -11,6 +11,7 @@ from bayes_herring.advice.season import (
     last_season,
     natural_mortality,
     rebalanced,
+    take,
     window,
     with_weights_of,
 )
@@ -146,7 +147,7 @@ class Equilibrium:
             moving = np.zeros(len(rows), bool)
             if density:
                 total = recruits * dynamics.biomass(alive, self.weight)
-                before, factor[rows] = factor[rows], density.rows(rows).factor(total)
+                before, factor[rows] = factor[rows], take(density, rows).factor(total)
                 moving |= np.abs(factor[rows] - before) > min(tolerance, 1e-5)
             if season.by_catch:
                 needed = rebalanced(now, season.allocation, landed)

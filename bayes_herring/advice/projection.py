@@ -20,6 +20,7 @@ from bayes_herring.advice.season import (
     Season,
     last_season,
     natural_mortality,
+    take,
     window,
     with_weights_of,
 )
@@ -214,17 +215,17 @@ class Future:
             np.tile(weight, (len(rows), 1)),
             posterior["survivors"][rows],
             posterior["spawning_biomass"][rows][:, born],
-            _rows(renewal, rows),
+            take(renewal, rows),
             recruits,
-            _rows(_recruitment(posterior, scenario), rows),
-            _rows(mortality, rows),
-            _rows(density, rows),
+            take(_recruitment(posterior, scenario), rows),
+            take(mortality, rows),
+            take(density, rows),
             shocks,
         )
 
     def rows(self, index: Any) -> "Future":
         """Return the future of some of the draws."""
-        others = {name: _rows(each, index) for name, each in vars(self).items() if name != "season"}
+        others = {name: take(each, index) for name, each in vars(self).items() if name != "season"}
         return Future(self.season.rows(index), **others)
 
     def opening(self) -> tuple[Season, NDArray]:
@@ -233,9 +234,7 @@ class Future:
             return self._opening(self.parents[:, 0])
         return self._opening(self.season.prefishery(self.survivors))
 
-    def step(
-        self, *, catch: ArrayLike | None = None, f: NDArray | None = None
-    ) -> tuple[Year, "Future"]:
+    def step(self, *, catch: ArrayLike | None = None, f: Any = None) -> tuple[Year, "Future"]:
         """Live through a year with a catch in tonnes, or else with an F by draw and fleet."""
         season, numbers = self.opening()
         for remaining in reversed(range(30)):
@@ -281,12 +280,6 @@ def check_window(stock: Stock, years: Years, name: str) -> None:
 def recent_years(stock: Stock, count: int) -> Years:
     """Return the window of a stock's last years."""
     return int(stock.years[-count:][0]), int(stock.years[-1])
-
-
-def _rows(part: Any, index: Any) -> Any:
-    if isinstance(part, tuple):
-        return part._make(_rows(each, index) for each in part)  # type: ignore[attr-defined]
-    return part[index] if isinstance(part, np.ndarray) else part
 
 
 def _conditions(

@@ -14,6 +14,7 @@ from bayes_herring.stock import Stock
 
 FLEET_LIMIT = 5.0  # the greatest F per year that a fleet can exert to take its catch
 _TINY = 1e-300
+_COHORTS = ("cohort_analysis", "updated_selection")  # the forms that can do without a plus group
 _RECENT = slice(-3, None)  # one year's F at age is noisy where catches at age set it
 
 
@@ -41,12 +42,13 @@ class Season:
     catch_weight: NDArray
     allocation: NDArray
     by_catch: bool = True
+    plus_group: bool = True  # if not, no fish outlives the oldest age
 
     def rows(self, index: Any) -> "Season":
         """Return the conditions of some of the draws."""
         return replace(
             self,
-            schedules=self.schedules._make(x[index] if np.ndim(x) else x for x in self.schedules),
+            schedules=take(self.schedules, index),
             fecundity=self.fecundity[index],
             catch_weight=self.catch_weight[index],
             allocation=self.allocation[index],
@@ -58,7 +60,10 @@ class Season:
 
     def fate(self, f: NDArray) -> Fate:
         """Return what becomes of one fish under F by draw and fleet."""
-        return self.population.fate(self.stock, self.schedules, f)
+        fate = self.population.fate(self.stock, self.schedules, f)
+        if self.plus_group:
+            return fate
+        return fate._replace(survives=fate.survives * (self.stock.ages < self.stock.ages[-1]))
 
     def landed(self, numbers: NDArray, fate: Fate) -> NDArray:
         """Return each fleet's catch."""
@@ -130,6 +135,13 @@ class Season:
         return (f @ groups) * pattern
 
 
+def take(part: Any, index: Any) -> Any:
+    """Return some draws of an array, or of the arrays in a named tuple; anything else as it is."""
+    if isinstance(part, tuple):
+        return type(part)(*(take(each, index) for each in part))
+    return part[index] if isinstance(part, np.ndarray) else part
+
+
 def rebalanced(effort: NDArray, allocation: NDArray, landed: NDArray) -> NDArray:
     """Return shares of F that bring the fleets' shares of the catch nearer to the allocation."""
     fished = landed.any(axis=1, keepdims=True)
@@ -160,6 +172,7 @@ def last_season(posterior: Posterior, by_catch: bool = True) -> Season:
         np.broadcast_to(catch_weight[-spec["growth"]["recent_years"] :].mean(axis=0), shape),
         np.tile(stock.allocation(), (posterior.rows, 1)),
         by_catch,
+        stock.about.plus_group or not ("method" in spec or spec["population"]["form"] in _COHORTS),
     )
 
 

@@ -25,10 +25,6 @@ class DensityEffect(NamedTuple):
         base, decay, b0 = self
         return (base + xp.exp(-decay * total_biomass / b0)) / (base + xp.exp(-decay))
 
-    def rows(self, index: Any) -> "DensityEffect":
-        """Return the effect in some of a fit's draws."""
-        return self._make(each[index] for each in self)
-
 
 class Mortality(Component):
     """A form of natural mortality."""

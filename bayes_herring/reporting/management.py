@@ -33,7 +33,7 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
     if limit is None and advice.rule.canadian:
         limit = reference(advice, LIMIT, "limit")
     if limit is not None:
-        parts.append({"quantity": ["limit"]} | posterior.summarise(limit.tonnes))
+        parts.append({"quantity": ["limit"], **posterior.summarise(limit.tonnes)})
     elif advice.cutoff:
         parts.append({"quantity": ["cutoff"], "median": advice.cutoff})
     parts += _indices(advice)
@@ -92,8 +92,8 @@ def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     production.figure.colorbar(dots, ax=production, format="%d")
     production.set_xlim(left=0)
     production.locator_params(axis="x", nbins=3)
-    labels = ("Index / its mean", "M (per year)", "Recruits (millions)", "Spawning biomass (t)")
-    labels += ("Recruitment deviation (log)", "Production (t)")
+    labels = ["Index / its mean", "M (per year)", "Recruits (millions)", "Spawning biomass (t)"]
+    labels += ["Recruitment deviation (log)", "Production (t)"]
     for panel, label in zip(axes, labels, strict=True):
         if not panel.has_data():
             panel.text(0.5, 0.5, "Not in this model", ha="center", color=style.GREY)

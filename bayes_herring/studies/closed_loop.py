@@ -87,7 +87,7 @@ def mse(
     _check(fits, options, refit, model, errors)
     runner = Runner(out, seed, scheduler, workers, progress)
     rules = _default_rules(fits[0]._advice.rule) if rule is None else named_rules(rule)
-    future = {"recruitment": recruitment, "recruitment_years": recruitment_years}
+    future: dict[str, Any] = {"recruitment": recruitment, "recruitment_years": recruitment_years}
     future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
     future |= {"weights": weights, "weight_years": weight_years}
     models = truths(fits, options, future, limit, upper, seed)
@@ -104,7 +104,8 @@ def mse(
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
     error = parse(Error, defaults | errors, "The assessment's error")
 
-    tables, notes, problems = {}, [], []
+    problems: list[str] = []
+    tables, notes = {}, []
     if refit:
         paths, tables["refits"], problems = refitted_rules(runner, assessor, models, procedures)
         error = trials.realised_error([p for each in paths.values() for p in each]) or error

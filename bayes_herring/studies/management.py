@@ -192,7 +192,8 @@ def _summary(
     if not math.isnan(risk := advised["probability_below_limit"]):
         lead += (
             f" With that catch, the probability that spawning biomass in "
-            f"{advised['spawning_year']} is under the limit, {outlook.limit.words}, is {words.percent(risk)}."
+            f"{advised['spawning_year']} is under the limit, {outlook.limit.words}, "
+            f"is {words.percent(risk)}."
         )
     columns = ("rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast")
     return [

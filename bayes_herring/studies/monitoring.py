@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.advice.projection import Year
-from bayes_herring.advice.season import past_season
+from bayes_herring.advice.season import past_season, take
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics, gears
 from bayes_herring.stock import Stock
@@ -40,6 +40,7 @@ class Monitoring:
     """The surveys and samples that go on, each as precise as it has been in each draw."""
 
     series: list[Series]
+    entering: NDArray  # the millions that reach the oldest age in the first year
 
     @classmethod
     def of(cls, posterior: Posterior, rows: NDArray) -> "Monitoring":
@@ -58,17 +59,16 @@ class Monitoring:
                     series.append(_age_samples(blank, history, years))
                 elif not is_fleet or (table, gear) in at_age:  # other catches are taken as known
                     series.append(_lognormal(blank, history, years))
-        return cls(series)
+        return cls(series, history.year(len(stock.years) - 1).outcome.survivors[:, -2])
 
     def rows(self, index: NDArray) -> "Monitoring":
         """Return the monitoring of some of the replicates."""
-        arrays = ("selection", "scale", "error")
-        return Monitoring(
-            [s._replace(**{n: getattr(s, n)[index] for n in arrays}) for s in self.series]
-        )
+        return Monitoring([take(each, index) for each in self.series], self.entering[index])
 
-    def extended(self, stock: Stock, year: Year, weight: NDArray, seed: list[int]) -> Stock:
-        """Return a stock with one more year of data, from one replicate's year and weights (kg)."""
+    def extended(self, stock: Stock, years: list[Year], weight: NDArray, seed: list[int]) -> Stock:
+        """Return a stock with the data of the last of one replicate's years. Weights are in kg."""
+        entering = years[-2].outcome.survivors[:, -2] if years[1:] else self.entering
+        year = _as_counted(stock, years[-1], entering)
         new = {str(name): _carried(stock, str(name)) for name in stock.data}
         new["weight"] = weight
         if "catch_weight" in new:
@@ -100,9 +100,9 @@ class Monitoring:
             else stock.values(name)
             for name, row in new.items()
         }
-        years = [*stock.years, stock.years[-1] + 1]
+        longer = [*stock.years, stock.years[-1] + 1]
         covariates = stock.data["covariate"].values.tolist()
-        return Stock.from_arrays(stock.about, years, stock.ages, tables, covariates)
+        return Stock.from_arrays(stock.about, longer, stock.ages, tables, covariates)
 
     def describe(self) -> str:
         """Return what is simulated, in words."""
@@ -120,13 +120,28 @@ class _History:
         self._f = posterior["fleet_fishing_mortality"][rows]
         self._years: dict[int, Year] = {}
 
-    def seen(self, series: Series, years: NDArray) -> NDArray:
-        """Return what a series measured, by year, replicate and perhaps age."""
-        for i in set(years) - self._years.keys():
+    def year(self, i: int) -> Year:
+        """Return the year at a position."""
+        if i not in self._years:
             season, numbers = past_season(self.posterior, i).rows(self.rows), self._numbers[:, i]
             self._years[i] = Year(season, numbers, season.outcome(numbers, self._f[:, i]))
-        weight = self.stock.values("weight")
-        return np.array([_seen(self.stock, series, self._years[i], weight[i]) for i in years])
+        return self._years[i]
+
+    def seen(self, series: Series, years: NDArray) -> NDArray:
+        """Return what a series measured, by year, replicate and perhaps age."""
+        weight, seen = self.stock.values("weight"), []
+        for i in years:
+            entering = self.year(i - 1).outcome.survivors[:, -2] if i else self._numbers[:, 0, -1]
+            year = _as_counted(self.stock, self.year(i), entering)
+            seen.append(_seen(self.stock, series, year, weight[i]))
+        return np.array(seen)
+
+
+def _as_counted(stock: Stock, year: Year, entering: NDArray) -> Year:
+    """Where the oldest age of the data is a true age, they leave out any older fish."""
+    if stock.about.plus_group:
+        return year
+    return year._replace(numbers=np.column_stack([year.numbers[:, :-1], entering]))
 
 
 def _seen(stock: Stock, series: Series, year: Year, weight: NDArray) -> NDArray:
@@ -141,7 +156,8 @@ def _seen(stock: Stock, series: Series, year: Year, weight: NDArray) -> NDArray:
         # A trace of F gives the ages that a test fishery would find in a closure.
         return year.numbers * year.season.fate(year.outcome.f + 1e-9).caught[:, fleet]
     about = stock.about.surveys[series.gear]
-    alive = year.numbers * fate.survives**about.timing
+    survives = year.season.population.fate(stock, year.season.schedules, year.outcome.f).survives
+    alive = year.numbers * survives**about.timing
     if about.measures in ("spawn", "eggs", "milt"):
         if series.table == "index":
             return year.outcome.spawning_biomass
@@ -161,7 +177,7 @@ def _selection(posterior: Posterior, gear: str) -> NDArray:
         return mature
     if "selectivity" in fitted:
         curve = fitted["selectivity"].sel(statistic="median", gear=survey.selectivity_of or gear)
-        if np.isfinite(last := curve.values[-1]).all():
+        if np.isfinite(last := np.asarray(curve)[-1]).all():
             return np.broadcast_to(last, mature.shape)
     return np.ones(mature.shape) if (stock.values("index_at_age", gear) > 0).any() else mature
 

@@ -10,7 +10,7 @@ import pandas as pd
 from bayes_herring.advice import trials
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.equilibrium import Renewal
-from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.projection import Future, Scenario, Year
 from bayes_herring.advice.risk import Basis, Belief, Outlook
 from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
 from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
@@ -39,8 +39,8 @@ def refitted_rules(
     for model in models:
         monitoring = Monitoring.of(model.advice.posterior, model.rows)
         for i in range(len(model.rows)):
-            row = np.array([i])
-            true = model.world.future.rows(row), monitoring.rows(row), model.scenario.allocation
+            one = np.array([i])
+            true = model.world.future.rows(one), monitoring.rows(one), model.scenario.allocation
             for name, procedure in procedures.items():
                 assessed = model.advice.stock, assessor.spec, procedure.rule, firsts[name]
                 tasks[repr((name, model.name, i))] = (
@@ -111,12 +111,13 @@ def replicate(
     stands. Samples depend on `sampling_seed` alone, so that all rules meet the same errors.
     """
     forecast, asked = [first[0]], [first[1]]
-    years, failures, refits = [], [], 0
+    years: list[Year] = []
+    failures, refits = [], 0
     for i in range(future.shocks.shape[1]):
         if i:
             biomass, catch = np.nan, asked[-1]
             if not isinstance(rule, ConstantCatch):
-                stock = monitoring.extended(stock, years[-1], future.weight[0], [sampling_seed, i])
+                stock = monitoring.extended(stock, years, future.weight[0], [sampling_seed, i])
                 refits += 1
                 try:
                     biomass, catch = _advised(stock, spec, rule, allocation)

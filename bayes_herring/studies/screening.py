@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -78,11 +78,12 @@ def screening(
     def at(view: Mapping[int, float], value: float) -> dict[str, float]:
         return pooled_scores({i: scores(i, value) for i in view}, view)  # type: ignore[arg-type]
 
+    def meets(view: Mapping[int, float], value: float) -> bool:
+        return at(view, value)["probability_above_limit"] >= objective
+
     rows = []
     for label, view in views.items():
-        best = trials.highest(
-            values, lambda x, v=view: at(v, x)["probability_above_limit"] >= objective
-        )  # type: ignore[misc]
+        best = trials.highest(values, partial(meets, view))
         row = {"operating_model": label, "rule": name, "setting": setting, "highest": best}
         rows.append(
             row | {"end_of_search": bool(best == values[-1])} | at(view, float(np.nan_to_num(best)))

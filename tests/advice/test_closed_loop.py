@@ -1,0 +1,155 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayes_herring as bh
+from bayes_herring.advice import trials
+from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.risk import Basis, Outlook
+from bayes_herring.advice.rules import Cutoff
+from bayes_herring.cli import main
+from bayes_herring.studies import refits
+from bayes_herring.studies.monitoring import Monitoring
+
+SMALL = {"years": 5, "replicates": 60, "progress": False}
+REFITS = {"refit": True, "replicates": 2, "years": 3, "workers": 1, "progress": False}
+
+
+def screened(fit, error, replicates=200):
+    rows, rule, outlook = np.resize(np.arange(1, 201), replicates), Cutoff(), Outlook(fit._advice)
+    future = Future.of(fit._posterior, fit._advice.settings, Scenario(), 6, rows=rows)
+    noise = np.random.default_rng(3).standard_normal((replicates, 6))
+    procedure = trials.Procedure(rule, outlook.belief, outlook.basis(rule))
+    world = trials.World(future, np.ones(replicates), np.ones(replicates), noise)
+    return trials.screen(procedure, world, Basis.of(fit._advice, rule, rows), error)
+
+
+def test_with_no_error_the_rule_is_applied_to_the_truth(mode_fit):
+    paths = screened(mode_fit, trials.Error(sd=0, autocorrelation=0))
+    true, b0 = paths["prefishery_biomass"][:, 1:], mode_fit._advice.b0[1:, None]
+    assert paths["catch"][:, 1:] == pytest.approx(np.clip(true - 0.25 * b0, 0, 0.2 * true))
+    assert paths["catch"][:, 0] == pytest.approx(
+        bh.advise(mode_fit, years=1)["harvest"]["catch"][0]
+    )
+
+
+def test_screening_has_the_error_asked_for(mode_fit):
+    error = trials.Error(bias=0.2, sd=0.3, autocorrelation=0.6)
+    found = trials.realised_error([screened(mode_fit, error, 3000)])
+    assert dict(found) == pytest.approx(dict(error), abs=0.025)
+
+
+def test_scores_of_a_small_case():
+    paths = {
+        "spawning_biomass": np.array([[9.0, 10, 30, 20]]),
+        "asked": np.array([[0.0, 4, 8, 4]]),
+        "catch": np.array([[0.0, 4, 2, 4]]),
+    }
+    scores = trials.scores(paths, np.array([10.0]), np.array([25.0]))
+    assert [each.item() for each in scores.values()] == [0.75, 0.25, 0.8, 2.5, 0.25, 0.25]
+    groups = [np.array([0.0, 2]), np.array([4.0, 10])]  # standard errors of 1 and 3
+    assert trials.pooled(groups, [0.8, 0.2]) == pytest.approx((2.2, 1.0))
+
+
+def test_monte_carlo_errors_match_the_spread_among_seeds(iceland_fit):
+    rule = {"form": "constant_catch", "tonnes": 1e5}
+    tables = [bh.mse(iceland_fit, rule=rule, seed=s, years=8, replicates=20) for s in range(30)]
+    table = pd.concat(each["procedures"] for each in tables)
+    error = table["probability_above_limit_error"].mean()
+    assert table["probability_above_limit"].std() == pytest.approx(error, rel=0.35)
+
+
+def test_operating_models_are_weighted_and_rules_meet_the_same_years(mode_fit, pulse_fit):
+    rules = {"a": "sitka", "b": "sitka"}
+    study = bh.mse([mode_fit, pulse_fit], model_weights=[3, 1], rule=rules, **SMALL)
+    table = study["procedures"].set_index(["rule", "operating_model"])
+    first, second, weighted = table["mean_catch"]["a"]
+    assert first != second
+    assert weighted == pytest.approx(0.75 * first + 0.25 * second)
+    assert table.loc["a"].equals(table.loc["b"])
+    assert set(table["assessment"]) == {"screening"}
+
+
+def test_the_highest_rate_meets_the_objective_and_the_next_does_not(mode_fit):
+    options = SMALL | {"limit": "0.2 B0", "objective": 0.8}
+    rule = {"form": "cutoff", "cutoff": 0}
+    rate = bh.mse(mode_fit, rule=rule, **options)["highest_rate"]["highest"].item()
+    rules = [rule | {"rate": rate}, rule | {"rate": rate + 0.01}]
+    assert bh.mse(mode_fit, rule=rules, **options)["procedures"]["meets_objective"].tolist() == [
+        True,
+        False,
+    ]
+    hopeless = bh.mse(mode_fit, rule=rule, limit="2 B0", **SMALL)
+    assert hopeless["highest_rate"]["highest"].isna().all()
+    assert "none, even with no fishing" in str(hopeless)
+
+
+def test_new_data_are_the_truth_as_the_surveys_have_seen_it(mode_fit):
+    posterior, rows = mode_fit._posterior, np.zeros(1, int)
+    monitoring = Monitoring.of(posterior, rows)
+    future = Future.of(posterior, mode_fit._advice.settings, Scenario(), 1, rows=rows)
+    year, _ = future.step(catch=1000.0)
+    stocks = [
+        monitoring.extended(mode_fit.stock, [year], future.weight[0], [s]) for s in range(100)
+    ]
+    assert stocks[0].until(2000) == mode_fit.stock
+    assert stocks[0].catch()[-1] == pytest.approx(1000 * mode_fit.stock.allocation())
+    assert np.isnan(stocks[0].values("index", "surface")[-1])  # it ended in 1987
+
+    past = np.log(mode_fit.stock.values("index", "dive") / posterior["spawning_biomass"][0])[-13:]
+    new = np.log(
+        [each.values("index", "dive")[-1] for each in stocks] / year.outcome.spawning_biomass
+    )
+    assert (new.mean(), new.std()) == pytest.approx((past.mean(), past.std(ddof=1)), abs=0.07)
+    true = np.log(year.numbers * year.outcome.fate.caught[:, 1])[0]
+    errors = np.log([each.values("ages", "roe_seine")[-1] for each in stocks]) - true
+    sd = np.sqrt(errors.var(axis=1, ddof=1).mean())
+    assert sd == pytest.approx(posterior["age_sd_roe_seine"][0], rel=0.1)
+
+
+def test_refits_track_the_true_stock_and_resume(iceland_fit, tmp_path, monkeypatch):
+    study = bh.mse(iceland_fit, rule="constant_f", out=tmp_path, **REFITS)
+    account = study["refits"].iloc[0]
+    assert (account["refits"], account["failed"], account["assessment"]) == (4, 0, "refits")
+    assert abs(account["error_bias"]) < 0.3
+    assert account["error_sd"] > 0
+    monkeypatch.setattr(refits, "fit_model", None)
+    again = bh.mse(iceland_fit, rule="constant_f", out=tmp_path, **REFITS)
+    assert again["procedures"].equals(study["procedures"])
+
+
+def test_failed_refits_keep_the_last_catch_and_are_a_problem(mode_fit, monkeypatch):
+    def fail(*_):
+        raise bh.InputError("no maximum")
+
+    monkeypatch.setattr(refits, "fit_model", fail)
+    with pytest.warns(bh.AssessmentWarning, match="4 of 4"):
+        row = bh.mse(mode_fit, rule="cutoff", **REFITS)["procedures"].iloc[0]
+    assert row["mean_catch"] == pytest.approx(row["next_catch"])
+
+
+def test_bad_options_are_refused(mode_fit, iceland_fit, escapement_fit):
+    for runs, options, message in [
+        ([mode_fit, iceland_fit], {}, "one stock"),
+        (escapement_fit, {}, "no dynamics"),
+        (mode_fit, {"model_weights": [1, 2]}, "a weight for each"),
+        (mode_fit, {"model_weights": [0]}, "model_weights"),
+        (mode_fit, {"model": "herring"}, "Add `refit`"),
+        (mode_fit, {"refit": True, "error_sd": 0.1}, "their own errors"),
+        (mode_fit, {"error_sd": -1}, "sd"),
+        (mode_fit, {"objective": 75}, "objective"),
+    ]:
+        with pytest.raises(bh.InputError, match=message):
+            bh.mse(runs, **options)
+
+
+def test_the_command_needs_only_a_fit(xsa_fit, tmp_path, capsys):
+    xsa_fit.save(tmp_path / "xsa.nc")
+    with pytest.raises(SystemExit) as stop:
+        main(["mse", str(tmp_path / "xsa.nc"), "--out", str(tmp_path / "out"), "--years", "3"])
+    assert stop.value.code == 0
+    assert "risks leave out its uncertainty" in capsys.readouterr().out
+    table = pd.read_excel(tmp_path / "out/tables.xlsx", "procedures")
+    assert table["rule"].tolist() == ["constant_f", "half constant_f", "no fishing"]
+    assert table["mean_catch"].is_monotonic_decreasing
+    assert (tmp_path / "out/figures/trade_off.png").is_file()

@@ -1,0 +1,161 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+import bayes_herring as bh
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.equilibrium import Equilibrium
+from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.rules import Cutoff
+from bayes_herring.model.spec import AdviceSpec
+
+
+def one_recruit(posterior, row, f_by_fleet, selectivity=None, spawning_time=1.0):
+    """Follow a million recruits for 400 years; return tonnes caught by fleet, and spawned."""
+    selectivity = posterior["selectivity"][row] if selectivity is None else selectivity
+    m, fecundity, weight = (
+        posterior[f"reference_{name}"][row] for name in ("mortality", "fecundity", "catch_weight")
+    )
+    alive, caught, spawned = 1000.0, 0.0, 0.0
+    for age in np.minimum(np.arange(400), len(m) - 1):
+        f = f_by_fleet * selectivity[:, age]
+        z = m[age] + f.sum()
+        caught = caught + alive * f / z * (1 - np.exp(-z)) * weight[age]
+        spawned += alive * np.exp(-spawning_time * z) * fecundity[age]
+        alive *= np.exp(-z)
+    return caught, spawned
+
+
+def steady(posterior, row, f_by_fleet):
+    caught, spawned = one_recruit(posterior, row, f_by_fleet)
+    names = ("steepness", "unfished_recruits", "unfished_spawning_biomass")
+    h, r0, b0 = (posterior[name][row] for name in names)
+    recruits = r0
+    for _ in range(3000):
+        parents = recruits * spawned
+        recruits = 4 * h * r0 * parents / (b0 * (1 - h) + parents * (5 * h - 1))
+    return recruits * caught, recruits * spawned
+
+
+@pytest.mark.parametrize("row", [0, 7, 150])
+def test_msy_is_the_plain_equilibrium_and_keeps_to_the_allocation(mode_fit, row):
+    msy = mode_fit._advice.msy
+    caught, spawning = steady(mode_fit._posterior, row, msy.f[row] * msy.effort[row])
+    assert caught == pytest.approx(msy.catch[row] * mode_fit.stock.allocation(), rel=1e-4)
+    assert spawning == pytest.approx(msy.spawning_biomass[row], rel=1e-6)
+
+
+def test_no_other_f_yields_more_than_msy(mode_fit):
+    advice = mode_fit._advice
+    equilibrium = Equilibrium(advice.posterior, advice.settings)
+    for factor in (0.3, 0.99, 1.01, 3):
+        other = equilibrium.at(np.minimum(factor * advice.msy.f, 20))
+        assert (other.catch <= advice.msy.catch * (1 + 1e-6)).all()
+
+
+def test_fmsy_with_shares_of_effort_matches_a_scalar_search(mode_fit):
+    posterior, shares = mode_fit._posterior, mode_fit.stock.allocation()
+    found = optimize.minimize_scalar(
+        lambda f: -steady(posterior, 0, f * shares)[0].sum(), bounds=(0.1, 20)
+    )
+    msy = Advice(posterior, Cutoff(), AdviceSpec(allocation="effort")).msy
+    assert (msy.f[0], msy.catch[0]) == pytest.approx((found.x, -found.fun), rel=1e-3)
+
+
+def test_yield_per_recruit_has_a_tenth_of_its_first_slope_at_f01(iceland_fit):
+    posterior = iceland_fit._posterior
+    for row in (0, 5):
+        at_age = posterior["fishing_mortality_at_age"][row, -3:].sum(axis=0)
+        pattern = at_age[None] / posterior["fishing_mortality"][row, -3:].sum()
+        f = iceland_fit._advice.f01[row]
+        low, high, first = (
+            one_recruit(posterior, row, np.array([x]), pattern)[0][0] for x in (f, f + 1e-7, 1e-7)
+        )
+        assert (high - low) / first == pytest.approx(0.1, rel=2e-3)
+
+
+def test_a_window_changes_msy_and_must_lie_within_the_years(mode_fit):
+    def msy(**windows):
+        return mode_fit.reference_points(**windows).set_index("quantity")["median"]["msy"]
+
+    assert msy(mortality_years=(1951, 2000)) == pytest.approx(msy())
+    assert msy(mortality_years=(1996, 2000)) < 0.9 * msy()
+    with pytest.raises(bh.InputError, match="runs from 1951 to 2000"):
+        msy(weight_years=(1990, 2001))
+
+
+def test_zones_count_the_draws_and_are_canadian(mode_fit, iceland_fit):
+    ratio = (
+        mode_fit._posterior["spawning_biomass"][:, -1] / mode_fit._advice.msy.spawning_biomass
+    )[1:]
+    counts = np.histogram(ratio, [0, 0.4, 0.8, np.inf])[0]
+    assert mode_fit.zones()["probability"].tolist() == pytest.approx(counts / 200)
+    assert iceland_fit.zones().empty
+
+
+def plain_forecast(posterior, row):
+    """Return the tonnes of ages 4 and older, and of each past number at age 3."""
+    per_fish = (
+        1000 * posterior.stock.values("weight")[-5:].mean(axis=0) * posterior["maturity"][row, -1]
+    )
+    per_fish *= np.exp(-posterior["natural_mortality"][row, -1])
+    returning = posterior["survivors"][row, 2:] @ per_fish[2:]
+    return returning, np.sort(posterior["numbers_at_age"][row, :, 1]) * per_fish[1]
+
+
+def test_decision_table_adds_thirds_of_past_recruits_and_applies_the_rule(mode_fit):
+    returning, past = plain_forecast(mode_fit._posterior, 0)
+    # A third of 50 years is 16 years and two thirds of the next.
+    poor, good = past[:16].sum() + past[16] * 2 / 3, past[34:].sum() + past[33] * 2 / 3
+    forecasts = returning + np.array([poor, past.sum() - poor - good, good]) * 3 / 50
+    cutoff = 0.25 * mode_fit._posterior["unfished_spawning_biomass"][0]
+    table = mode_fit.decision_table()
+    assert table["forecast_biomass"].tolist() == pytest.approx(forecasts)
+    assert table["harvest"].tolist() == pytest.approx(
+        [min(0.2 * b, max(0, b - cutoff)) for b in forecasts]
+    )
+    other = mode_fit.decision_table(harvest_rate=0.1, cutoff=0)
+    assert other["harvest"].tolist() == pytest.approx(0.1 * forecasts)
+
+
+def test_full_forecast_pairs_every_draw_with_every_past_recruitment(mode_fit):
+    posterior = mode_fit._posterior
+    outcomes = np.array([np.add(*plain_forecast(posterior, row)) for row in range(1, 201)])
+    below = outcomes < 0.25 * posterior["unfished_spawning_biomass"][1:, None]
+    table = mode_fit.table.forecast().set_index("probability")
+    assert table["probability_below_cutoff"].iloc[0] == pytest.approx(below.mean())
+    assert (outcomes <= table["forecast_biomass"][0.3] * (1 + 1e-12)).mean() == pytest.approx(0.3)
+
+
+def test_simulated_unfished_stock_is_the_mean_of_schweigerts_simulation(mode_fit):
+    advice = mode_fit._advice
+    scenario = Scenario(recruitment="resample", mortality="long_term", weights="long_term")
+    future = Future.of(advice.posterior, advice.settings, scenario, 230, rows=np.zeros(100, int))
+    spawning = []
+    for _ in range(230):
+        year, future = future.step(catch=0.0)
+        spawning.append(year.outcome.spawning_biomass)
+    means = np.mean(spawning[30:], axis=0)
+    assert abs(means.mean() - advice.simulated_b0[0]) < 3 * means.std() / 10
+    assert advice.under(Cutoff(simulated=True)).cutoff == 0.25 * advice.simulated_b0[0]
+
+
+def test_a_share_of_b0_without_one_is_of_the_simulated_stock_and_says_so(iceland_fit):
+    advice = iceland_fit._advice.under(Cutoff())
+    assert advice.cutoff == 0.25 * advice.simulated_b0[0] > 0
+    assert any("no B0" in note for note in advice.notes())
+
+
+def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):
+    posterior, stock = xsa_fit._posterior, xsa_fit.stock
+    scenario = Scenario(recruitment=600.0, weight_years=(1996, 1998))
+    table = xsa_fit._advice.f_multiples([0.5], 3, scenario, interim=True).query("multiple == 0.5")
+    f = posterior["fishing_mortality_at_age"][0, -3:].sum(axis=0)
+    f *= posterior["fishing_mortality"][0, -1] / posterior["fishing_mortality"][0, -3:].sum()
+    weight, numbers = 1000 * stock.values("weight")[-3:], posterior["survivors"][0].copy()
+    fecundity = (weight * stock.values("maturity")[-3:]).mean(axis=0)
+    for multiple, row in zip((1, 0.5, 0.5), table.itertuples(), strict=True):
+        numbers[0], z = 600, 0.1 + multiple * f
+        catch = numbers * multiple * f / z * (1 - np.exp(-z)) @ weight.mean(axis=0)
+        assert (row.catch, row.spawning_biomass) == pytest.approx((catch, numbers @ fecundity))
+        numbers = np.roll(numbers * np.exp(-z), 1)  # the oldest age is a true one
