@@ -49,6 +49,8 @@ class OperatingModel:
 
         given = Priors.from_table(scenario.truth.get("priors", {}), place)
         keys = {key for key, _ in given.entries()}
+        used = {use.key for use in builder.uses.values()}
+        self._unused = sorted({name for _, name in keys - used})
         self._fitted = {}  # by input, a row for each draw
         for name in simulator.free:
             parameter, centre = simulator.parameters.get(name), simulator.inputs[name]
@@ -67,11 +69,6 @@ class OperatingModel:
         if "recruitment_deviation" in model:
             annual = (n for n in simulator.inputs if model.named_vars_to_dims.get(n) == ("year",))
             self._recruits = next((name for name in annual if "recruit" in name), None)
-        if scenario.fishing == "effort" and not self._rates:
-            raise InputError(
-                f"{place}: model '{spec.name}' takes the catch as known, and has no F to hold. "
-                'Set fishing = "catch".'
-            )
 
     def draw(self, seed: int = 0) -> SimulatedStock:
         """Return one replicate. Its truth's attribute `discarded` counts the histories before it.
@@ -96,14 +93,19 @@ class OperatingModel:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know."""
+        scenario, notes = self.scenario, []
         held = [name for name in self._processes if not self._is_drawn(name)]
         held = [name for name in held if name != self._recruits]
-        if self.scenario.history == "fitted" or not held or not self.scenario.process_error:
-            return []
-        return [
-            f"{self._place} keeps the fitted {', '.join(held)}: the model gives no distribution "
-            "to draw new ones from."
-        ]
+        if held and scenario.history == "new" and scenario.process_error:
+            notes.append(
+                f"{self._place} keeps the fitted {', '.join(held)}: the model gives no "
+                "distribution to draw new ones from."
+            )
+        if scenario.fishing == "effort" and scenario.history == "new" and not self._rates:
+            notes.append(f"{self._place} takes the real catch, as its model has no annual F.")
+        if self._unused:
+            notes.append(f"{self._place}: its model has no {', '.join(self._unused)} to set.")
+        return notes
 
     @cached_property
     def _processes(self) -> list[str]:
