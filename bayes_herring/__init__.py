@@ -21,6 +21,7 @@ _HOMES = {
     "bootstrap": "studies.bootstrap",
     "regression_hindcast": "studies.regression_hindcast",
     "replay": "studies.replay",
+    "OperatingModel": "studies.operating_model",
     "compare": "studies.comparison",
     "mse": "studies.closed_loop",
     "q_prior": "studies.q_prior",

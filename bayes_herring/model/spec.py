@@ -110,7 +110,7 @@ class Spec(Settings):
     def updated(self, changes: Mapping[str, Any], source: object = "model") -> "Spec":
         """Return a copy with settings changed, as a model file that extends this one would."""
         settings = {name: value for name, value in changes.items() if name != "priors"}
-        spec = parse(Spec, _merged(self.model_dump(), settings), source)
+        spec = parse(Spec, merged_tables(self.model_dump(), settings), source)
         if not isinstance(own := changes.get("priors", {}), Mapping):
             raise InputError(f"{source}, priors: give a table. To name a set, use `prior_set`.")
         return spec._overlaid(Priors.from_table(own, f"{source}, priors"), source)
@@ -154,13 +154,13 @@ class Spec(Settings):
 SpecSource = Spec | Mapping[str, Any] | str | Path
 
 
-def _merged(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def merged_tables(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Lay tables over tables. A component that changes its form keeps none of its settings."""
     merged = dict(base)
     for name, new in changes.items():
         old = base.get(name)
         tables = isinstance(old, dict) and isinstance(new, Mapping)
         if tables and new.get("form", old.get("form")) == old.get("form"):  # type: ignore[union-attr]
-            new = _merged(old, new)  # type: ignore[arg-type]
+            new = merged_tables(old, new)  # type: ignore[arg-type]
         merged[name] = new
     return merged

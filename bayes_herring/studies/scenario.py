@@ -11,7 +11,7 @@ from bayes_herring.errors import InputError, parse
 from bayes_herring.files import read_toml
 from bayes_herring.model.component import Settings
 from bayes_herring.model.priors import Priors
-from bayes_herring.model.spec import _merged
+from bayes_herring.model.spec import merged_tables
 
 _Range = tuple[NonNegativeFloat, NonNegativeFloat]
 
@@ -60,7 +60,7 @@ class Scenario(Settings):
             table["model"] = str(library.locate("models", model, path))
         inherited = cls.load(base, path, depth + 1).model_dump(mode="json") if base else {}
         own = {"name": path.stem if path else "scenario", "description": "", **table}
-        return parse(cls, _merged(inherited, own), path or "scenario")
+        return parse(cls, merged_tables(inherited, own), path or "scenario")
 
 
 ScenarioSource = Scenario | Mapping[str, Any] | str | Path
