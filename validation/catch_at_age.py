@@ -141,14 +141,14 @@ def _amci(fit: bh.Fit) -> str:
 Spawning biomass in 1998 (t): {beside(at_mode(fit, "spawning_biomass")[-1], AMCI_BIOMASS, 0.15)}.
 
 Of the gap, {from_rct3:,.0f} t is in ages 2-4, which the paper took from RCT3 and not from AMCI.
-As for the rest, the published solution is not the minimum of the objective that the paper states. Here is that
-objective, worked out by one plain loop from each solution's numbers and F:
+As for the rest, the published solution is not the minimum of the objective that the paper states.
+Here is that objective, by one plain loop from each solution's numbers and F:
 
 {table(["Solution", "Catch at age", "Survey", "Yield", "Weighted 0.6, 0.8, 10"], rows)}
 
 Appendix F fits the yield far more closely than a weight of 10 asks, and the catches less well. Its
-age 15 is also only about 0.41 of the survivors of ages 14 and 15, which the text does not mention. So the
-program weighted and modelled the data in some way that the paper does not describe, or stopped
+age 15 is also only about 0.41 of the survivors of ages 14 and 15, which the text does not mention.
+So the program treated the data in some way that the paper does not describe, or stopped
 short: the paper notes that its runs ended at different points from different starts. No other
 reading that we tried closes the gap: {"; ".join(others)}. The shipped model follows the text."""
 

@@ -142,4 +142,4 @@ def _escapement() -> str:
 
 The paper used each season's weights at age and all the region's age samples, but printed only mean
 weights and the fisheries' samples. So the numbers at age cannot be the paper's, and how much of
-the gap each cause makes cannot be told. Five years without samples, 1971 among them, are left out."""
+the gap each cause makes cannot be told. Five years without samples are left out."""
