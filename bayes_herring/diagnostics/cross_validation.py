@@ -26,7 +26,7 @@ def leave_one_out(posterior: Posterior) -> pd.DataFrame:
     if "log_likelihood" not in posterior.idata:
         return pd.DataFrame()
     terms, tables = flat_draws(posterior.idata["log_likelihood"]), []
-    penalties = posterior.idata.get("log_data_penalty", {})
+    penalties: Any = posterior.idata.children.get("log_data_penalty", {})
     weights = posterior.record("spec")["data_weights"]
     for name, (kind, _) in posterior.record("data_sets").items():
         if kind in TOTAL_CATCH or name not in terms:

@@ -29,7 +29,7 @@ def can_be_forecast(stock: Stock) -> bool:
 
 
 def forecast_indices(
-    stock: Stock, spec: Spec, posterior: xr.DataTree, rng: np.random.Generator
+    stock: Stock, spec: Spec, posterior: xr.DataTree | xr.DataArray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return the last year's index values, as forecast by the draws of a fit to `withheld(stock)`.
 

@@ -49,7 +49,7 @@ def power_scaling(advice: Advice) -> pd.DataFrame:
     for kind, component, logs in _components(posterior):
         far = {power: smoothed((power - 1) * logs.ravel()) for power in _FAR}
         for quantity, values in quantities.items():
-            row = {"kind": kind, "component": component, "quantity": quantity}
+            row: dict[str, object] = {"kind": kind, "component": component, "quantity": quantity}
             row |= {
                 "sensitivity": _sensitivity(values, logs),
                 "change": np.nan,
@@ -118,7 +118,7 @@ def _components(posterior: Posterior) -> Iterator[tuple[str, str, NDArray]]:
 
     def totals(group: str) -> dict[str, NDArray]:
         terms = posterior.idata[group].data_vars.items() if group in posterior.idata else ()
-        return {n: each.values.reshape(*each.shape[:2], -1).sum(axis=-1) for n, each in terms}
+        return {str(n): each.values.reshape(*each.shape[:2], -1).sum(axis=-1) for n, each in terms}
 
     process, data = totals("log_prior"), totals("log_likelihood")
     priors = {

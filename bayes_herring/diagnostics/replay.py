@@ -18,9 +18,9 @@ Draws = dict[str, NDArray]  # by variable, with a row for each draw
 TOTAL_CATCH = ("catch", "catch_numbers")
 
 
-def flat_draws(group: xr.DataTree | xr.Dataset, most: int | None = None) -> xr.Dataset:
-    """Return a group with one axis `draw` for all chains, evenly thinned to at most `most`."""
-    data = group.to_dataset() if isinstance(group, xr.DataTree) else group
+def flat_draws(group: Any, most: int | None = None) -> xr.Dataset:
+    """Return a fit's group with one axis `draw` for all chains, evenly thinned to at most `most`."""
+    data = group.to_dataset()
     count = data.sizes["chain"] * data.sizes["draw"]
     rows = np.arange(count) if most is None or most >= count else np.arange(most) * count // most
     variables = {

@@ -47,6 +47,9 @@ def forecasts(table: pd.DataFrame, ax: Any) -> list[Axes]:
     series, models = table.groupby(["kind", "gear"], sort=False), list(table["model"].unique())
     axes = panels(ax, len(series), 2.8)
     for ax, ((kind, gear), own) in zip(axes, series, strict=True):
+        # A mean over ages is of the same ages for every model.
+        sharing = own.groupby(["year", "age"], dropna=False)["model"].transform("size")
+        own = own[sharing == sharing.groupby(own["year"]).transform("max")]
         logs = np.log(own[["observed", "median", "lower", "upper"]])
         means = np.exp(
             logs.groupby([own["model"], own["year"], own["status"]]).mean()

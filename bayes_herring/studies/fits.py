@@ -116,7 +116,7 @@ def account(outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for every fit, and a sentence for each that failed or did not converge."""
     rows, problems = [], []
     for key, outcome in outcomes.items():
-        found = {"seed": outcome.seed} if outcome.error is not None else outcome.value["verdict"]
+        found: Any = outcome.value["verdict"] if outcome.value else {"seed": outcome.seed}
         reason = outcome.error or "; ".join(found["problems"] or ())
         figures = {name: found.get(name) for name in _DIAGNOSTICS[2:]}
         figures |= {name: found[name] for name in ("pareto_k", "effective_draws") if name in found}

@@ -39,6 +39,9 @@ def hindcast(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[st
 def _long_enough(fit: Fit) -> bool:
     from arviz_stats.base import array_stats
 
-    biomass, checks = fit.idata["posterior"]["spawning_biomass"].values[..., -1], fit.diagnostics
+    biomass, checks = (
+        fit.idata["posterior"].dataset["spawning_biomass"].values[..., -1],
+        fit.diagnostics,
+    )
     mixed = (checks["max_rhat"] or np.inf) <= _MOST_RHAT and not checks["divergences"]
     return bool(mixed and array_stats.ess(biomass, method="bulk") >= _LEAST_ESS)

@@ -75,7 +75,13 @@ def retro(
     for name, (whole, spec) in zip(names, problems, strict=True):
         for peel in range(peels + 1):
             cut = whole.until(year := int(whole.years[-1]) - peel)
-            tasks[key := f"{name} to {year}"] = (cut, spec, sampling, rule, False)
+            tasks[key := f"{name} to {year}"] = (
+                cut,
+                _windows_until(spec, year),
+                sampling,
+                rule,
+                False,
+            )
             peeled[key] = {"model": name, "peel": peel, "last_year": year}
             if forecasts and peel < peels and not spec.method and can_be_forecast(cut):
                 tasks[key := f"{name} forecast of {year}"] = (cut, spec, sampling, rule, True)
@@ -87,6 +93,15 @@ def retro(
     settings = {"models": names, "peels": peels, "sampling": sampling.model_dump()}
     unscored = names if forecasts else []
     return fits.finish(_study(stock, outcomes, peeled, ahead, unscored, settings), out)
+
+
+def _windows_until(spec: Spec, year: int) -> Spec:
+    """Move any window of the advice that ends after a peel back, so that it ends with the peel."""
+    windows = [
+        years and tuple(each - max(years[1] - year, 0) for each in years)
+        for years in (spec.advice.weight_years, spec.advice.mortality_years)
+    ]
+    return spec.model_copy(update={"advice": spec.advice.windowed(*windows)})
 
 
 def _task(
@@ -224,5 +239,6 @@ _PEELS = (
 )
 _FORECASTS = (
     "Each index value, and its forecast from the year before with a 90% interval. An index by age "
-    "is shown as its geometric mean over ages, without an interval. A cross did not converge."
+    "is shown as its geometric mean over the ages that all models fit, without an interval. "
+    "A cross did not converge."
 )
