@@ -65,6 +65,7 @@ class AdditiveMortality(SameAtAllAges):
 
     def rate(self, builder: Builder) -> Tensor:
         stock = builder.stock
+        _note_gaps(builder, self._covariates(builder))
         rate = super().rate(builder) + np.zeros((len(stock.years), len(stock.ages)))
         for size, halves in self._terms(builder):
             rate += size * halves.mean(axis=0)
@@ -118,16 +119,31 @@ class AdditiveMortality(SameAtAllAges):
         return list(dict.fromkeys(self.covariates))
 
 
+def _note_gaps(builder: Builder, names: list[str]) -> None:
+    stock = builder.stock
+    given = {name: stock.years[~np.isnan(stock.values("covariates", name))] for name in names}
+    partial = [
+        f"'{name}' for "
+        + (f"{len(years)} years of {years[0]}-{years[-1]}" if years.size else "none")
+        for name, years in given.items()
+        if len(years) < len(stock.years)
+    ]
+    if partial:
+        builder.notes.append(
+            f"A covariate adds to M only in the years for which it is given: {', '.join(partial)}."
+        )
+    latest = max((years[-1] for years in given.values() if years.size), default=stock.years[-1])
+    if latest < stock.years[-1]:
+        builder.notes.append(
+            f"No covariate of M is given after {latest}, so the later years and the forecast have "
+            "none of their mortality. If it went on, the biomass is overstated."
+        )
+
+
 def _covariate(builder: Builder, name: str) -> NDArray:
     stock = builder.stock
     about = stock.about.covariates.get(name) or Covariate(acts_on="mortality")
     values = stock.values("covariates", name)
-    if (given := stock.years[~np.isnan(values)]).size and len(given) < len(values):
-        builder.notes.append(
-            f"'{name}' adds to M only in the {len(given)} years for which it is given, from "
-            f"{given[0]} to {given[-1]}."
-            + (" It adds nothing to the forecast's M." if np.isnan(values[-1]) else "")
-        )
     acts = np.isin(stock.ages, stock.ages if about.ages is None else about.ages)
     return np.multiply.outer(_HALVES[about.season], np.outer(np.nan_to_num(values), acts))
 

@@ -43,6 +43,7 @@ class Seasons(Population):
         times, killed = self._fleets(stock)
         known = {fleet: _known_at_age(builder, fleet) for fleet in fleets}
         at_age = {fleet: catch for fleet, catch in known.items() if catch is not None}
+        builder.used |= {("catch_at_age", fleet) for fleet in at_age}
         # An age with no weight adds nothing to a yield, so no yield can be said to include it.
         landed = np.where(biology.catch_weight > 0, 1.0, 1e-10)
         patterns = [

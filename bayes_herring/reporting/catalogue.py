@@ -9,13 +9,22 @@ import pandas as pd
 
 from bayes_herring.advice.advice import Advice
 from bayes_herring.errors import InputError, suggest
-from bayes_herring.reporting import at_age, checks, data_fits, history, management, methods, sampler
+from bayes_herring.reporting import (
+    at_age,
+    checks,
+    data_fits,
+    history,
+    life_history,
+    management,
+    methods,
+    sampler,
+)
 from bayes_herring.reporting.exhibit import Exhibit
 from bayes_herring.reporting.style import STYLE
 
 SECTIONS: dict[str, tuple[Exhibit, ...]] = {
     "Summary": management.EXHIBITS,
-    "The stock's history": history.EXHIBITS,
+    "The stock's history": (*history.EXHIBITS, *life_history.EXHIBITS),
     "Fit to the data": (*data_fits.EXHIBITS, *at_age.EXHIBITS, *methods.EXHIBITS, *checks.EXHIBITS),
     "The posterior": sampler.EXHIBITS,
 }

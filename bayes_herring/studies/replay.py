@@ -108,7 +108,7 @@ def _evaluate(fit: Fit, stock: Stock) -> dict[str, NDArray]:
             raise _cannot(fit)
         values = posterior[name]
         for axis, dim in enumerate(model.named_vars_to_dims.get(name) or (), start=1):
-            labels = fit.idata["posterior"][dim].values.tolist()
+            labels = fit.idata["posterior"].dataset[dim].values.tolist()
             values = values.take([labels.index(label) for label in model.coords[dim]], axis)
         columns.append(values.reshape(posterior.rows, -1))
     names = ("spawning_biomass", "recruitment", "fleet_fishing_mortality")

@@ -238,3 +238,10 @@ def test_the_agencies_files_give_their_collapse_and_their_rise_in_survival(refer
     rate = sitka.idata["mode"]["natural_mortality"].to_series()
     assert sitka.converged
     assert rate[1999] < rate[1998]
+
+
+def test_covariates_that_stop_early_are_pointed_out(sound):
+    stopped = changed(sound, covariates=blank(slice(-2, None)))
+    for stock, warned in ((sound, False), (stopped, True)):
+        notes = assemble(stock, Spec.load("pws")).notes
+        assert any("after 2002" in note for note in notes) == warned
