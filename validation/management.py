@@ -11,10 +11,16 @@ from bayes_herring.advice.equilibrium import density_effect, mortality_apart_fro
 from bayes_herring.advice.projection import Future, Scenario, Year
 from bayes_herring.advice.risk import Outlook
 from bayes_herring.advice.season import past_season
-from bayes_herring.model import dynamics
 from validation.common import DATA, beside, table
 
 _MODE = np.zeros(1, int)
+_RISK_COLUMNS = (
+    "Stock",
+    "Largest gap in a catch that is met",
+    "Draws short at the largest catch",
+    "Shortfalls not reported",
+    "Times that a risk fell",
+)
 
 
 def replay_error(fit: bh.Fit) -> float:
@@ -29,9 +35,13 @@ def replay_error(fit: bh.Fit) -> float:
     numbers, rates = posterior["numbers_at_age"][:1], mortality_apart_from_density(posterior)[:1]
     future = replace(future, survivors=numbers[:, 0], recruits=numbers[:, :, 0])
     future = replace(future, mortality=future.mortality._make(np.zeros((4, 1))))
+    curves = posterior.idata["fitted"]["selectivity"].sel(statistic="median", gear=stock.fleets)
     gaps = []
-    for i in range(count):
+    for i, curve in enumerate(curves.values):
         season = past_season(posterior, i).rows(_MODE)
+        # A curve that changes by year is kept for the mode alone.
+        curve = np.where(np.isnan(curve), season.schedules.selectivity, curve)
+        season = replace(season, schedules=season.schedules._replace(selectivity=curve))
         catch = season.outcome(numbers[:, i], posterior["fleet_fishing_mortality"][:1, i]).catch
         season = season.with_mortality(rates[:, i] * np.ones(len(stock.ages)))
         season = replace(season, allocation=catch / (catch.sum() or 1))
@@ -165,7 +175,11 @@ other two columns project 300 years with no noise, at the reference points' weig
 
 {_dynamics()}
 
-DYNAMICS
+`pws` removes some fleets' recorded catches age by age. A projection has no such record, and spreads
+each catch over the ages by selectivity, which leaves the gap in its replay. `nasm-3` replays
+exactly until 1957. In that year and in 1965 the recorded catch is more than the fitted stock can
+yield; the fit then bends each age's exploitation under a smooth ceiling, so that NUTS can sample
+it, whereas the projection scales all ages alike. The gap is largest in 1965 and then dies away.
 
 With NUTS, `density-dependent` on Haida Gwaii has a largest R-hat of {density["max_rhat"]:.3f}, a
 smallest bulk ESS of {density["min_ess_bulk"]:,.0f} and {density["divergences"]} divergences.
@@ -177,13 +191,16 @@ ours / Fisheries and Oceans Canada's; a gap of over 10% is marked.
 
 {table(["Stock", "Quantity", "5%", "Median", "95%"], status)}
 
-STATUS
+The agency's 2021 figure is iSCAM's own one-year extension of the biomass series. Ours agrees with it
+when M is that of 2020, and is a fifth higher under the projection file's five-year mean, which is
+the default. M is estimated to have been rising in both stocks, so its mean is lower and less
+uncertain than its last value. `advise` adds a note whenever the two differ by over 10%.
 
 ### Catches and risks
 
 The same two fits, at 31 catches from nothing to three times the forecast.
 
-{table(["Stock", "Largest gap in a catch that is met", "Draws short at the largest catch", "Shortfalls not reported", "Times that a risk fell"], risk)}
+{table(_RISK_COLUMNS, risk)}
 
 The tests check each rule at and around its breakpoints and its cap, and that a probability which
 appears in two tables is the same number.

@@ -1,6 +1,8 @@
 """The stock under constant fishing: yield per recruit and F0.1, and yield on the curve and MSY."""
 
 import math
+from copy import copy
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,14 +108,19 @@ class Equilibrium:
         return steady._replace(f=np.where(steady.catch == 0, 0.0, steady.f))
 
     def f01(self) -> NDArray:
-        """Return the F at which yield per recruit rises a tenth as fast as it does from F = 0."""
-        first = self.per_recruit(np.full(self.rows, 1e-7))
+        """Return the F at which yield per recruit rises a tenth as fast as it does from F = 0.
+
+        Where the oldest age of the data is a true age, yield is counted no further.
+        """
+        counted = copy(self)
+        counted.season = replace(self.season, plus_group=self.season.stock.about.plus_group)
+        first = counted.per_recruit(np.full(self.rows, 1e-7))
         effort, wanted = first.effort, 0.1 * first.catch / first.f
 
         def excess(log_f: NDArray) -> NDArray:
             nonlocal effort
-            below = self.per_recruit(0.999 * np.exp(log_f), effort)
-            above = self.per_recruit(1.001 * np.exp(log_f), effort := below.effort)
+            below = counted.per_recruit(0.999 * np.exp(log_f), effort)
+            above = counted.per_recruit(1.001 * np.exp(log_f), effort := below.effort)
             return (above.catch - below.catch) / (above.f - below.f) - wanted
 
         low, high = np.full(self.rows, math.log(1e-3)), np.full(self.rows, math.log(HIGHEST_F))

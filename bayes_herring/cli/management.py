@@ -139,7 +139,8 @@ def mse(
 
 
 def _beside(run: Path, name: str) -> Path:
-    return run / name if run.is_dir() else run.with_name(f"{run.stem}-{name}")
+    run = run if run.name not in ("", "..") else run.resolve()
+    return run.parent / f"{run.name.removesuffix('.nc')}-{name}"
 
 
 def _catches(text: str | None) -> Any:

@@ -104,6 +104,8 @@ def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
         finish(panel, label, "Spawning biomass (t)" if panel is production else "Year", not signed)
         if panel is not production:
             panel.locator_params(axis="x", nbins=5)
+    if index.get_legend():
+        index.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, borderaxespad=0)
     return np.array(axes, dtype=object)
 
 
@@ -186,7 +188,8 @@ def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     for i, (panel, name) in enumerate(zip(axes, ("catch", "spawning_biomass"), strict=True)):
         columns = {name: "median", f"{name}_lower": "lower", f"{name}_upper": "upper"}
         rows = table[table["year"] == first + i].rename(columns=columns).sort_values("f")
-        band(panel, rows["f"], rows)
+        line = rows[rows["target"] == "current"]
+        band(panel, line["f"], line)
         for target, label, colour in (
             ("current", "Last F", style.GREY),
             ("F0.1", "F0.1", style.RED),

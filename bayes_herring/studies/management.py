@@ -221,7 +221,7 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     advice, notes = outlook.advice, []
     posterior = advice.posterior
     if advice.has_dynamics:
-        notes.append(outlook.scenario.describe(advice.stock))
+        notes += [outlook.scenario.describe(advice.stock), *_mortality_note(outlook, tables)]
     else:
         notes.append(
             "This method has no dynamics, so there is no projection. Next year's biomass is its "
@@ -245,12 +245,28 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
         notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
     elif "unfished_spawning_biomass" not in posterior:
         notes.append(NO_B0)
+    if not advice.rule.canadian and outlook.limit.words == LIMIT:
+        notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
     if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
         notes.append(
             f"From {words.rounded(short.min())} t up, some draws cannot yield every fleet's share "
             "of the catch. Their risks are for what could be taken."
         )
     return [*notes, *(note for note in advice.notes() if not note.startswith(NO_B0))]
+
+
+def _mortality_note(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Where M has a trend, the choice of years moves the forecast more than anything else."""
+    posterior, year = outlook.advice.posterior, outlook.first_year - 1
+    last = posterior.centre(posterior["natural_mortality"][:, -1])
+    assumed = tables["projection"].query("quantity == 'natural_mortality'")["median"].iloc[0]
+    if abs(assumed / last - 1) <= 0.1:
+        return []
+    return [
+        f"Next year's M is taken as {assumed:.2f}, but that of {year} was {last:.2f}. If that goes "
+        f"on, the stock will be {'smaller' if last > assumed else 'larger'} than forecast here. "
+        f"To see by how much, set the mortality years to {year} {year}."
+    ]
 
 
 def _charts(
@@ -274,7 +290,8 @@ def _charts(
     if (projection := tables.get("projection")) is not None:
         caption = f"Under the rule '{next(iter(rules))}': medians, with 50% and 90% intervals."
         charts["fan"] = Chart("Projection", caption, partial(views.fan, outlook, projection))
-        if "harvest_rate" in outlook.advice.posterior and tables["status"]["median"][1] > 0:
+        posterior = outlook.advice.posterior
+        if "harvest_rate" in posterior and math.isfinite(posterior.centre(outlook.limit.tonnes)):
             caption = "Medians of each year, with the last fitted year's 90% intervals."
             charts["phase"] = Chart(
                 "Phase plot", caption, partial(views.phase, outlook, projection)

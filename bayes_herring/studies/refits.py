@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice import trials
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.equilibrium import Renewal
 from bayes_herring.advice.projection import Future, Scenario, Year
 from bayes_herring.advice.risk import Basis, Belief, Outlook
@@ -135,10 +134,10 @@ def _advised(
     stock: Stock, spec: Spec, rule: HarvestRule, allocation: dict[str, float] | None
 ) -> tuple[float, float]:
     """Return the forecast and the catch (t) from a fit at the mode."""
-    fit = fit_model(stock, spec, _AT_THE_MODE, rule)
+    fit = fit_model(stock, spec, _AT_THE_MODE)
     if not fit.converged:
         raise InputError("; ".join(fit.diagnostics["problems"]))
-    advice: Advice = fit._advice
+    advice = fit._advice.under(rule)
     if advice.has_dynamics:
         rows, has_curve = (
             np.zeros(1, int),

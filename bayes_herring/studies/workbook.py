@@ -1,12 +1,11 @@
 """A study for managers, whose tables are also one Excel workbook."""
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayes_herring.formats.sheets import write_sheets
+from bayes_herring.formats.sheets import workbook_bytes
 from bayes_herring.run_folder import RunFolder
 from bayes_herring.studies.study import Study
 
@@ -27,9 +26,7 @@ class WorkbookStudy(Study):
         for name, table in self.tables.items():
             rows = table.astype(object).to_numpy().tolist()
             sheets[name] = [list(table.columns), *([_cell(each) for each in row] for row in rows)]
-        with tempfile.TemporaryDirectory() as scratch:
-            write_sheets(Path(scratch, WORKBOOK), sheets, self.kind)
-            RunFolder(folder, [WORKBOOK]).add({WORKBOOK: Path(scratch, WORKBOOK).read_bytes()})
+        RunFolder(folder, [WORKBOOK]).add({WORKBOOK: workbook_bytes(sheets, self.kind)})
         return report
 
 

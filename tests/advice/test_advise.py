@@ -83,6 +83,11 @@ def test_medians_apply_the_rule_to_the_median_forecast(mode_fit):
     assert catch == pytest.approx(forecast - 14_000)
 
 
+def test_a_future_m_far_from_the_last_is_pointed_out(mode_fit):
+    assert "will be smaller" in str(bh.advise(mode_fit, mortality="long_term", years=1))
+    assert "will be" not in str(bh.advise(mode_fit, mortality_years=(2000, 2000), years=1))
+
+
 def test_the_allocation_is_kept(mode_fit):
     risk = bh.advise(mode_fit, catches=[1000], allocation={"winter": 1, "gillnet": 3}, years=1)[
         "risk"

@@ -118,6 +118,13 @@ def test_refits_track_the_true_stock_and_resume(iceland_fit, tmp_path, monkeypat
     assert again["procedures"].equals(study["procedures"])
 
 
+def test_another_method_may_assess_for_a_users_function(iceland_fit):
+    study = bh.mse(iceland_fit, rule=lambda biomass, b0: 0.1 * biomass, model="xsa", **REFITS)
+    assert study["refits"][["refits", "failed"]].to_numpy().tolist() == [[4, 0]]
+    assert study["procedures"]["next_rate"][0] == pytest.approx(0.1)
+    assert "'xsa' was fitted" in str(study)
+
+
 def test_failed_refits_keep_the_last_catch_and_are_a_problem(mode_fit, monkeypatch):
     def fail(*_):
         raise bh.InputError("no maximum")

@@ -10,18 +10,18 @@ from bayes_herring.advice.rules import Cutoff
 from bayes_herring.model.spec import AdviceSpec
 
 
-def one_recruit(posterior, row, f_by_fleet, selectivity=None, spawning_time=1.0):
-    """Follow a million recruits for 400 years; return tonnes caught by fleet, and spawned."""
+def one_recruit(posterior, row, f_by_fleet, selectivity=None, years=400):
+    """Follow a million recruits; return tonnes caught by fleet, and spawned."""
     selectivity = posterior["selectivity"][row] if selectivity is None else selectivity
     m, fecundity, weight = (
         posterior[f"reference_{name}"][row] for name in ("mortality", "fecundity", "catch_weight")
     )
     alive, caught, spawned = 1000.0, 0.0, 0.0
-    for age in np.minimum(np.arange(400), len(m) - 1):
+    for age in np.minimum(np.arange(years), len(m) - 1):
         f = f_by_fleet * selectivity[:, age]
         z = m[age] + f.sum()
         caught = caught + alive * f / z * (1 - np.exp(-z)) * weight[age]
-        spawned += alive * np.exp(-spawning_time * z) * fecundity[age]
+        spawned += alive * np.exp(-z) * fecundity[age]
         alive *= np.exp(-z)
     return caught, spawned
 
@@ -69,7 +69,8 @@ def test_yield_per_recruit_has_a_tenth_of_its_first_slope_at_f01(iceland_fit):
         pattern = at_age[None] / posterior["fishing_mortality"][row, -3:].sum()
         f = iceland_fit._advice.f01[row]
         low, high, first = (
-            one_recruit(posterior, row, np.array([x]), pattern)[0][0] for x in (f, f + 1e-7, 1e-7)
+            one_recruit(posterior, row, np.array([x]), pattern, 14)[0][0]
+            for x in (f, f + 1e-7, 1e-7)
         )
         assert (high - low) / first == pytest.approx(0.1, rel=2e-3)
 
