@@ -177,7 +177,7 @@ Bayesian model {bayesian[worst] / theirs[worst]:.2f} times, and our least-square
 {table(["Years", "Survival (90% interval)", "Agency", "P(higher than to 1998)"], rows)}
 
 Mean survival after 1998 is the higher with probability {float(later.mean()):.3f}, but the last
-four years alone show no rise, where the agency's do. Our forecast for 2019 is accordingly lower:
+four years alone show no rise, where the agency's do. Our forecast for 2019 is also lower:
 {forecast["forecast_biomass"]:,.0f} / {published:,.0f} t under average recruitment, with a 90%
 interval of {forecast["forecast_lower"]:,.0f} to {forecast["forecast_upper"]:,.0f} t."""
 
