@@ -28,6 +28,7 @@ CANDIDATES = (
     ("random_walk", "multinomial"),
 )
 YEARS = 10
+SAMPLING = Sampling(mode=True, draws=400)  # NUTS would take five times as long
 
 
 def forecasts(out: Path | None = None, workers: int | None = None) -> pd.DataFrame:
@@ -42,7 +43,7 @@ def forecasts(out: Path | None = None, workers: int | None = None) -> pd.DataFra
                     tasks[key := f"{name} {varying} {ages} {year}"] = (
                         cut,
                         spec,
-                        Sampling(attempts=2),
+                        SAMPLING,
                     )
                     labels[key] = {"stock": name, "mortality": varying, "ages": ages}
     outcomes = Runner(out, workers=workers).run(hindcast, tasks, "Forecasts")

@@ -226,7 +226,8 @@ def default() -> str:
     return (
         "### The default's mortality process and age likelihood\n\n"
         f"Each of the last {default_choice.YEARS} years of the spawn index was forecast from the "
-        "year before by NUTS, for Haida Gwaii, the Strait of Georgia and the west coast of "
+        "year before, at the mode with Laplace intervals, for "
+        "Haida Gwaii, the Strait of Georgia and the west coast of "
         "Vancouver Island to 2020, and Prince Rupert to 2011. The gain is in mean log score over "
         "the first row, which is the default; the last column is the log score by stock.\n\n"
         + default_choice.scores(default_choice.forecasts())

@@ -19,7 +19,7 @@ TOTAL_CATCH = ("catch", "catch_numbers")
 
 
 def flat_draws(group: Any, most: int | None = None) -> xr.Dataset:
-    """Return a fit's group with one axis `draw` for all chains, evenly thinned to at most `most`."""
+    """Return a fit's group with one axis `draw` for all chains, evenly thinned to `most`."""
     data = group.to_dataset()
     count = data.sizes["chain"] * data.sizes["draw"]
     rows = np.arange(count) if most is None or most >= count else np.arange(most) * count // most

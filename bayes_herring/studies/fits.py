@@ -26,7 +26,7 @@ PARTS = ("decision", "estimates", "timeseries")  # the tables of a `digest`
 _SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
 _DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 _SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se": "s.e."}
-_AT_THE_MODE = "Fits are at the posterior mode, with Laplace intervals. Nothing was sampled."
+_AT_THE_MODE = "at the posterior mode, with Laplace intervals, and were not sampled."
 
 
 def sampling_of(mode: bool, draws: int, tune: int, chains: int, seed: int) -> Sampling:
@@ -89,15 +89,16 @@ def digest(fit: Fit) -> dict[str, Any]:
     if "unfished_spawning_biomass" in posterior:
         b0 = posterior["unfished_spawning_biomass"]
         latest |= {"unfished_spawning_biomass": b0, "depletion": latest["spawning_biomass"] / b0}
+    year = int(posterior.labels("spawning_biomass")[-1])  # a method may end before the data do
     try:
-        decision = fit.decision_table()
+        decision = fit.decision_table().assign(year=year + 1)
     except InputError as error:
         decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
     return {
         "verdict": verdict(fit),
         "notes": notes,
         "timeseries": fit._advice.timeseries(*_SERIES),
-        "estimates": fit._advice.table(latest),
+        "estimates": fit._advice.table(latest).assign(year=year),
         "decision": decision,
     }
 
@@ -153,6 +154,7 @@ def side_by_side(outcomes: Mapping[str, Outcome], heading: str) -> pd.DataFrame:
         }
         if outcome.value:
             status = outcome.value["estimates"].set_index("quantity")["median"]
+            row["Last year"] = str(outcome.value["estimates"]["year"][0])
             row["B0 (t)"] = status.get("unfished_spawning_biomass", np.nan)
             row["Spawning biomass (t)"] = status["spawning_biomass"]
             if len(decision := outcome.value["decision"]):
@@ -161,7 +163,8 @@ def side_by_side(outcomes: Mapping[str, Outcome], heading: str) -> pd.DataFrame:
                 row["Cutoff (t)"] = decision["cutoff"]["average"]
                 row |= {f"Harvest, {name} (t)": t for name, t in decision["harvest"].items()}
         rows.append(row)
-    return pd.DataFrame(rows).dropna(axis=1, how="all")
+    table = pd.DataFrame(rows).dropna(axis=1, how="all")
+    return table if table["Last year"].nunique() > 1 else table.drop(columns="Last year")
 
 
 def notes_of(outcomes: Mapping[str, Outcome]) -> list[Block]:
@@ -178,7 +181,11 @@ def notes_of(outcomes: Mapping[str, Outcome]) -> list[Block]:
 
 def method_note(fits: pd.DataFrame) -> list[Block]:
     """Return the warning that a study of modes must carry."""
-    return [("small", _AT_THE_MODE)] if (fits["method"] == "mode").any() else []
+    methods = fits["method"].dropna()
+    if not (count := (methods == "mode").sum()):
+        return []
+    which = "The fits" if count == len(methods) else f"{count} of the fits (see their table)"
+    return [("small", f"{which} are {_AT_THE_MODE}")]
 
 
 def section(title: str, table: pd.DataFrame, text: str = "") -> list[Block]:

@@ -123,7 +123,8 @@ def terminal_errors(timeseries: pd.DataFrame) -> pd.DataFrame:
     keys = ["model", "quantity", "year"]
     full = full[[*keys, "median", "status"]].rename(columns={"median": "full", "status": "other"})
     table = peels[last].drop(columns="last_year", errors="ignore").merge(full, on=keys)
-    # A method that ends before the data do gives the same year twice.
+    # For a method that ends before the data do, the first peel may remove nothing.
+    table = table[table["year"] < table["model"].map(full.groupby("model")["year"].max())]
     table = table.drop_duplicates(keys, keep="last")
     table["relative_error"] = table["median"] / table["full"].where(table["full"] > 0) - 1
     table["status"] = table.pop("status").where(

@@ -47,6 +47,11 @@ def test_rho_leaves_out_closures_and_unconverged_fits():
     assert mohns_rho(terminal_errors(closed))["rho"].item() == pytest.approx(0.05)
 
 
+def test_a_peel_that_removes_nothing_does_not_dilute_rho():
+    [row] = mohns_rho(terminal_errors(series([PEELS[0], *PEELS]))).itertuples()
+    assert (row.rho, row.peels) == (pytest.approx(0.2), 3)
+
+
 def test_a_peel_is_a_fresh_fit_to_the_cut_data(study, haida_gwaii):
     seed = study["fits"].set_index("fit").loc["herring to 1998", "seed"]
     fresh = bh.assess(haida_gwaii.until(1998), mode=True, draws=200, seed=int(seed)).timeseries()
