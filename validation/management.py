@@ -191,7 +191,7 @@ ours / Fisheries and Oceans Canada's; a gap of over 10% is marked.
 
 {table(["Stock", "Quantity", "5%", "Median", "95%"], status)}
 
-The agency's 2021 figure is iSCAM's own one-year extension of the biomass series. Ours agrees with it
+The agency's 2021 figure is iSCAM's own one-year extension of the biomass. Ours agrees with it
 when M is that of 2020, and is a fifth higher under the projection file's five-year mean, which is
 the default. M is estimated to have been rising in both stocks, so its mean is lower and less
 uncertain than its last value. `advise` adds a note whenever the two differ by over 10%.
@@ -207,15 +207,17 @@ appears in two tables is the same number.
 
 ### Schweigert's cutoff and forecast
 
-Haida Gwaii at the mode. The published cutoff was fixed in 1994/95, from that year's fit, so it is
-a check of scale only. The paper gives 0% for `asm` and `rasm` being under it in 2001.
+Haida Gwaii at the mode. The published cutoff was fixed in 1994/95, from that year's `asm`, so it
+is a check of scale only, and less than that for `rasm`, which has its own M and q.
+The paper gives 0% for `asm` and `rasm` being under it in 2001.
 
 {_cutoffs()}
 
 ### Screening beside real refits
 
 The 2020 Strait of Georgia fit under the hockey stick, for 15 years, with the same 20 true stocks
-in every row. Monte Carlo errors are in brackets.
+in every row. Monte Carlo errors are in brackets. Screening knows the true B0, which a refit has to
+estimate, so confirm with refits any rule that screening passes narrowly.
 
 {_loops(fits["SoG"])}
 """
