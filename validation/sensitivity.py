@@ -213,7 +213,7 @@ def cluster() -> str:
                 ],
                 [
                     f"The command, killed when {len(kept)} had ended, then resumed on local "
-                    f"workers without repeating that{_mark(untouched)}",
+                    f"workers without repeating any{_mark(untouched)}",
                     verdict(resumed),
                 ],
             ],
@@ -231,4 +231,8 @@ def default() -> str:
         "Vancouver Island to 2020, and Prince Rupert to 2011. The gain is in mean log score over "
         "the first row, which is the default; the last column is the log score by stock.\n\n"
         + default_choice.scores(default_choice.forecasts())
+        + "\n\nOnly a constant M is clearly worse than the default; the other gaps are within two "
+        "standard errors. The row for `annual` is no verdict on that form: at its mode, M can fit "
+        "the indices exactly, their s.d. collapses, and a few forecasts are far too sure. The "
+        "standard errors take the years as independent, and all four stocks are British Columbia's."
     )
