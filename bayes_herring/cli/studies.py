@@ -49,14 +49,21 @@ def sensitivity(
     """Show which priors and data move the advice, and set other scenarios beside it."""
     out = out or options.default_out(source, "-sensitivity")
     study = bh.sensitivity(
-        *(source, model, priors),
+        source,
+        model,
+        priors,
         grid=_read_grid(grid or []),
         one_at_a_time=one_at_a_time,
         reweight=reweight,
         control=control,
         out=out,
-        **{"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed},
-        **{"scheduler": scheduler, "workers": workers},
+        mode=mode,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        seed=seed,
+        scheduler=scheduler,
+        workers=workers,
     )
     conclude(study, out)
 
@@ -81,13 +88,20 @@ def retro(
     """Refit without the last years: Mohn's rho, and the skill of forecasts of the indices."""
     out = out or options.default_out(source, "-retro")
     study = bh.retro(
-        *(source, model, priors),
+        source,
+        model,
+        priors,
         peels=peels,
         forecasts=forecasts,
         control=control,
         out=out,
-        **{"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed},
-        **{"scheduler": scheduler, "workers": workers},
+        mode=mode,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        seed=seed,
+        scheduler=scheduler,
+        workers=workers,
     )
     conclude(study, out)
 
@@ -112,11 +126,18 @@ def compare(
     """Set models side by side, rank them by LOO and AICc, and average their advice."""
     out = out or options.default_out(sources[0], "-compare")
     study = bh.compare(
-        *(sources, model, priors),
+        sources,
+        model,
+        priors,
         control=control,
         out=out,
-        **{"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed},
-        **{"scheduler": scheduler, "workers": workers},
+        mode=mode,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        seed=seed,
+        scheduler=scheduler,
+        workers=workers,
     )
     conclude(study, out)
 
