@@ -10,59 +10,78 @@ if TYPE_CHECKING:
     from bayes_herring.fit import Fit, load
     from bayes_herring.formats import from_tables, read
     from bayes_herring.stock import Stock
+    from bayes_herring.studies.bootstrap import bootstrap
+    from bayes_herring.studies.closed_loop import mse
+    from bayes_herring.studies.comparison import compare
+    from bayes_herring.studies.management import advise
+    from bayes_herring.studies.operating_model import OperatingModel
+    from bayes_herring.studies.prior_sensitivity import sensitivity
+    from bayes_herring.studies.q_prior import q_prior
+    from bayes_herring.studies.regression_hindcast import regression_hindcast
+    from bayes_herring.studies.replay import replay
+    from bayes_herring.studies.retrospective import retro
+    from bayes_herring.studies.simulation import simulate
+    from bayes_herring.studies.study import Study
 
-# Imported on first use, so that `--help` is instant.
-_HOMES = {
-    "AssessmentWarning": "errors",
-    "Fit": "fit",
-    "InputError": "errors",
-    "Stock": "stock",
-    "advise": "studies.management",
-    "bootstrap": "studies.bootstrap",
-    "regression_hindcast": "studies.regression_hindcast",
-    "replay": "studies.replay",
-    "OperatingModel": "studies.operating_model",
-    "compare": "studies.comparison",
-    "mse": "studies.closed_loop",
-    "q_prior": "studies.q_prior",
-    "retro": "studies.retrospective",
-    "sensitivity": "studies.prior_sensitivity",
-    "simulate": "studies.simulation",
-    "assess": "commands",
-    "build": "commands",
-    "check": "commands",
-    "convert": "commands",
-    "from_tables": "formats",
-    "list": "commands:catalogue",
-    "load": "fit",
-    "read": "formats",
-    "report": "commands",
-}
-# `list` is left out, so that `import *` does not hide Python's own.
+# `list` is public too, but `import *` must not hide Python's own.
 __all__ = [
     "AssessmentWarning",
     "Fit",
     "InputError",
+    "OperatingModel",
     "Stock",
+    "Study",
+    "advise",
     "assess",
+    "bootstrap",
     "build",
     "check",
+    "compare",
     "convert",
     "from_tables",
     "load",
+    "mse",
+    "q_prior",
     "read",
+    "regression_hindcast",
+    "replay",
     "report",
+    "retro",
+    "sensitivity",
+    "simulate",
 ]
+
+# Each is imported on first use, so that `--help` is instant.
+_HOMES = {
+    "commands": "assess build check convert list report",
+    "errors": "AssessmentWarning InputError",
+    "fit": "Fit load",
+    "formats": "from_tables read",
+    "stock": "Stock",
+    "studies.bootstrap": "bootstrap",
+    "studies.closed_loop": "mse",
+    "studies.comparison": "compare",
+    "studies.management": "advise",
+    "studies.operating_model": "OperatingModel",
+    "studies.prior_sensitivity": "sensitivity",
+    "studies.q_prior": "q_prior",
+    "studies.regression_hindcast": "regression_hindcast",
+    "studies.replay": "replay",
+    "studies.retrospective": "retro",
+    "studies.simulation": "simulate",
+    "studies.study": "Study",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return import_module("importlib.metadata").version("bayes-herring")
-    if name not in _HOMES:
-        raise AttributeError(f"module 'bayes_herring' has no attribute '{name}'")
-    module, _, other_name = _HOMES[name].partition(":")
-    return getattr(import_module(f"bayes_herring.{module}"), other_name or name)
+    for module, names in _HOMES.items():
+        if name in names.split():
+            home = import_module(f"bayes_herring.{module}")
+            return getattr(home, "catalogue" if name == "list" else name)
+    raise AttributeError(f"module 'bayes_herring' has no attribute '{name}'")
 
 
 def __dir__() -> Any:
-    return [*_HOMES, "__version__"]
+    return [*__all__, "list", "__version__"]

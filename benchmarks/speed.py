@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import timeit
 from pathlib import Path
@@ -89,24 +90,45 @@ def phases(model: str) -> dict[str, float]:
     }
 
 
-def baseline(model: str, sampler: str) -> dict[str, float]:
-    """Sample the same PyMC model without our help. Compilation is not counted in the rate."""
+def baseline(model: str, sampler: str, our_rate: str) -> dict[str, float]:
+    """Sample the same PyMC model without our help. Compilation is not counted in the rate.
+
+    These runs can take a quarter of an hour. One is stopped when, even if all its draws were
+    independent, it could no longer reach a twentieth of our rate.
+    """
     import arviz
     import nutpie
     import pymc as pm
 
     import bayes_herring as bh
 
-    graph, began = bh.build(SOG, model), clock()
+    graph, began, sample, timing = bh.build(SOG, model), clock(), nutpie.sample, {}
     names = [each.name for each in graph.free_RVs]
+
+    def watched(*arguments: Any, **options: Any) -> Any:
+        kept = options["chains"] * options.get("draws", 1000)
+        limit = 21 * kept / float(our_rate)
+        bound = {"compilation s": clock() - began, "stopped after s": limit}
+
+        def stop() -> None:
+            print(json.dumps(bound | {"worst ESS/s under": kept / limit}), flush=True)
+            os._exit(0)
+
+        (timer := threading.Timer(limit, stop)).start()
+        started = clock()
+        try:
+            return sample(*arguments, **options)
+        finally:
+            timer.cancel()
+            timing["seconds"] = clock() - started
+
+    nutpie.sample = watched  # pm.sample's default sampler is nutpie too
     if sampler == "pm.sample":
         draws = pm.sample(model=graph, var_names=names, random_seed=0, progressbar=False)
-        seconds = draws["posterior"].attrs["sampling_time"]
     else:
         compiled = nutpie.compile_pymc_model(graph, var_names=names)
-        started = clock()
-        draws = nutpie.sample(compiled, adaptation="low_rank", chains=4, seed=0, progress_bar=False)
-        seconds = clock() - started
+        draws = watched(compiled, adaptation="low_rank", chains=4, seed=0, progress_bar=False)
+    seconds = timing["seconds"]
     total = clock() - began
     ess = min(float(each.min()) for each in arviz.ess(draws, var_names=names).data_vars.values())
     steps = float(draws["sample_stats"]["n_steps"].mean())
@@ -160,7 +182,7 @@ def command(*arguments: str) -> dict[str, float]:
     return {"seconds": clock() - began, "peak MB": peak / 1024}
 
 
-def measure(label: str, *arguments: str, cold: bool = False) -> None:
+def measure(label: str, *arguments: str, cold: bool = False) -> dict[str, float]:
     """Run one measurement in a new process, with empty caches if `cold`, and print it."""
     with tempfile.TemporaryDirectory() as scratch:
         caches = {"NUMBA_CACHE_DIR": scratch, "PYTENSOR_FLAGS": f"base_compiledir={scratch}"}
@@ -173,18 +195,20 @@ def measure(label: str, *arguments: str, cold: bool = False) -> None:
             check=False,
         )
     if done.returncode:
-        print(f"{label}: FAILED\n{done.stderr[-1500:]}", flush=True)
-        return
+        sys.exit(f"{label}: FAILED\n{done.stderr[-1500:]}")
     figures = json.loads(done.stdout.splitlines()[-1])
     print(f"{label}: " + "; ".join(f"{k} {v:.4g}" for k, v in figures.items()), flush=True)
+    return figures
 
 
 def main(parts: list[str]) -> None:
     """Run the named parts: ours, commands, scaling, baselines."""
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
-    for model in MODELS if "ours" in parts else ():
+    for model in MODELS if {"ours", "baselines"} & set(parts) else ():
         measure(f"{model}, cold cache", "phases", model, cold=True)
-        measure(f"{model}, warm cache", "phases", model)
+        rate = measure(f"{model}, warm cache", "phases", model)["worst ESS/s"]
+        for sampler in ("low_rank", "pm.sample") if "baselines" in parts else ():
+            measure(f"{model}, {sampler}", "baseline", model, sampler, str(rate))
     if "commands" in parts:
         for model in MODELS:
             for cold in (True, False):
@@ -194,9 +218,6 @@ def main(parts: list[str]) -> None:
             measure(arguments[0], "command", *arguments)
     for times in ("1", "3", "10", "14") if "scaling" in parts else ():
         measure(f"{times} x the years", "scaling", times)
-    for model in MODELS if "baselines" in parts else ():
-        for sampler in ("low_rank", "pm.sample"):
-            measure(f"{model}, {sampler}", "baseline", model, sampler)
 
 
 if __name__ == "__main__":

@@ -48,3 +48,11 @@ def test_imports_point_one_way():
 @pytest.mark.parametrize("name", dir(bh))
 def test_every_public_name_exists_and_is_documented(name):
     assert getattr(bh, name).__doc__
+
+
+def test_the_promised_names():
+    """Names may be added here, but never removed."""
+    promised = """AssessmentWarning Fit InputError OperatingModel Stock Study advise assess bootstrap
+    build check compare convert from_tables load mse q_prior read regression_hindcast replay report
+    retro sensitivity simulate"""
+    assert sorted(bh.__all__) == sorted(promised.split())

@@ -27,6 +27,9 @@ STYLE: Any = {
     "legend.fontsize": 9,
 }
 
+# Jupyter switches inline figures on when the first is made. Inside a style, that would be undone.
+plt.close(plt.figure())
+
 
 def colour(i: int) -> str:
     """Return the colour of the i-th series."""
