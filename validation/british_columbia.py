@@ -300,5 +300,10 @@ NUTS with the default settings, on the bundled Haida Gwaii (HG) and the 2011 Str
 (SoG). Seconds are CPU time, and include any longer run that a first failure to converge set off.
 The aims are that all converge, and that none takes over five times as long as `herring`.
 
+`nasm-1` and `nasm-3` do not converge on Haida Gwaii, and `assess` says so. With q fixed at 1 the
+stock barely yields the catches of 1957 and 1965, so exploitation lies at its limit; that is the
+likely cause, as both converge with q estimated, but it is not proven. The slow runs of `hcam` and
+`hcam-fixed-q` hold dive q within 0.1%; under the wider prior of `hcam-prior-q` they are quick.
+
 {sampling()}
 """
