@@ -245,8 +245,8 @@ cell has the median and the largest error over the years, leaving out the last.
 
 The largest errors in M are in models with an M for each year. The first year's M is confounded
 with the first year's numbers, and one year's M with the next where there is no age sample.
-In `nasm-4`, M by year and the early q trade against each other, so the priors still shift the scale.
-Far more precise data can defeat the search: with errors of 0.1%, `nasm-4` stopped at a false optimum.
+In `nasm-4`, M by year and the early q trade off, so the priors still shift the scale.
+More precise data can defeat the search: with errors of 0.1%, `nasm-4` stopped at a false optimum.
 
 ### Schweigert 2000, Haida Gwaii
 
