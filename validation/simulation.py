@@ -13,8 +13,14 @@ from scipy import stats
 import bayes_herring as bh
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
-from bayes_herring.studies.calibration import FALSE_ALARM, SPAN, calibrate
-from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.calibration import (
+    FALSE_ALARM,
+    SPAN,
+    calibrate,
+    prior_simulator,
+    prior_stock,
+)
+from bayes_herring.studies.runner import Runner, task_seed
 from bayes_herring.studies.study import Study
 from benchmarks import fu_table
 from validation.common import DATA, ROOT, table
@@ -43,6 +49,7 @@ NAMED = {
     "log_likelihood": "Log likelihood",
 }
 SAMPLING = Sampling(chains=2, attempts=1)
+REPLICATES = 210  # so that 200 are left if a few fail
 GEORGIA = DATA / "iscam-2011" / "sog"
 
 
@@ -194,15 +201,16 @@ def _conclusions(study: Study) -> Iterator[list[str]]:
 def _calibration() -> Iterator[str]:
     stock, once = bh.read("haida-gwaii"), Spec.load("herring")
     twice = once.updated({"data_weights": {"ages": 2}})
-    right = calibrate(stock, once, SAMPLING, 200, Runner(folder() / "calibration"))
+    right = calibrate(stock, once, SAMPLING, REPLICATES, Runner(folder() / "calibration"))
     wrong = calibrate(stock, twice, SAMPLING, 30, Runner(folder() / "twice"))
     fits, tests = right["fits"], right["calibration"]
     lower, upper = np.array(stats.binom.interval(0.95, len(fits), 0.9)) / len(fits)
     others = tests[~tests["quantity"].isin(NAMED)]
     yield "### Calibration of the default model"
     yield (
-        f"`herring` on the design of Haida Gwaii: {len(fits)} of 200 replicates were fitted, each "
-        f"by one run of 2 chains of 1,000 draws, in {right.settings['cpu_seconds']:,.0f} CPU "
+        f"`herring` on the design of Haida Gwaii: {len(fits)} of {REPLICATES} replicates were "
+        "fitted, each by one run of 2 chains of 1,000 draws, in "
+        f"{right.settings['cpu_seconds']:,.0f} CPU "
         f"seconds. `simulate haida-gwaii --calibrate` does the same with the full sampler. The "
         f"binomial 95% range of coverage is {lower:.1%} to {upper:.1%}. A quantity fails if either "
         f"p value is under {FALSE_ALARM / 2 / len(tests):.2g}, which is {FALSE_ALARM:.0%} shared "
@@ -224,6 +232,13 @@ def _calibration() -> Iterator[str]:
         f"{(fits['max_rhat'] > 1.05).sum()} had an R-hat over 1.05, and "
         f"{(fits['divergences'] > 0).sum()} had a divergence."
     )
+    simulator = prior_simulator(stock, once)
+    for replicate in sorted(set(range(1, REPLICATES + 1)) - set(fits["replicate"])):
+        truth = prior_stock(simulator, task_seed(0, f"stock {replicate}")).truth
+        yield (
+            f"Replicate {replicate} could not be fitted, and is left out. The wide prior gave it "
+            f"an F of {truth['fishing_mortality'].max().item():,.0f} per year."
+        )
     found = wrong["calibration"]
     yield "### The check can fail"
     yield (

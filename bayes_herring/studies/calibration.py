@@ -12,6 +12,7 @@ from scipy import stats
 
 from bayes_herring.commands import fit_model
 from bayes_herring.errors import InputError
+from bayes_herring.inference.density import Density
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Prior, Spec, assemble
@@ -40,6 +41,8 @@ def calibrate(
     spec, tasks, discarded = simulator.builder.spec, {}, 0
     for replicate in range(1, replicates + 1):
         simulated = prior_stock(simulator, task_seed(runner.seed, f"stock {replicate}"))
+        if replicate == 1:
+            _check_unmoved(simulator, simulated)
         discarded += simulated.truth.attrs["discarded"]
         data = Stock(simulated.about, simulated.data)
         tasks[f"replicate {replicate}"] = (
@@ -158,7 +161,7 @@ def prior_stock(simulator: Simulator, seed: int) -> SimulatedStock:
             for name in values:
                 values[name] = simulator.draw(name, values, (seed, attempt))
             truth = simulator.evaluate(values)
-            if not all(np.isfinite(each).all() for each in truth.values()):
+            if not np.isfinite(truth["catch_at_age"]).all():
                 continue  # extinct beyond what a number can hold, and so are its indices
             data = simulator.observe(truth, (seed, attempt))
         if all(_plausible(simulator, name, each) for name, each in data.items()):
@@ -172,12 +175,32 @@ def prior_stock(simulator: Simulator, seed: int) -> SimulatedStock:
     )
 
 
+def _check_unmoved(simulator: Simulator, stock: SimulatedStock) -> None:
+    """Refuse a model that changes when it is built on other data: its ranks would mislead."""
+    spec, truth = simulator.builder.spec, {n: stock.truth[n].values for n in simulator.free}
+
+    def terms(model: Any) -> list[float]:
+        density = Density(model, truth)
+        groups = (density.program(own) for own in (density.log_priors, density.log_likelihoods))
+        return [sum(x.sum() for x in each(density.start).values()) for each in groups]
+
+    refitted = assemble(stock, spec).model
+    drawn = [terms(simulator.model)[0], stock.truth["log_likelihood"].item()]
+    if refitted.coords != simulator.model.coords or not np.allclose(terms(refitted), drawn):
+        raise InputError(
+            f"Model '{spec.name}' takes part of its priors or equations from the data that it "
+            "fits, so no one prior can be calibrated. Test it with a scenario instead."
+        )
+
+
 def _plausible(simulator: Simulator, name: str, values: NDArray) -> bool:
     table, _ = simulator.builder.data_sets[name]
     if not table.startswith("index"):
         return bool(np.isfinite(values).all())
     real = simulator.real(name)
-    drawn, real = values[real > 0], real[real > 0]
+    if not (values[real > 0] > 0).all():
+        return False
+    drawn, real = (np.where(real > 0, x, 0).reshape(len(x), -1).sum(axis=1) for x in (values, real))
     return bool(real.min() / SPAN < drawn.min() and drawn.max() < real.max() * SPAN)
 
 

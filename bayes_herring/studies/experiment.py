@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from bayes_herring.commands import fit_model
 from bayes_herring.errors import InputError
 from bayes_herring.fit import Fit
+from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, gears
@@ -93,7 +94,10 @@ def _fitted(
 def _quantities(stock: Stock, rows: Any, years: NDArray) -> Iterator[tuple[str, NDArray, NDArray]]:
     """Yield each tested quantity's name, years and values, from arrays with a row per draw."""
     for name in filter(rows.__contains__, _SERIES):
-        if name != "numbers_at_age":
+        if name == "recruitment" and "recruitment_age" in rows:  # not the youngest age
+            age = int(rows["recruitment_age"][0])
+            yield name if age == stock.ages[0] else f"numbers_at_age_{age}", years, rows[name]
+        elif name != "numbers_at_age":
             yield name, years, rows[name]
         elif (age := stock.first_fished_age()) != stock.ages[0]:
             yield f"numbers_at_age_{age}", years, rows[name][:, :, age - stock.ages[0]]
@@ -115,7 +119,8 @@ def _truth(stock: SimulatedStock) -> pd.DataFrame:
 
 def _estimate(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[str, Any]:
     began = time.process_time()
-    fit = fit_model(stock, spec, sampling.model_copy(update={"seed": seed}))
+    # A cohort analysis is given only the years with complete catches.
+    fit = fit_model(*read_problem(stock, spec), sampling.model_copy(update={"seed": seed}))
     posterior = Posterior(fit.idata)
     biomass = posterior.summarise(posterior["spawning_biomass"])["median"]
     if np.isnan(biomass).all() or np.isinf(biomass).any() or (biomass <= 0).any():

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayes_herring import fit_file
+from bayes_herring import classical, fit_file  # noqa: F401  (defines the forms of Method)
 from bayes_herring.errors import InputError, parse
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.problem import Source, read_problem
@@ -95,17 +95,19 @@ def _saved_fit(source: Source | Fit) -> Fit | None:
 
 def _read(
     source: Source | Fit,
-    models: Sequence[SpecSource],
+    models: Sequence[SpecSource | None],
     priors: PriorSource | None,
     control: str | Path | None,
 ) -> tuple[Stock, list[Spec]]:
     """Return the stock and the models, by default the one that the source has or suits."""
     if isinstance(source, Fit):
-        source, models = source.stock, models or [source.spec]
+        models = models or [source.spec]
+        source = source.stock
+    models = models or [None]
     # A control file describes the source's own model and iscam-2011, and no other.
-    reads = [each is None or each == "iscam-2011" for each in models or [None]]
+    reads = [each is None or each == "iscam-2011" for each in models]
     problems = [
         read_problem(source, each, priors, control if own or not any(reads) else None)
-        for each, own in zip(models or [None], reads, strict=True)
+        for each, own in zip(models, reads, strict=True)
     ]
     return problems[0][0], [spec for _, spec in problems]

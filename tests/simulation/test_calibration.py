@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from bayes_herring.inference.density import Density
+import bayes_herring as bh
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
@@ -22,25 +22,18 @@ def test_the_default_model_is_calibrated_unless_its_ages_count_twice(small_stock
         assert len(study.plot.ranks()) >= 8
 
 
-@pytest.mark.parametrize("measures", ["spawn", "mature_biomass"])
-def test_a_replicate_is_fitted_by_the_very_model_that_drew_it(small_stock, measures):
-    """Neither priors nor bins may move with the data: the joint densities must be the same."""
-    survey = small_stock.about.surveys["surface"].model_copy(update={"measures": measures})
+def test_a_relative_q_is_held_at_the_real_stocks_scale(small_stock):
+    survey = small_stock.about.surveys["surface"].model_copy(update={"measures": "mature_biomass"})
     about = small_stock.about.model_copy(update={"surveys": {"surface": survey}})
     simulator = prior_simulator(Stock(about, small_stock.data), Spec.load("herring"))
-    stock = prior_stock(simulator, seed=3)
-    truth = {name: stock.truth[name].values for name in simulator.free}
+    use = assemble(prior_stock(simulator, 3), simulator.builder.spec).uses["catchability_surface"]
+    typical = stats.gmean(small_stock.values("index", "surface")) / small_stock.catch().max()
+    assert use.relative_to * use.prior.median == pytest.approx(0.5 * typical)
 
-    def terms(builder):
-        density = Density(builder.model, truth)
-        return [
-            sum(each.sum() for each in density.program(own)(density.start).values())
-            for own in (density.log_priors, density.log_likelihoods)
-        ]
 
-    prior, likelihood = terms(assemble(stock, simulator.builder.spec))
-    assert prior == pytest.approx(terms(simulator.builder)[0])
-    assert likelihood == pytest.approx(stock.truth["log_likelihood"].item())
+def test_a_model_whose_priors_follow_the_data_is_refused():
+    with pytest.raises(bh.InputError, match="from the data that it fits"):
+        bh.simulate("iceland", calibrate=True)
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,12 @@ def test_a_wrong_model_is_biased_and_a_broken_one_is_counted(small_stock):
     assert len(study.plot.mad()) == summary.loc["right"].shape[0]
 
 
+def test_a_method_with_older_recruits_is_scored_at_that_age(mode_fit):
+    summary = bh.simulate(mode_fit, "escapement", replicates=1, **QUICK)["summary"]
+    assert {"recruitment", "numbers_at_age_3"} & {*summary["quantity"]} == {"numbers_at_age_3"}
+    assert summary["coverage"].isna().all()
+
+
 def test_the_command_runs_from_a_saved_fit(small_stock, tmp_path, capsys):
     fit, out = bh.assess(small_stock, mode=True, draws=4), tmp_path / "out"
     fit.save(tmp_path / "fit.nc")
