@@ -90,7 +90,8 @@ def _perfect() -> Iterator[str]:
     yield (
         "The 2011 model estimates the variance of the ages, which is zero here, so its objective "
         "has no finite maximum to converge to. The third row goes beyond the paper's test: the "
-        "data are exact, but recruits and M change every year."
+        "data are exact, but recruits and M change every year. Its miss is in the first year "
+        "alone, whose M cannot be told from the numbers that the year starts with."
     )
 
 
@@ -106,7 +107,8 @@ def _martell() -> Iterator[str]:
     yield (
         "`simulate SOG --model iscam-2011 --scenario martell-errors --mode --replicates 50`. "
         f"{_counts(study['fits'])} The paper prints no figures. It finds no appreciable bias in "
-        "R0, M or recruitment, and a slight upward one in steepness."
+        "R0, M or recruitment, and a slight upward one in steepness. Here biomass is a little high "
+        "and q low, and steepness is slightly low, toward its prior."
     )
     header = ["log2(estimate / truth)", "Median", "Lower quartile", "Upper quartile"]
     yield table([*header, "Coverage of 90% Laplace intervals"], rows)
@@ -140,6 +142,13 @@ def _fu() -> Iterator[str]:
         f"seconds, which is {seconds / 120:.0f} minutes on each of two cores; the aim is 30."
     )
     yield table(["Model", *(f"Scenario {i}" for i in range(1, 7))], rows)
+    q = study["summary"].query("model == 'herring' and quantity == 'catchability_dive'")["md"]
+    yield (
+        "The dive q is truly 1 in these scenarios. The paper's models are told so, whereas the "
+        f"prior of `herring` has a median of 0.57. It estimates {2 ** q.min():.2f} to "
+        f"{2 ** q.max():.2f}, and its biomass is too high accordingly. No model here matches the "
+        "simulated world, so none is expected to cover 90%."
+    )
     yield table(["The paper's conclusion", "Here", "Verdict"], _conclusions(study))
     yield (
         "The figures cannot match exactly. The paper does not give its stock, Ricker curve, "
