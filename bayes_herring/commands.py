@@ -97,7 +97,9 @@ def fit_model(
 
         idata = estimate(stock, spec, sampling, progress)
     idata.attrs["rule"] = rule.model_dump_json()
-    idata.attrs["notes"] = json.dumps([*doubts(stock), *json.loads(idata.attrs["notes"])])
+    idata.attrs["notes"] = json.dumps(
+        [*doubts(stock), *spec.cautions, *json.loads(idata.attrs["notes"])]
+    )
     return Fit(idata)
 
 

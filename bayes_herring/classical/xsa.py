@@ -64,7 +64,7 @@ class Xsa(Method, Tuning):
 
     def _indices(self, stock: Stock, true: slice, notes: list[str]) -> dict[str, Index]:
         indices, chosen = {}, age_groups.within(stock, self.ages)
-        for survey, about in stock.about.surveys.items():
+        for survey in stock.surveys:
             index = _in_numbers(stock, survey)
             if self.ages and (index[:, ~chosen] > 0).any():
                 notes.append(f"XSA is tuned only to ages {self.ages[0]}-{self.ages[1]}.")
@@ -72,7 +72,7 @@ class Xsa(Method, Tuning):
             if zeros := int((index == 0).sum()):
                 notes.append(f"{zeros} zero(s) of '{survey}' have no logarithm, and are left out.")
             if ((index > 0).sum(axis=0) > 1).any():
-                timing = stock.values("index_timing", survey, fill=about.timing)
+                timing = stock.timing(survey)
                 indices[survey] = Index(np.log(np.where(index > 0, index, np.nan)), timing)
             else:
                 notes.append(f"'{survey}' has no series at the tuned ages, so does not tune XSA.")

@@ -27,7 +27,13 @@ def read_problem(
     An iSCAM control file describes the model unless another is named. `iscam-2011` reads it too.
     """
     stock, files = read(source), iscam_files(source)
+    cautions = []
     if years := stock.about.fitted_years:
+        if years[1] < stock.years[-1]:
+            cautions.append(
+                f"The data run to {stock.years[-1]}, but fitted_years leaves out those after "
+                f"{years[1]}. Change it in the stock's settings to use them."
+            )
         stock = stock.since(years[0]).until(years[1])
     published = model == "iscam-2011"
     reads_control = files is not None and (model is None or published)
@@ -44,10 +50,10 @@ def read_problem(
     check_gears(stock, spec)
     if spec.population.form == "cohort_analysis":
         stock, notes = cohorts.complete_years(stock)
-        for note in notes:
-            warnings.warn(note, AssessmentWarning, stacklevel=3)
-            spec = spec.model_copy(update={"description": f"{spec.description}. {note}"})
-    return stock, spec
+        cautions += notes
+    for caution in cautions:
+        warnings.warn(caution, AssessmentWarning, stacklevel=3)
+    return stock, spec.model_copy(update={"cautions": (*spec.cautions, *cautions)})
 
 
 def default_model(stock: Stock) -> str:

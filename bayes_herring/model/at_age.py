@@ -126,7 +126,7 @@ class IndexAtAge(LognormalIndex):
     def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
         stock = builder.stock
         index = stock.values("index_at_age", survey)
-        timing = stock.values("index_timing", survey, fill=stock.about.surveys[survey].timing)
+        timing = stock.timing(survey)
         if (index > 0).any():
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
                 builder.notes.append(

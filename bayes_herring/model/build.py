@@ -132,5 +132,17 @@ def _check_all_used(builder: Builder) -> None:
             by_age = {(table, gear), ("ages", gear)} & fitted
             if not by_age and (stock.values(table, gear) > 0).any():
                 builder.notes.append(f"Model '{spec.name}' does not fit the {table} of '{gear}'.")
+    if "natural_mortality" in stock.data and spec.mortality.form != "given":
+        builder.notes.append(
+            f"Model '{spec.name}' estimates M, and does not use the table 'natural_mortality'. "
+            'To use it, set form = "given" under [mortality] in a model file.'
+        )
+    acting = [name for name, each in stock.about.covariates.items() if each.used]
+    if acting and not any("covariate" in name for _, name in used):
+        builder.notes.append(f"Model '{spec.name}' does not use the covariates {acting}.")
+    if not any("age" in kind for kind, _ in fitted):
+        builder.notes.append(
+            "No data by age are fitted, so M, selectivity and B0 rest largely on their priors."
+        )
     if not any(kind.startswith("index") for kind, _ in fitted):
         builder.notes.append("No survey index is fitted, so the trend in biomass is poorly known.")

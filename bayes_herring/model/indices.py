@@ -147,7 +147,7 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
 def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
     about = builder.stock.about.surveys[survey]
-    timing = builder.stock.values("index_timing", survey, fill=about.timing)
+    timing = builder.stock.timing(survey)
     numbers = state.numbers_at(timing)
     mature = (
         state.spawners_at(timing)
@@ -176,6 +176,10 @@ def abundance(builder: Builder, biology: Biology, state: State, survey: str) -> 
             f"{builder.stock.name}, survey '{survey}': model '{builder.spec.name}' cannot fit an "
             f"index of {measures}. Choose a model that can, or leave the survey out."
         )
+    untimed = builder.stock.about.surveys[survey].timing is None
+    untimed &= bool(np.isnan(builder.stock.values("index_timing", survey)).all())
+    if measures == "spawn" and untimed and "f_before_spawning" in builder.stock.data:
+        return state.spawning_biomass  # F and M have their own shares, which no one timing gives
     numbers = surveyed(builder, biology, state, survey)
     if measures == "numbers":
         return numbers.sum(axis=1)

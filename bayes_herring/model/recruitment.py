@@ -44,7 +44,8 @@ class LognormalRecruitment(Recruitment):
     start_unfished: bool = False
     autocorrelated: bool = False
     parameters: ClassVar = {
-        "unfished_spawning_biomass": Parameter("B0, as a multiple of the reference biomass"),
+        "relative_unfished_biomass": Parameter("B0, as a multiple of the reference biomass"),
+        "unfished_spawning_biomass": Parameter("B0 in tonnes; if given, it is used instead"),
         "initial_recruitment": Parameter("mean recruitment before the first year, over R0"),
         "recruitment_autocorrelation": Parameter(
             "correlation of one year's recruitment deviation with the next", -1, 1, True
@@ -53,7 +54,11 @@ class LognormalRecruitment(Recruitment):
 
     def populate(self, builder: Builder, biology: Biology, project: Projection) -> State:
         stock, lag = builder.stock, int(builder.stock.ages[0])
-        b0 = builder.parameter("unfished_spawning_biomass", relative_to=builder.reference_biomass)
+        name, size = "unfished_spawning_biomass", builder.reference_biomass
+        if builder.prior(name):
+            b0 = builder.parameter(name, start=2 * size)
+        else:
+            b0 = builder.parameter("relative_unfished_biomass", called=name, relative_to=size)
         r0 = builder.report("unfished_recruits", b0 / biology.spawning_per_recruit)
         builder.parameter("steepness", start=0.7)
         sd = builder.spec.variances.recruitment_sd(builder)

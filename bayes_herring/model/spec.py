@@ -71,6 +71,7 @@ class Spec(Settings):
 
     name: str
     description: str = ""
+    cautions: tuple[str, ...] = ()  # said with every result
     method: Method | None = None
     population: Population = Continuous()
     mortality: Mortality = SameAtAllAges()
@@ -105,7 +106,12 @@ class Spec(Settings):
             priors = spec.priors.updated(Priors.load(prior_set or "default", path))
             spec = spec.model_copy(update={"priors": priors})
         name = path.stem if path else f"{base or 'model'} (edited)"
-        return spec.updated({"name": name, "description": "", **table}, path or "model")
+        spec = spec.updated({"name": name, "description": "", **table}, path or "model")
+        if path in library.shipped("models").values():
+            return spec
+        own = Priors.from_table(table.get("priors", {}), path or "model")
+        changed = [key for key, _ in own.entries()]
+        return spec.model_copy(update={"changed_priors": (*spec.changed_priors, *changed)})
 
     def updated(self, changes: Mapping[str, Any], source: object = "model") -> "Spec":
         """Return a copy with settings changed, as a model file that extends this one would."""

@@ -23,7 +23,7 @@ class Fleet(_Settings):
     """A fishery.
 
     `allocation` is its share of future catch (rescaled to sum to 1; by default its share of the
-    last ten years with any catch). `killed` is the share of the fish it takes that die.
+    last ten years with any catch); give it for all fleets or for none. `killed` is the share of the fish it takes that die.
     `timing`, for a fishery that is over in days, is the share of the year's natural mortality
     that comes before it.
     """
@@ -39,12 +39,13 @@ class Survey(_Settings):
     `measures` is what it is proportional to. `spawn` is a spawn index: spawning biomass worked
     out from eggs, in tonnes, to which alone the dive-survey prior on catchability applies.
     `biomass` and `numbers` are those of the fish that the gear selects. `timing` is the share of
-    the year's mortality that has passed. `selectivity_of` names a gear whose curve it shares.
+    the year's mortality that has passed: by default that at spawning for spawn, eggs and milt, and
+    otherwise 1. `selectivity_of` names a gear whose curve an index of biomass or numbers shares.
     """
 
     measures: Literal["spawn", "mature_biomass", "biomass", "numbers", "eggs", "milt"]
     unit: str = "relative"
-    timing: Share = 1.0
+    timing: Share | None = None
     selectivity_of: str | None = None
 
 

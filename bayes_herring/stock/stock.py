@@ -131,6 +131,14 @@ class Stock:
         summed = 1000 * np.nansum(at_age * weight[:, None], axis=-1)
         return self.values("catch", fill=np.where(np.isnan(at_age).all(axis=-1), np.nan, summed))
 
+    def timing(self, survey: str) -> NDArray:
+        """Return by year the share of the year's mortality that has passed at a survey."""
+        about = self.about.surveys[survey]
+        usual: ArrayLike = 1.0 if about.timing is None else about.timing
+        if about.timing is None and about.measures in ("spawn", "eggs", "milt"):
+            usual = self.values("m_before_spawning", fill=self.about.spawning_time).mean(axis=1)
+        return self.values("index_timing", survey, fill=usual)
+
     def allocation(self) -> NDArray:
         """Return each fleet's share of future catch."""
         shares = np.array([fleet.allocation or 0.0 for fleet in self.about.fleets.values()])

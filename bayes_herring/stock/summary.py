@@ -21,9 +21,10 @@ def describe(stock: Stock) -> str:
         f"Ages: {stock.ages[0]}-{stock.ages[-1]}+",
         "Units: tonnes (t), millions of fish and kilograms, whatever the files use",
         f"Share of the year's mortality before spawning: {about.spawning_time:g}",
+        f"First fished age, that of the decision table's recruits: {stock.first_fished_age()}",
     ]
     if about.fitted_years:
-        lines.append("Years that the agency's model fits: {}-{}".format(*about.fitted_years))
+        lines.append("Years that are fitted: {}-{}".format(*about.fitted_years))
     if about.harvest_rule:
         rule = ", ".join(f"{key} {value}" for key, value in about.harvest_rule.items())
         lines.append(f"Harvest rule: {rule}")
@@ -100,7 +101,7 @@ def _survey(stock: Stock, name: str) -> Iterator[str]:
     survey = stock.about.surveys[name]
     shared = f"; selectivity of {survey.selectivity_of}" if survey.selectivity_of else ""
     measures = survey.measures.replace("_", " ")
-    yield f"  {name}: {measures} ({survey.unit}); timing {survey.timing:g}{shared}"
+    yield f"  {name}: {measures} ({survey.unit}); timing {stock.timing(name)[-1]:g}{shared}"
     labels = {"index": "index", "index_at_age": "index at age", "ages": "age samples"}
     yield from _series(stock, name, labels)
 
@@ -130,9 +131,27 @@ def _other_tables(stock: Stock) -> Iterator[str]:
 
 def doubts(stock: Stock) -> list[str]:
     """Return what can be used but looks wrong: above all, units that are off by a thousand."""
-    checks = (_doubt_weights, _doubt_catch, _doubt_numbers, _doubt_holes, _doubt_indices)
+    checks = (
+        _doubt_timing,
+        _doubt_weights,
+        _doubt_catch,
+        _doubt_numbers,
+        _doubt_holes,
+        _doubt_indices,
+    )
     with np.errstate(all="ignore"):
         return [f"{stock.name}: {doubt}" for check in checks for doubt in check(stock)]
+
+
+def _doubt_timing(stock: Stock) -> Iterator[str]:
+    spawning = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+    for name, survey in stock.about.surveys.items():
+        timing = stock.timing(name).mean()
+        if survey.measures in ("spawn", "eggs", "milt") and abs(timing - spawning) > 0.05:
+            yield (
+                f"'{name}' counts spawn at timing {timing:.2g}, but the fish spawn at "
+                f"{spawning:.2g}, so biomass will be biased. Remove its timing, or correct it."
+            )
 
 
 def _doubt_weights(stock: Stock) -> Iterator[str]:

@@ -42,6 +42,12 @@ def _check_labels(about: About, data: xr.Dataset) -> None:
         raise InputError(f"{about.name}: there is no fleet. Declare one, even if it never fished.")
     for name in about.fleets.keys() & about.surveys.keys():
         raise InputError(f"{about.name}: '{name}' is both a fleet and a survey. Rename one.")
+    unstated = [name for name, fleet in about.fleets.items() if fleet.allocation is None]
+    if 0 < len(unstated) < len(about.fleets):
+        raise InputError(
+            f"{about.name}, fleet '{unstated[0]}': it has no allocation, but another fleet has. "
+            "Give one for every fleet, or for none."
+        )
     gears = [*about.fleets, *about.surveys]
     for dim, names in (("fleet", about.fleets), ("survey", about.surveys), ("gear", gears)):
         if list(data[dim].values) != list(names):

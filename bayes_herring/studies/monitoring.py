@@ -157,7 +157,7 @@ def _seen(stock: Stock, series: Series, year: Year, weight: NDArray) -> NDArray:
         return year.numbers * year.season.fate(year.outcome.f + 1e-9).caught[:, fleet]
     about = stock.about.surveys[series.gear]
     survives = year.season.population.fate(stock, year.season.schedules, year.outcome.f).survives
-    alive = year.numbers * survives**about.timing
+    alive = year.numbers * survives ** stock.timing(series.gear)[-1]
     if about.measures in ("spawn", "eggs", "milt"):
         if series.table == "index":
             return year.outcome.spawning_biomass

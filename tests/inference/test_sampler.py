@@ -85,7 +85,10 @@ def test_a_refitted_metric_is_exact_for_a_normal_from_any_draws(regression):
 def test_each_chain_starts_where_it_is_told():
     with pm.Model() as model:
         pm.Potential("two wells", -50 * (pm.Flat("x") ** 2 - 4) ** 2)
-    metric, starts = Metric(np.zeros(1), np.full((1, 1), 0.02)), np.array([[2.01], [-2.01], [-2.01], [2.01]])
+    metric, starts = (
+        Metric(np.zeros(1), np.full((1, 1), 0.02)),
+        np.array([[2.01], [-2.01], [-2.01], [2.01]]),
+    )
     options = {"tune": 20, "draws": 20, "target_accept": 0.8, "rng": np.random.default_rng(0)}
     chains = run_chains(Density(model).log_posterior, metric, starts, **options)
     np.testing.assert_allclose(chains.points.mean(axis=1), starts, atol=0.1)
