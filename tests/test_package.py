@@ -52,7 +52,7 @@ def test_every_public_name_exists_and_is_documented(name):
 
 def test_the_promised_names():
     """Names may be added here, but never removed."""
-    promised = """AssessmentWarning Fit InputError OperatingModel Stock Study advise assess bootstrap
-    build check compare convert from_tables load mse q_prior read regression_hindcast replay report
-    retro sensitivity simulate"""
+    promised = """AssessmentWarning Fit InputError OperatingModel Stock Study advise assess
+    bootstrap build check compare convert from_tables load mse q_prior read regression_hindcast
+    replay report retro sensitivity simulate"""
     assert sorted(bh.__all__) == sorted(promised.split())

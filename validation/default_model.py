@@ -65,12 +65,14 @@ def _pymc() -> str:
         [0.05, 0.95], ["chain", "draw"]
     )
     observed = theirs["observed_data"]["index_dive"]
+    inside = int(((lower < observed) & (observed < upper)).sum())
     return (
-        f"`pm.sample` on `build`'s model for Haida Gwaii from 1981, compiled by PyTensor and so sharing "
-        f"none of our fast path, gives median biomass within {float(gap):.1%} of ours in every year. Our "
-        f"posterior s.d. is {spread.min():.2f} to {spread.max():.2f} times its. Prior prediction "
+        "`pm.sample` on `build`'s model for Haida Gwaii from 1981, compiled by PyTensor and so "
+        "sharing none of our fast path, gives median biomass within "
+        f"{float(gap):.1%} of ours in every year. Our posterior s.d. is {spread.min():.2f} to "
+        f"{spread.max():.2f} times its. Prior prediction "
         f"gives all {len(prior.data_vars)} data sets, and 90% posterior predictive intervals hold "
-        f"{int(((lower < observed) & (observed < upper)).sum())} of the {observed.size} dive surveys."
+        f"{inside} of the {observed.size} dive surveys."
     )
 
 

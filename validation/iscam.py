@@ -170,7 +170,8 @@ the true maximum worked out independently from the stored modes (aim: 1%).
 {table(["Stock", "FMSY", "MSY", "BMSY"], msy)}
 
 Posterior medians: B0 beside the stored Metropolis draws (aim: 3%), the rest beside Table 2.3
-(aim: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is theirs.
+(aim: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is
+theirs.
 
 {table(["Stock", converged, "B0", "2011 biomass", "Poor", "Average", "Good"], sampled)}
 

@@ -138,7 +138,7 @@ def _check_all_used(builder: Builder) -> None:
             'To use it, set form = "given" under [mortality] in a model file.'
         )
     acting = [name for name, each in stock.about.covariates.items() if each.used]
-    if acting and not any("covariate" in name for _, name in used):
+    if acting and not any("covariate" in name or name == "mortality_effect" for _, name in used):
         builder.notes.append(f"Model '{spec.name}' does not use the covariates {acting}.")
     if not any("age" in kind for kind, _ in fitted):
         builder.notes.append(

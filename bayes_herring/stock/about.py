@@ -23,7 +23,8 @@ class Fleet(_Settings):
     """A fishery.
 
     `allocation` is its share of future catch (rescaled to sum to 1; by default its share of the
-    last ten years with any catch); give it for all fleets or for none. `killed` is the share of the fish it takes that die.
+    last ten years with any catch); give it for all fleets or for none.
+    `killed` is the share of the fish it takes that die.
     `timing`, for a fishery that is over in days, is the share of the year's natural mortality
     that comes before it.
     """

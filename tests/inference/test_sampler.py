@@ -21,7 +21,6 @@ from bayes_herring.inference.posterior import quantiles
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
 
-
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 
 

@@ -214,7 +214,7 @@ def test_pymc_predicts_from_our_posterior(nuts_fit):
     )["posterior_predictive"]["index_surface"]
     lower, upper = predicted.quantile([0.05, 0.95], ["chain", "draw"]).values
     observed = nuts_fit.idata["observed_data"]["index_surface"].values
-    assert 0.75 < np.mean((lower < observed) & (observed < upper))
+    assert np.mean((lower < observed) & (observed < upper)) > 0.75
 
 
 def test_a_stock_a_thousand_times_larger_has_the_same_status():
