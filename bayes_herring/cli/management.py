@@ -1,7 +1,7 @@
 """The commands for managers."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -44,7 +44,9 @@ def advise(
         str | None, _option("T,T,...|FILE", "Catches in tonnes, or a .pfc file.")
     ] = None,
     rule: _Rule = None,
-    applied_to: Annotated[str, _option("NAME", "Apply the rule to draws or to medians.")] = "draws",
+    applied_to: Annotated[
+        Literal["draws", "medians"], _option("NAME", "Apply the rule to draws or to medians.")
+    ] = "draws",
     limit: _Limit = "0.3 B0",
     upper: _Upper = "0.6 B0",
     years: _Years = 10,
@@ -160,8 +162,8 @@ def _numbers(text: str, option: str) -> list[float]:
         ) from None
 
 
-def _shares(pairs: list[str] | None) -> dict[str, str] | None:
-    shares: dict[str, str] = {}
+def _shares(pairs: list[str] | None) -> dict[str, Any] | None:
+    shares: dict[str, Any] = {}
     for pair in pairs or ():
         fleet, _, share = pair.rpartition("=")
         if not fleet or fleet in shares:

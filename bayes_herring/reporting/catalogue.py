@@ -23,7 +23,7 @@ from bayes_herring.reporting.exhibit import Exhibit
 from bayes_herring.reporting.style import STYLE
 
 SECTIONS: dict[str, tuple[Exhibit, ...]] = {
-    "Summary": management.EXHIBITS,
+    "At a glance": management.EXHIBITS,
     "The stock's history": (*history.EXHIBITS, *life_history.EXHIBITS),
     "Fit to the data": (*data_fits.EXHIBITS, *at_age.EXHIBITS, *methods.EXHIBITS, *checks.EXHIBITS),
     "The posterior": sampler.EXHIBITS,

@@ -34,7 +34,7 @@ def notebook(advice: Advice, fit_path: str) -> str:
     cells += [("markdown", "## Data and model"), ("code", "fit.stock"), ("code", "fit.spec")]
 
     def cell(number: int, kind: str, source: str) -> dict[str, Any]:
-        unrun = {"outputs": [], "execution_count": None} if kind == "code" else {}
+        unrun: dict[str, Any] = {"outputs": [], "execution_count": None} if kind == "code" else {}
         return {
             "id": f"cell-{number}",
             "cell_type": kind,
