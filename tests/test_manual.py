@@ -66,7 +66,7 @@ def run_commands(text):
 
 @pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 @pytest.mark.parametrize("page", [name for name in PAGES if examples(name)])
-def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
+def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, mode_fit):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(assessment, "SECTIONS", {})
     for name in ("assess", "sensitivity", "retro", "compare", "simulate", "mse", "bootstrap"):
@@ -75,7 +75,7 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request):
         Path("PWS_FOLDER").symlink_to(request.getfixturevalue("reference_data") / "pws/inputs-2025")
     if page == "studies.md":
         bh.convert("haida-gwaii", "my-stock")
-    names = {"bh": bh, "fit": request.getfixturevalue("mode_fit"), "__name__": "manual"}
+    names = {"bh": bh, "fit": mode_fit, "__name__": "manual"}
     for language, text in examples(page):
         if language == "python":
             exec(text, names)

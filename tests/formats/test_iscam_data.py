@@ -16,7 +16,7 @@ def test_the_2011_layout(source):
     stock = formats.read(source("iscam-2011") / "bay.dat")
     assert (stock.name, stock.fleets) == ("bay", ["gear_1", "gear_2"])
     assert stock.about.surveys == {
-        "gear_3": Survey(measures="spawn", unit="t"),
+        "gear_3": Survey(measures="spawn", unit="t", timing=1),
         "survey_2": Survey(
             measures="numbers", unit="millions", timing=0.5, selectivity_of="gear_1"
         ),
