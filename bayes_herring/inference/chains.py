@@ -102,8 +102,8 @@ def run_chains(
         return _collect(results, metric, tune, interrupted=True)
     except RuntimeError as error:
         raise InputError(
-            f"NUTS cannot run on this model ({str(error).splitlines()[0]}). Look for a parameter "
-            "that has a flat prior and no data, and fix it or give it a proper prior."
+            f"NUTS cannot run on this model ({str(error).splitlines()[0]}). Look for data in the "
+            "wrong units, or for a parameter that has a flat prior and no data."
         ) from None
     return _collect(results, metric, tune, interrupted=False)
 
