@@ -1,6 +1,6 @@
 """Time Table 1 of Fu et al. (2004): 6 scenarios x 7 models x 50 replicates, at the mode.
 
-Run `python -m benchmarks.fu_table DIR`. A run that is stopped resumes from DIR.
+Run `python benchmarks/fu_table.py [DIR]`. A run that is stopped resumes from DIR.
 """
 
 import sys
