@@ -131,7 +131,8 @@ class Fit:
         # The draws are safe before anything is worked out from them.
         run.replace({fit_file.POSTERIOR: fit_file.to_bytes(self.idata)})
         run.add(assessment.results(self._advice))
-        run.add(assessment.report(self._advice))
+        if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
+            run.add(assessment.report(self._advice))
 
     def __str__(self) -> str:
         table = words.decision(self._advice).to_string(index=False)

@@ -82,6 +82,14 @@ def test_too_few_draws_are_said_three_ways(tmp_path, capsys, no_figures):
     assert not bh.load(tmp_path).converged
 
 
+def test_an_interrupted_fit_is_saved_at_once_and_marked(tmp_path, mode_fit, no_figures):
+    idata, state = mode_fit.idata.copy(), {"complete": False, "converged": False}
+    idata.attrs = idata.attrs | {"diagnostics": json.dumps(mode_fit.diagnostics | state)}
+    bh.Fit(idata).write(tmp_path)
+    assert not (tmp_path / "report.html").exists()
+    assert "INCOMPLETE" in bh.report(tmp_path).read_text()
+
+
 def test_a_mode_says_so_everywhere_and_keeps_its_rule(tmp_path, capsys, no_figures):
     rule = ("--cutoff", 10_700, "--harvest-rate", 0.1)
     assert run("assess", "haida-gwaii", "--mode", *rule, "--out", tmp_path) == 0

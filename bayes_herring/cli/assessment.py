@@ -54,10 +54,12 @@ def assess(
         weight_years=weight_years,
         mortality_years=mortality_years,
     )
+    if not fit.diagnostics["complete"]:
+        say(f"{fit}\n\nThe draws so far are in {out}; `bayes-herring report` draws their report.")
+        raise typer.Exit(options.INTERRUPTED)
     say(f"{fit}\n\nReport: {out / 'report.html'}")
     if not fit.converged:
-        complete = fit.diagnostics["complete"]
-        raise typer.Exit(options.NOT_CONVERGED if complete else options.INTERRUPTED)
+        raise typer.Exit(options.NOT_CONVERGED)
 
 
 @app.command()
