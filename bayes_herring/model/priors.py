@@ -27,7 +27,10 @@ class Priors(Settings):
         if isinstance(source, Mapping):
             return cls.from_table(source, beside or "priors")
         path = library.locate("priors", source, beside)
-        return cls.from_table(read_toml(path), path)
+        priors = cls.from_table(read_toml(path), path)
+        if not any(priors.entries()):
+            raise InputError(f"{path}: there is no prior in it. Add one, or leave the file out.")
+        return priors
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], source: object) -> "Priors":

@@ -39,6 +39,7 @@ def test_a_shipped_prior_set_loads(name):
         ("natural_mortality = {distribution='uniform', lower=2, upper=1}", "lower below upper"),
         ("[gear.dive]\nindex_sdd = 1", "gear.dive.index_sdd"),
         ("steepness = ", "line 1"),
+        ("", "no prior in it"),
     ],
 )
 def test_a_bad_prior_is_refused_with_its_file(tmp_path, text, message):
