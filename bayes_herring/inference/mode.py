@@ -10,6 +10,7 @@ from scipy import linalg, optimize
 Objective = Callable[[NDArray], tuple[float, NDArray]]  # a log density and its gradient
 
 _ROUNDS, _STEPS = 40, 60  # new Hessians, and quasi-Newton steps with each
+_STEEP = 1e6  # a climb of more log density than this has overpowered the first tether
 _GAIN = 1e-7  # stop when a Newton step would gain less log density than this
 
 
@@ -32,7 +33,7 @@ def find_mode(objective: Objective, start: NDArray, late: NDArray) -> Mode:
 
     At first a tether to the start keeps long early steps from ending on a plateau, such as that
     of a selectivity curve which takes every age. It is tighter on the cells marked `late`. If the
-    climb then fails, a stiffer tether is tried.
+    climb then fails, or was very steep, a stiffer tether is tried too.
     """
     attempts = []
     for stiffness in ((4.0, 4.0), (400.0, 100.0, 20.0, 4.0, 1.0, 0.2)):
@@ -41,7 +42,7 @@ def find_mode(objective: Objective, start: NDArray, late: NDArray) -> Mode:
             tethered = _tethered(objective, start, each * np.where(late, 100, 1))
             point = _climb(tethered, point, _root(curvature(tethered, point))[0])
         attempts.append(refine(objective, point))
-        if attempts[-1].converged:
+        if attempts[-1].converged and attempts[-1].log_density - objective(start)[0] < _STEEP:
             break
     return max(attempts, key=lambda mode: mode.log_density + 0.01 * mode.converged)
 
