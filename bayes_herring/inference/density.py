@@ -40,7 +40,8 @@ class Density:
 
         self._transformed = []
         inputs = self.tape.split_inputs([point.shape for point in points])
-        for variable, free in zip(model.free_RVs, inputs, strict=True):
+        pairs = zip(model.free_RVs, inputs, strict=True)
+        for variable, free in sorted(pairs, key=lambda pair: _comes_last(transforms[pair[0].name])):
             value, transform = pt.tensor(shape=free.slot.shape), transforms[variable.name]
             trace.known[value] = trace.known[variable] = free
             if transform is not None:
@@ -102,15 +103,20 @@ def _logp_graph(family: Any, types: tuple[Any, ...]) -> tuple[list[Any], Any]:
 def _starting_points(
     model: pm.Model, starts: Mapping[str, ArrayLike], transforms: Mapping[str, Any]
 ) -> list[NDArray]:
-    constant, points = Translator(Tape(0), draw=True), []  # a draw gives only a shape
+    constant = Translator(Tape(0), draw=True)  # a draw gives only a shape
     for variable in model.free_RVs:
         start = starts.get(variable.name)
         if start is None:
             start = constant(support_point(variable)).scale
         elif None not in variable.type.shape:
             start = np.broadcast_to(start, variable.type.shape)
-        point = constant.known[variable] = np.array(start, dtype=float)
-        if transform := transforms[variable.name]:
-            point = constant(transform.forward(variable, *variable.owner.inputs)).scale
-        points.append(point)
-    return points
+        constant.known[variable] = np.array(start, dtype=float)
+    return [
+        constant(own.forward(each, *each.owner.inputs) if own else each).scale
+        for each in model.free_RVs
+        for own in [transforms[each.name]]
+    ]
+
+
+def _comes_last(transform: Any) -> bool:
+    return getattr(transform, "last", False)

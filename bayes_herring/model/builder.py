@@ -104,16 +104,23 @@ class Builder:
         return self.report(variable, np.full(shape, prior * relative_to), dims)
 
     def straighten(
-        self, variable: Tensor, shift: Tensor, scale: Tensor = 1.0, inner: bool = False
+        self,
+        variable: Tensor,
+        shift: Tensor,
+        scale: Tensor = 1.0,
+        *,
+        inner: bool = False,
+        last: bool = False,
     ) -> None:
         """Sample (variable - shift) / scale in its place, which leaves the model as it is.
 
-        Both may depend on earlier variables. With `inner`, PyMC's own transform still applies.
+        Both may depend on earlier variables or, for the one variable that is `last`, on any other.
+        With `inner`, PyMC's own transform still applies.
         """
         from bayes_herring.model.transforms import Affine
 
         own = self.model.rvs_to_transforms[variable] if inner else None
-        self.transforms[variable.name] = Affine(shift, scale, own)
+        self.transforms[variable.name] = Affine(shift, scale, own, last)
 
     def dim(self, name: str, labels: ArrayLike) -> str:
         """Add a labelled dimension and return its name."""

@@ -10,11 +10,13 @@ from bayes_herring.model import dynamics, gears
 from bayes_herring.model.builder import Builder, Fitted, Use
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.distributions import Prior
-from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.lazy import Tensor, pm, pt, pytensor
 from bayes_herring.model.periods import StateInPeriods
 from bayes_herring.model.recruitment import generic_recruits
 from bayes_herring.model.state import Biology, State
 from bayes_herring.model.varying import Constant, Varying
+
+_TIGHT = 1.1  # a prior's 95% point over its 5% point
 
 
 class IndexLikelihood(Component):
@@ -99,6 +101,13 @@ class ProfiledIndex(LognormalIndex):
         q = builder.report(variable, pt.exp(pt.mean(np.log(index) - pt.log(available))))
         builder.uses[variable] = Use(key, prior, relative_to, None)
         pm.Potential(f"{variable}_prior", prior.log_density(q / relative_to))
+        low, high = prior.quantiles(np.array([0.05, 0.95]))
+        if high < _TIGHT * low and "log_mean_recruits" in builder.model.named_vars:
+            # Such a prior leaves a thin, curved shell. As q is inversely proportional to mean
+            # recruitment, sampling ln q in its place makes the shell flat.
+            level = builder.model["log_mean_recruits"]
+            at_one = pytensor.graph.graph_replace(pt.log(q), {level: pt.zeros(())})
+            builder.straighten(level, at_one, last=True)
         return q
 
 

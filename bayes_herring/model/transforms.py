@@ -25,12 +25,15 @@ class Ceiling(Transform):
 
 
 class Affine(Transform):
-    """value = shift + scale * inner(free), where those two may depend on earlier variables."""
+    """value = shift + scale * inner(free), where those two may depend on earlier variables.
+
+    If it is `last`, they may depend on any other variable.
+    """
 
     name = "affine"
 
-    def __init__(self, shift: Tensor, scale: Tensor = 1.0, inner: Transform | None = None) -> None:
-        self.shift, self.scale, self.inner = shift, scale, inner
+    def __init__(self, shift: Tensor, scale: Tensor, inner: Transform | None, last: bool) -> None:
+        self.shift, self.scale, self.inner, self.last = shift, scale, inner, last
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         value = (value - self.shift) / self.scale
