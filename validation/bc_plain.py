@@ -348,8 +348,7 @@ def periods(model: str) -> Pairs:
 def availability() -> Pairs:
     """Compare the shares available."""
     v = evaluate("asm")
-    years = sorted({t for gear in (*FLEETS, *SURVEYS) for t in sampled(gear)} - {T - 1})
-    annual = dict(zip(years, logistic(v["availability_log_odds"]), strict=True))
+    annual = dict(zip(range(T - 1), logistic(v["availability_log_odds"]), strict=True))
     mean, step = np.mean(list(annual.values()), axis=0), logistic(np.log(v["availability_odds"]))
     for t in range(T):
         yield v["availability"][t], [*annual.get(t, mean), step[2] * step[3], step[3], 1, 1, 1]

@@ -131,12 +131,17 @@ def haida_gwaii_2000() -> bh.Stock:
 
 def schweigert() -> str:
     """Tabulate ASM and RASM beside the published fits."""
-    stock, rows = haida_gwaii_2000(), []
-    for label, model, changes in (
-        ("`asm`", "asm", {}),
-        ("`asm`, ages to 10+ apart", "asm", {"ages": {"plus_age": 10}}),
-        ("`rasm`", "rasm", {}),
-        ("`rasm`, q fixed at 0.65", "rasm", {"priors": {"spawn_catchability": 0.65}}),
+    means, rows = haida_gwaii_2000(), []
+    weights = means.data["weight"].copy(data=agency_stock("hg").until(2000).values("weight"))
+    annual = bh.Stock(means.about, means.data.assign(weight=weights))
+    for label, stock, model, changes in (
+        ("`asm`", means, "asm", {}),
+        ("`asm`, annual weights", annual, "asm", {}),
+        ("`asm`, q fixed at 0.45", means, "asm", {"priors": {"spawn_catchability": 0.45}}),
+        ("`asm`, ages to 10+ apart", means, "asm", {"ages": {"plus_age": 10}}),
+        ("`rasm`", means, "rasm", {}),
+        ("`rasm`, annual weights", annual, "rasm", {}),
+        ("`rasm`, q fixed at 0.65", means, "rasm", {"priors": {"spawn_catchability": 0.65}}),
     ):
         fit = mode(stock, model, **changes)
         theirs = pd.read_csv(TABLES / "haida-gwaii" / "published" / f"{model}_2000.csv")
@@ -171,16 +176,19 @@ def fu() -> str:
             pair = mode(stock, model)["spawning_biomass"][0], theirs[model.replace("-", "")].values
             correlation, gap = np.corrcoef(np.log(pair))[0, 1], distance(*pair)
             seen = [np.exp(np.log(index / each)[early & (index > 0)].mean()) for each in pair]
+            others = (mode(stock, model, ages={"most_fish": most}) for most in (50.0, 1e3, 1e9))
+            gaps = [distance(each["spawning_biomass"][0], pair[1]) for each in others]
             rows.append(
                 (
                     *(title, f"`{model}`", marked(correlation, correlation > 0.85)),
                     marked(gap, gap < 0.3),
+                    ", ".join(f"{each:.2f}" for each in gaps),
                     f"{distance(pair[0][~early], pair[1][~early]):.2f}",
                     f"{seen[0]:.2f} / {seen[1]:.2f}",
                 )
             )
-    header = ("Stock", "Model", "Correlation", "Distance", "From 1988", "Early index / biomass")
-    return table(header, rows)
+    header = ("Stock", "Model", "Correlation", "Distance", "With other sizes", "From 1988")
+    return table((*header, "Early index / biomass"), rows)
 
 
 def martell() -> str:
@@ -245,8 +253,6 @@ cell has the median and the largest error over the years, leaving out the last.
 
 The largest errors in M are in models with an M for each year. The first year's M is confounded
 with the first year's numbers, and one year's M with the next where there is no age sample.
-In `nasm-4`, M by year and the early q trade off, so the priors still shift the scale.
-More precise data can defeat the search: with errors of 0.1%, `nasm-4` stopped at a false optimum.
 
 ### Schweigert 2000, Haida Gwaii
 
@@ -256,31 +262,40 @@ under 0.2. The published availabilities at ages 3 to 5 are 0.42, 0.61 and 0.89 f
 
 {schweigert()}
 
-`asm` follows the paper's tables in two places where they differ from its text. The printed
-availability is 1 from age 6, not 7. And ages 7 and older were evidently fitted as one group: the
-first year has no fish above age 7, gillnet selectivity is printed as 1 from that age, and only
-with that grouping is the published fit's misfit to the ages below its stated objective of 634.
-The second row shows the fit without it. Annual weights were not printed, so ours are the means.
+**`asm` just misses in q** with the mean weights, which are all that the paper prints. It meets the
+aim with the agency's annual weights of 2011. The data barely tell q = 0.38 from 0.45: see the log
+densities. We follow the paper's tables in three places where they differ from its text:
+
+- Availability is printed as 1 from age 6, not 7.
+- Young fish's availability is free in years without age samples too. In five such years the
+  published index residual is 0.00, and the paper's AIC implies about 226 parameters, which
+  needs those years.
+- Ages 7 and older were fitted as one group. The first year has no fish above age 7, gillnet
+  selectivity is printed as 1 from that age, and only with that grouping is the published fit's
+  misfit to the ages below its stated objective of 634.
 
 **`rasm` misses.** With M free by decade, only the catches set the stock's size, and our optimum has
 a far larger stock dying faster. Fixing q at the published value gives back the published biomass,
-availability and M (but for the 1970s), so the equations agree; but that fit is much poorer by our
-objective. The published run may have stopped short, or had a bound that the paper does not give:
-its M for the 1960s is just under 1. We could not tell which. Give `rasm` a prior on q before
-taking advice from it.
+availability and M (but for the 1970s), so the equations agree. That fit gains about as much over
+`asm` as the published one does (54), and the optimum gains as much again. So the published run
+seems not to have reached its optimum, or to have had a penalty that the paper does not give. Its
+own table shows one or the other: for the Strait of Georgia, RASM has a worse objective (1,234) than
+the ASM that it contains (1,219). Give `rasm` a prior on q before taking advice from it.
 
 ### Fu et al. 2004, to 2003
 
 The 2011 catches, ages and weights, with that paper's spawn index. The aims are a correlation of log
-biomass above 0.85 and a distance under 0.3. The last column is the geometric mean to 1987, which
-for `nasm-4` and `easm-2` is the estimate of q.
+biomass above 0.85 and a distance under 0.3. We count n fish aged as n / (1 + n / 200); the
+*other sizes* have 50, 1,000 and no limit in place of 200. The last column is the geometric mean to
+1987, which for `nasm-4` and `easm-2` is the estimate of q.
 
 {fu()}
 
 The misses arise before 1988, where the level of biomass rests on how the index is weighed against
 the ages; the last column shows that level differing. The paper gives neither its sample sizes nor
-its variances. We use Schweigert's index variance of 0.05, and count n fish as n / (1 + n / 200).
-Its NASM-3 for Haida Gwaii lies at about twice the early index although q is 1, so it must have
+its variances; we use Schweigert's index variance of 0.05. Where q is estimated, the sizes alone move
+the distance by more than it misses, and no one choice meets the aim in all sixteen fits.
+The paper's NASM-3 for Haida Gwaii lies at about twice the early index although q is 1, so it must have
 weighed the index less than we do. Catches and ages have also been revised, and the 2011 files have
 no catch in numbers, so EASM is fitted to catch in weight.
 
@@ -299,11 +314,6 @@ notes was changed during 2011, so they may not have used the form that we do.
 NUTS with the default settings, on the bundled Haida Gwaii (HG) and the 2011 Strait of Georgia
 (SoG). Seconds are CPU time, and include any longer run that a first failure to converge set off.
 The aims are that all converge, and that none takes over five times as long as `herring`.
-
-`nasm-1` and `nasm-3` do not converge on Haida Gwaii, and `assess` says so. With q fixed at 1 the
-stock barely yields the catches of 1957 and 1965, so exploitation lies at its limit; that is the
-likely cause, as both converge with q estimated, but it is not proven. The slow runs of `hcam` and
-`hcam-fixed-q` hold dive q within 0.1%; under the wider prior of `hcam-prior-q` they are quick.
 
 {sampling()}
 """

@@ -69,6 +69,10 @@ class Counted(AgeLikelihood):
                 "needs the size of the sample. Give the table effective_sample_size or "
                 "sample_size, or set sample_size under [ages] in the model file."
             )
+        if (~known & (effective > 0)).any():
+            builder.notes.append(
+                f"Model '{builder.spec.name}' uses the numbers aged, not effective_sample_size."
+            )
         if (~known & (sizes < 0.9 * aged)).any():
             builder.notes.append(
                 f"An age sample of n fish counts as n / (1 + n / {self.most_fish:.0f})."

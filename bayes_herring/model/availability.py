@@ -3,7 +3,6 @@
 from typing import ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayes_herring.errors import InputError
 from bayes_herring.model.builder import Builder
@@ -38,7 +37,7 @@ class Availability(Maturity):
 class AvailabilityByAge(Availability):
     """Free each year up to `annual_to_age`, then constant and rising to 1 at `full_from_age`.
 
-    Years with no age sample take the mean of those with one.
+    Years with no age sample are free too, as in Schweigert's results. The last has their mean.
     """
 
     form: str = "availability_by_age"
@@ -64,13 +63,12 @@ class AvailabilityByAge(Availability):
             available = available[:, young : len(partial)].set(
                 pt.cumprod(share[young:][::-1])[::-1]
             )
-        years = np.flatnonzero((stock.values("ages")[:-1] > 0).any(axis=(1, 2)))
-        if not (young and years.size):
+        if not young:
             return available
-        dims = (_years(builder, years), builder.dim("young_age", partial[:young]))
+        dims = (_years(builder), builder.dim("young_age", partial[:young]))
         sd = builder.parameter("availability_annual_sd")
         annual = pt.sigmoid(pm.Normal("availability_log_odds", pt.log(odds[:young]), sd, dims=dims))
-        return available[:, :young].set(annual.mean(axis=0))[years, :young].set(annual)
+        return available[:, :young].set(pt.concatenate([annual, annual.mean(axis=0)[None]]))
 
 
 class LogisticAvailability(Availability):
@@ -88,12 +86,12 @@ class LogisticAvailability(Availability):
             builder.parameter("availability_a50"),
             builder.parameter("availability_width"),
         )
-        dim = _years(builder, np.arange(len(builder.stock.years) - 1))
+        dim = _years(builder)
         sd = builder.parameter("availability_a50_annual_sd")
         annual = pt.exp(pm.Normal("log_annual_availability_a50", pt.log(usual), sd, dims=dim))
         a50 = pt.concatenate([annual, usual[None]])
         return pt.sigmoid((builder.stock.ages - a50[:, None]) / width)
 
 
-def _years(builder: Builder, positions: NDArray) -> str:
-    return builder.dim("availability_year", builder.stock.years[positions])
+def _years(builder: Builder) -> str:
+    return builder.dim("availability_year", builder.stock.years[:-1])

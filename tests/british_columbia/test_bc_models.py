@@ -28,10 +28,33 @@ def test_each_variant_gives_a_decision_table(model, haida_gwaii):
 @pytest.mark.parametrize("model", ["hcam-fixed-m", "nasm-4", "easm-2", "rasm"])
 def test_precise_data_give_back_the_truth(model, haida_gwaii):
     for name, errors in bc.recovery(haida_gwaii, model).items():
-        assert np.median(errors) < 0.05, name  # nasm-4 is the least identified
+        assert np.median(errors) < 0.03, name
 
 
-@pytest.mark.parametrize("model", ["nasm-4", "easm-2", "asm-smooth-m"])
+def test_very_precise_data_do_not_end_at_a_false_optimum(haida_gwaii):
+    assert np.median(bc.recovery(haida_gwaii, "nasm-4", 0.001)["spawning_biomass"]) < 0.01
+
+
+def test_a_tight_prior_on_q_is_sampled_flat_and_leaves_the_model_alone(haida_gwaii):
+    builder = assemble(haida_gwaii, Spec.load("hcam"))
+    ours = Density(builder.model, builder.starts, builder.transforms)
+    point = ours.start + 0.1 * np.random.default_rng(0).normal(size=len(ours.start))
+    names = [each.name for each in builder.model.free_RVs]
+    values = ours.program({n: builder.model[n] for n in (*names, "catchability_dive")})(point)
+    [free] = point[ours.names == "log_mean_recruits"]
+    # The first year's fish have a level of their own, and a trace of them lives on.
+    assert np.log(values["catchability_dive"]) == pytest.approx(-free, abs=1e-4)
+    plain = Density(builder.model, values)
+    value = plain.penalised_likelihood.value_and_gradient(plain.start)[0]
+    assert ours.penalised_likelihood.value_and_gradient(point)[0] == pytest.approx(value)
+
+
+def test_nasm_says_that_it_leaves_out_effective_sizes(haida_gwaii):
+    notes = assemble(haida_gwaii, Spec.load("nasm-3")).notes
+    assert any("not effective_sample_size" in note for note in notes)
+
+
+@pytest.mark.parametrize("model", ["hcam", "nasm-4", "easm-2", "asm-smooth-m"])
 def test_gradients_match_differences(model):
     builder = assemble(bc_plain.STOCK, Spec.load(model))
     density = Density(builder.model, builder.starts, builder.transforms)
