@@ -4,11 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bayes_herring.classical import rct3, shepherd_nicholson, spawn_index
     from bayes_herring.commands import assess, build, check, convert, report
     from bayes_herring.commands import catalogue as list  # noqa: F401
     from bayes_herring.errors import AssessmentWarning, InputError
     from bayes_herring.fit import Fit, load
     from bayes_herring.formats import from_tables, read
+    from bayes_herring.model.age_counts import effective_sample_size
     from bayes_herring.stock import Stock
     from bayes_herring.studies.bootstrap import bootstrap
     from bayes_herring.studies.closed_loop import mse
@@ -38,25 +40,31 @@ __all__ = [
     "check",
     "compare",
     "convert",
+    "effective_sample_size",
     "from_tables",
     "load",
     "mse",
     "q_prior",
+    "rct3",
     "read",
     "regression_hindcast",
     "replay",
     "report",
     "retro",
     "sensitivity",
+    "shepherd_nicholson",
     "simulate",
+    "spawn_index",
 ]
 
 # Each is imported on first use, so that `--help` is instant.
 _HOMES = {
+    "classical": "rct3 shepherd_nicholson spawn_index",
     "commands": "assess build check convert list report",
     "errors": "AssessmentWarning InputError",
     "fit": "Fit load",
     "formats": "from_tables read",
+    "model.age_counts": "effective_sample_size",
     "stock": "Stock",
     "studies.bootstrap": "bootstrap",
     "studies.closed_loop": "mse",

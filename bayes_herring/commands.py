@@ -8,25 +8,24 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayes_herring import (
-    classical,  # noqa: F401  (defines the forms of Method)
-    fit_file,
-    formats,
-    library,
-)
-from bayes_herring.advice.rules import HarvestRule, adjusted, rule_of
-from bayes_herring.errors import AssessmentWarning, InputError, parse
+from bayes_herring import fit_file, formats, library
+from bayes_herring.advice.rule_sources import adjusted, rule_of
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring.errors import AssessmentWarning, InputError
 from bayes_herring.files import read_toml, write_text
 from bayes_herring.fit import Fit, load, run_folder
 from bayes_herring.formats.iscam_data import iscam_files, read_projection
 from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
+from bayes_herring.model.maturity import GivenMaturity
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.run_folder import RunFolder
 from bayes_herring.stock import Stock
-from bayes_herring.stock.summary import describe, doubts
+from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.summary import describe
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -40,9 +39,9 @@ def assess(
     control: str | Path | None = None,
     out: str | Path | None = None,
     mode: bool = False,
-    draws: int = 1000,
-    tune: int = 150,
-    chains: int = 4,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = CHAINS,
     seed: int = 0,
     harvest_rate: float | None = None,
     cutoff: float | None = None,
@@ -58,8 +57,7 @@ def assess(
     at the posterior mode. `cutoff` is in tonnes and `cutoff_share` a share of B0. The two windows
     are the first and last year of the weights and of the M that MSY assumes.
     """
-    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
-    sampling = parse(Sampling, options, "The options")
+    sampling = Sampling.of(mode, draws, tune, chains, seed)
     stock, spec = read_problem(source, model, priors, control)
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
@@ -125,8 +123,10 @@ def check(
     stock = formats.read(source)
     print(describe(stock))
     _warn_of_doubts(stock)
-    _, spec = read_problem(source, model, priors, control)
-    spec.advice.check(stock)
+    fitted, spec = read_problem(source, model, priors, control)
+    spec.advice.check(fitted)
+    if isinstance(spec.maturity, GivenMaturity) and not spec.method:
+        spec.maturity.table(fitted, spec.name)
     print(f"\nModel: {spec.name}. {spec.description}\nHarvest rule: {rule_of(stock).describe()}")
     return stock
 

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from bayes_herring import fit_file
+from bayes_herring import classical, fit_file  # noqa: F401  (classical defines the forms of Method)
 from bayes_herring.advice.advice import Advice
-from bayes_herring.advice.rules import adjusted, read_rule
-from bayes_herring.errors import parse
+from bayes_herring.advice.rule_sources import adjusted, read_rule
 from bayes_herring.files import replacing
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec, Spec
@@ -30,6 +29,8 @@ class Fit:
     the mode.
     """
 
+    idata: xr.DataTree
+
     def __init__(self, idata: xr.DataTree) -> None:
         self.idata = idata
         self._posterior = posterior = Posterior(idata)
@@ -41,10 +42,10 @@ class Fit:
         """The data that were fitted."""
         return self._posterior.stock
 
-    @cached_property
+    @property
     def spec(self) -> Spec:
         """The model and its priors."""
-        return parse(Spec, self._posterior.record("spec"), "The fit's model")
+        return self._posterior.spec
 
     @property
     def diagnostics(self) -> dict[str, Any]:

@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz
@@ -88,3 +90,25 @@ def test_year_classes_face_the_biomass_that_spawned_them(mode_fit):
 )
 def test_rounding(value, text):
     assert rounded(value) == text
+
+
+def test_a_classical_fit_opens_in_a_new_process(tmp_path):
+    bh.assess("iceland", "xsa").save(tmp_path / "xsa.nc")
+    code = "import bayes_herring as bh; print(bh.load('xsa.nc').spec.method.form)"
+    assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).strip() == b"xsa"
+
+
+def test_a_fit_with_an_undefined_component_still_reports(mode_fit, tmp_path):
+    idata = mode_fit.idata.copy()
+    idata.attrs["spec"] = idata.attrs["spec"].replace("same_at_all_ages", "my_own")
+    fit = bh.Fit(idata)
+    assert fit.decision_table().equals(mode_fit.decision_table())
+    assert fit.table.predictive_checks().empty
+    with pytest.raises(bh.InputError, match="define its class first"):
+        bh.retro(fit)
+
+
+def test_check_refuses_a_stock_without_maturity(haida_gwaii):
+    stock = bh.Stock(haida_gwaii.about, haida_gwaii.data.drop_vars("maturity"))
+    with pytest.raises(bh.InputError, match="Give the table 'maturity'"):
+        bh.check(stock)

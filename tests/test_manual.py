@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.advice.rules import read_rule
+from bayes_herring.advice.rule_sources import read_rule
 from bayes_herring.cli import main
 from bayes_herring.model import Priors, Spec
 from bayes_herring.reporting import assessment

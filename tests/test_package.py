@@ -1,18 +1,24 @@
 """The promises about the package as a whole."""
 
 import ast
+import inspect
+import re
 from pathlib import Path
 
 import pytest
+import typer
 
 import bayes_herring as bh
+from bayes_herring import components
+from bayes_herring.cli import app
 
 PACKAGE = Path(bh.__file__).parent
 LAYERS = (
-    "errors files library progress run_folder",
+    "defaults errors files library progress run_folder",
     "tape",
     "stock",
     "model",
+    "components",
     "formats",
     "inference",
     "classical",
@@ -23,6 +29,7 @@ LAYERS = (
     "cli",
 )
 LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
+INTERNAL = {"Stock.from_arrays", *(f"Study.{each}" for each in ("charts", "details", "summary"))}
 
 
 def imported(path):
@@ -50,9 +57,43 @@ def test_every_public_name_exists_and_is_documented(name):
     assert getattr(bh, name).__doc__
 
 
-def test_the_promised_names():
-    """Names may be added here, but never removed."""
-    promised = """AssessmentWarning Fit InputError OperatingModel Stock Study advise assess
-    bootstrap build check compare convert from_tables load mse q_prior read regression_hindcast
-    replay report retro sensitivity simulate"""
-    assert sorted(bh.__all__) == sorted(promised.split())
+def arguments(function):
+    bare = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self"
+    ]
+    return re.sub(r"Prior\(.*?\)", "a prior", str(inspect.Signature(bare)))
+
+
+def interface():
+    for name in sorted([*bh.__all__, "list"]):
+        thing = getattr(bh, name)
+        if not inspect.isclass(thing):
+            yield name + arguments(thing)
+            continue
+        yield name + (arguments(thing) if thing is bh.OperatingModel else "")
+        members = vars(thing) | dict.fromkeys(inspect.get_annotations(thing))
+        for member, value in sorted(members.items()):
+            if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
+                yield f"{name}.{member}{arguments(value) if inspect.isfunction(value) else ''}"
+    yield from (f"components.{name}" for name in components.__all__)
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield " ".join(["bayes-herring", name, *(each.opts[0] for each in command.params)])
+
+
+def test_the_promised_interface():
+    """Names and optional arguments may be added to that file, but never changed or removed."""
+    assert list(interface()) == Path(__file__).with_name("interface.txt").read_text().splitlines()
+
+
+def test_commands_have_the_defaults_of_their_functions():
+    compared = 0
+    for command in app.registered_commands:
+        function = getattr(bh, command.name or command.callback.__name__)
+        theirs = inspect.signature(function).parameters
+        for name, own in inspect.signature(command.callback).parameters.items():
+            if own.default is not own.empty:
+                assert own.default == theirs[name].default, (function.__name__, name)
+                compared += 1
+    assert compared > 100

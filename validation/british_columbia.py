@@ -293,9 +293,9 @@ biomass above 0.85 and a distance under 0.3. We count n fish aged as n / (1 + n 
 
 The misses arise before 1988, where the level of biomass rests on how the index is weighed against
 the ages; the last column shows that level differing. The paper gives neither its sample sizes nor
-its variances; we use Schweigert's index variance of 0.05. Where q is estimated, the sizes alone move
-the distance by more than it misses, and no one choice meets the aim in all sixteen fits.
-The paper's NASM-3 for Haida Gwaii lies at about twice the early index although q is 1, so it must have
+its variances; we use Schweigert's index variance of 0.05. Where q is estimated, the sizes alone
+move the distance by more than it misses, and no one choice meets the aim in all sixteen fits. The
+paper's NASM-3 for Haida Gwaii lies at about twice the early index although q is 1, so it must have
 weighed the index less than we do. Catches and ages have also been revised, and the 2011 files have
 no catch in numbers, so EASM is fitted to catch in weight.
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import bayes_herring as bh
-from bayes_herring.advice.projection import Scenario
+from bayes_herring.advice.scenario import Scenario
 from validation.common import DATA, TABLES, beside, table
 
 # Eero's Table D1, by 'cadapt': thousands at ages 4-15 in 1999, and q in millions per million.

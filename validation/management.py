@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 import bayes_herring as bh
 from bayes_herring.advice.equilibrium import density_effect, mortality_apart_from_density
-from bayes_herring.advice.projection import Future, Scenario, Year
+from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.risk import Outlook
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import past_season
 from validation.common import DATA, beside, table
 

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from bayes_herring.advice.equilibrium import HIGHEST_F, Equilibrium, Renewal, Steady
 from bayes_herring.advice.forecast import Forecast, forecast
-from bayes_herring.advice.projection import Future, Scenario, recent_years
+from bayes_herring.advice.projection import Future
 from bayes_herring.advice.rules import CatchAtF, ConstantF, Cutoff, HarvestRule, Target
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season, has_dynamics, last_season
 from bayes_herring.errors import InputError
 from bayes_herring.inference.convergence import APART
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.stock.windows import recent_years
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 ZONES = {"critical": (0.0, 0.4), "cautious": (0.4, 0.8), "healthy": (0.8, np.inf)}  # of BMSY

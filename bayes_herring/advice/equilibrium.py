@@ -14,7 +14,6 @@ from bayes_herring.advice.season import (
     natural_mortality,
     rebalanced,
     take,
-    window,
     with_weights_of,
 )
 from bayes_herring.inference.posterior import Posterior
@@ -22,6 +21,7 @@ from bayes_herring.model import dynamics
 from bayes_herring.model.mortality import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.model.stock_recruit import Curve
+from bayes_herring.stock.windows import window
 
 HIGHEST_F = 20.0
 

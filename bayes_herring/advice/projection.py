@@ -1,11 +1,10 @@
 """The stock's future, draw by draw, under the dynamics that were fitted."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import NonNegativeFloat, PositiveFloat
 
 from bayes_herring.advice.equilibrium import (
     Renewal,
@@ -15,113 +14,20 @@ from bayes_herring.advice.equilibrium import (
     reference_mortality,
 )
 from bayes_herring.advice.forecast import geometric_mean
+from bayes_herring.advice.scenario import RECENT, Scenario
 from bayes_herring.advice.season import (
     Outcome,
     Season,
     last_season,
     natural_mortality,
     take,
-    window,
     with_weights_of,
 )
-from bayes_herring.errors import InputError, suggest
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
-from bayes_herring.model.component import Settings
 from bayes_herring.model.mortality import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
-from bayes_herring.stock import Stock
-
-Years = tuple[int, int]
-_RECENT = 5  # years
-
-
-class Scenario(Settings):
-    """What is assumed of the future. Windows are first and last years.
-
-    By default recruits follow the fit's curve, or are resampled if it has none; M is its mean of
-    the last five years, or depends on density if it was fitted so. A number for `recruitment` is
-    in millions. Without `noise`, recruits and M take their expected values.
-    """
-
-    recruitment: Literal["curve", "resample", "geometric_mean"] | PositiveFloat | None = None
-    recruitment_years: Years | None = None
-    mortality: (
-        Literal["recent", "long_term", "reverting", "random_walk", "density_dependent"] | None
-    ) = None
-    mortality_years: Years | None = None
-    weights: Literal["recent", "long_term"] = "recent"
-    weight_years: Years | None = None
-    allocation: dict[str, NonNegativeFloat] | None = None
-    noise: bool = True
-
-    def resolved(self, posterior: Posterior) -> "Scenario":
-        """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
-        stock = posterior.stock
-        curve = Renewal.of(posterior) is not None and "recruitment_sd" in posterior
-        density = density_effect(posterior) is not None
-        recruitment = self.recruitment or (
-            "curve" if curve and not self.recruitment_years else "resample"
-        )
-        mortality = self.mortality or (
-            "density_dependent" if density and not self.mortality_years else "recent"
-        )
-        if recruitment == "curve" and not curve:
-            raise InputError("recruitment: this fit has no stock-recruit curve. Use 'resample'.")
-        if mortality == "density_dependent" and not density:
-            raise InputError(
-                "mortality: M does not depend on density in this fit. Assess with the model "
-                "'density-dependent', or choose another future for M."
-            )
-        used = {
-            "recruitment_years": recruitment in ("resample", "geometric_mean"),
-            "mortality_years": mortality == "recent",
-            "weight_years": self.weights == "recent",
-        }
-        for name, is_used in used.items():
-            if years := getattr(self, name):
-                check_window(stock, years, name)
-                if not is_used:
-                    raise InputError(f"{name} has no effect in this scenario. Leave it out.")
-        return self.model_copy(update={"recruitment": recruitment, "mortality": mortality})
-
-    def shares(self, stock: Stock) -> NDArray:
-        """Return each fleet's share of the catch."""
-        if self.allocation is None:
-            return stock.allocation()
-        for fleet in self.allocation.keys() - set(stock.fleets):
-            raise InputError(
-                f"allocation: {stock.name} has no fleet '{fleet}'. {suggest(fleet, stock.fleets)}"
-            )
-        shares = np.array([self.allocation.get(fleet, 0.0) for fleet in stock.fleets])
-        if not shares.any():
-            raise InputError("allocation: every share is 0. Give some fleet a share.")
-        return shares / shares.sum()
-
-    def describe(self, stock: Stock) -> str:
-        """Return a resolved scenario in words."""
-        last = int(stock.years[-1])
-        past = "{}-{}".format(*(self.recruitment_years or stock.years[[0, -1]]))
-        recent = "{}-{}".format(*(self.mortality_years or recent_years(stock, _RECENT)))
-        recruits = {
-            "curve": f"{'vary around' if self.noise else 'lie on'} the stock-recruit curve",
-            "resample": f"are {'drawn from' if self.noise else 'the mean of'} those of {past}",
-            "geometric_mean": f"are the geometric mean of {past}",
-        }.get(str(self.recruitment)) or f"are {self.recruitment:,g} million a year"
-        mortality = {
-            "recent": f"stays at its mean of {recent}",
-            "long_term": "is at the mean that the reference points use",
-            "reverting": f"wanders back from its value in {last} to its long-term mean",
-            "random_walk": f"walks on from its value in {last}",
-            "density_dependent": "rises as the stock shrinks",
-        }[str(self.mortality)]
-        weights = "recent means" if self.weights == "recent" else "those of the reference points"
-        if self.weight_years:
-            weights = "the means of {}-{}".format(*self.weight_years)
-        shares = zip(stock.fleets, self.shares(stock), strict=True)
-        fleets = ", ".join(f"{fleet} {share:.0%}" for fleet, share in shares)
-        shared = f" The fleets' shares: {fleets}." if len(stock.fleets) > 1 else ""
-        return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}"
+from bayes_herring.stock.windows import recent_years, window
 
 
 class Wander(NamedTuple):
@@ -268,20 +174,6 @@ class Future:
         return self.season.with_mortality(rate), numbers
 
 
-def check_window(stock: Stock, years: Years, name: str) -> None:
-    """Refuse a first and last year that do not lie within the stock's."""
-    if not stock.years[0] <= years[0] <= years[1] <= stock.years[-1]:
-        raise InputError(
-            f"{name} is {years[0]}-{years[1]}, but {stock.name} runs from {stock.years[0]} to "
-            f"{stock.years[-1]}. Give a first and a last year within those."
-        )
-
-
-def recent_years(stock: Stock, count: int) -> Years:
-    """Return the window of a stock's last years."""
-    return int(stock.years[-count:][0]), int(stock.years[-1])
-
-
 def _conditions(
     posterior: Posterior, settings: AdviceSpec, scenario: Scenario
 ) -> tuple[Season, NDArray]:
@@ -315,7 +207,7 @@ def _mortality(
     past = mortality_apart_from_density(posterior) if dependent else natural_mortality(posterior)
     level, wander = reference_mortality(posterior, settings), Wander(zero, zero, zero, zero)
     if scenario.mortality == "recent":
-        years = scenario.mortality_years or recent_years(stock, _RECENT)
+        years = scenario.mortality_years or recent_years(stock, RECENT)
         level = past[:, window(stock, years)].mean(axis=1)
     elif scenario.mortality != "long_term":
         logs = np.log(past.mean(axis=2) / level.mean(axis=1, keepdims=True))

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.advice.advice import Advice
-from bayes_herring.advice.projection import check_window
-from bayes_herring.advice.season import window
 from bayes_herring.errors import InputError
+from bayes_herring.stock.windows import check_window, window
 
 _FORM = re.compile(
     r"(?P<amount>\d+\.?\d*|\.\d+)?\s*[x*]?\s*"

@@ -9,15 +9,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_herring.advice.advice import Advice
-from bayes_herring.advice.projection import Future, Scenario, Year
+from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season
+from bayes_herring.defaults import LIMIT, UPPER
 from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import dynamics
 
 AppliedTo = Literal["draws", "medians"]
-LIMIT, UPPER = "0.3 B0", "0.6 B0"
 TOLERANCE = 1e-6  # a catch that is short by more than this share is a shortfall
 
 

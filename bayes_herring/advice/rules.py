@@ -1,21 +1,18 @@
 """Harvest rules: from forecast biomass to catch."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from bayes_herring.errors import InputError, suggest
-from bayes_herring.files import read_toml
+from bayes_herring.errors import InputError
+from bayes_herring.formats.units import SHORT_TON
 from bayes_herring.model.component import Component
-from bayes_herring.stock import Stock
 
 Target = NonNegativeFloat | Literal["F0.1", "FMSY", "current"]
 CatchAtF = Callable[[Target, float], ArrayLike]  # tonnes, at a multiple of a target F
-_SHORT_TON = 0.90718  # tonnes, as Alaska's assessments round it
 
 
 class HarvestRule(Component):
@@ -153,10 +150,10 @@ class Sitka(HarvestRule):
 
     form: str = "sitka"
     rate: float = Field(0.2, ge=0, le=1)
-    cutoff: NonNegativeFloat = 25_000 * _SHORT_TON
+    cutoff: NonNegativeFloat = 25_000 * SHORT_TON
     base_rate: float = Field(0.02, ge=0, le=1)
     step: NonNegativeFloat = 0.08
-    step_biomass: float = Field(20_000 * _SHORT_TON, gt=0)
+    step_biomass: float = Field(20_000 * SHORT_TON, gt=0)
 
     def threshold(self, b0: ArrayLike) -> NDArray:
         return np.asarray(self.cutoff)
@@ -229,97 +226,16 @@ class OwnFunction(HarvestRule):
         return catch
 
     def _words(self) -> str:
-        return f"take what the function '{_name_of(self.function)}' gives"
+        return f"take what the function '{name_of(self.function)}' gives"
 
 
-RuleSource = HarvestRule | str | Path | Mapping[str, Any] | Callable[[float, float], float]
+def described(rules: Mapping[str, HarvestRule]) -> dict[str, str]:
+    """Return each rule in words."""
+    return {name: rule.describe() for name, rule in rules.items()}
 
 
-def rule_of(stock: Stock) -> HarvestRule:
-    """Return a stock's own rule; by default British Columbia's."""
-    return read_rule({"form": "cutoff", **stock.about.harvest_rule}, f"{stock.name}, harvest_rule")
-
-
-def read_rule(table: Mapping[str, Any], source: str) -> HarvestRule:
-    """Return the rule that a table describes; `source` names it in messages."""
-    try:
-        return HarvestRule.choose(dict(table))
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
-def named_rules(sources: Any) -> dict[str, HarvestRule]:
-    """Return rules by name, from a RuleSource, a list of them, or a mapping from names to them.
-
-    A TOML file holds one rule, or a table for each of several.
-    """
-    rules: dict[str, HarvestRule] = {}
-    for source in sources if isinstance(sources, list | tuple) else [sources]:
-        for name, rule in _named(source, "The rule").items():
-            label, count = name, 1
-            while label in rules:
-                count += 1
-                label = f"{name} {count}"
-            rules[label] = rule
-    if not rules:
-        raise InputError("No harvest rule was given. Name one, or leave the option out.")
-    return rules
-
-
-def _named(source: Any, place: str) -> dict[str, HarvestRule]:
-    if isinstance(source, HarvestRule):
-        return {source.form: source}
-    if isinstance(source, str) and source in HarvestRule.forms():
-        return {source: read_rule({"form": source}, place)}
-    if isinstance(source, str | Path):
-        if not (path := Path(source)).is_file():
-            raise InputError(
-                f"{place}: '{source}' is neither a file nor a harvest rule. "
-                f"{suggest(source, HarvestRule.forms())}"
-            )
-        table = read_toml(path)
-        if table and all(isinstance(each, dict) for each in table.values()):
-            return {name: read_rule(each, f"{path}, {name}") for name, each in table.items()}
-        return {path.stem: read_rule(table, str(path))}
-    if isinstance(source, Mapping):
-        if "form" in source or any(isinstance(each, int | float) for each in source.values()):
-            return _named(read_rule(source, place), place)
-        groups = {str(name): _named(each, f"{place} '{name}'") for name, each in source.items()}
-        return {
-            name if len(group) == 1 else f"{name} {own}": rule
-            for name, group in groups.items()
-            for own, rule in group.items()
-        }
-    if callable(source):
-        return {_name_of(source): OwnFunction(form="function", function=source)}
-    raise InputError(f"{place} is {source!r}. Give a name, a TOML file, a table or a function.")
-
-
-def adjusted(
-    rule: HarvestRule,
-    harvest_rate: float | None = None,
-    cutoff: float | None = None,
-    cutoff_share: float | None = None,
-) -> HarvestRule:
-    """Return a rule with another rate, or another cutoff in tonnes or as a share of B0."""
-    if cutoff is not None and cutoff_share is not None:
-        raise InputError("Give the cutoff in tonnes or as a share of B0, not both.")
-    level = "escapement" if isinstance(rule, MinimumEscapement) else "cutoff"
-    share = "lower" if isinstance(rule, HockeyStick) else f"{level}_share"
-    changes = {"rate": harvest_rate, level: cutoff, share: cutoff_share}
-    changes = {name: value for name, value in changes.items() if value is not None}
-    table = rule.model_dump()
-    for name in changes.keys() - table.keys():
-        raise InputError(
-            f"The harvest rule '{rule.form}' has no {name.replace('_', ' ')} to change. "
-            "Leave that option out, or give the stock another [harvest_rule]."
-        )
-    if cutoff_share is not None:
-        table.pop(level, None)
-    return read_rule(table | changes, "The harvest rule")
-
-
-def _name_of(function: Callable[..., Any]) -> str:
+def name_of(function: Callable[..., Any]) -> str:
+    """Return what a user's function is called in tables."""
     return getattr(function, "__name__", "function").strip("<>")
 
 

@@ -11,6 +11,7 @@ from bayes_herring.model import dynamics
 from bayes_herring.model.population import Population
 from bayes_herring.model.state import Fate, Schedules
 from bayes_herring.stock import Stock
+from bayes_herring.stock.windows import window
 
 FLEET_LIMIT = 5.0  # the greatest F per year that a fleet can exert to take its catch
 _TINY = 1e-300
@@ -205,11 +206,6 @@ def past_season(posterior: Posterior, year: int) -> Season:
     season = replace(season, schedules=schedules._replace(selectivity=pattern))
     season = season.with_mortality(natural_mortality(posterior)[:, year] * ones)
     return with_weights_of(season, posterior, (stock.years[year], stock.years[year]))
-
-
-def window(stock: Stock, years: tuple[int, int]) -> NDArray:
-    """Return which of a stock's years lie from a first to a last."""
-    return (stock.years >= years[0]) & (stock.years <= years[1])
 
 
 def natural_mortality(posterior: Posterior) -> NDArray:

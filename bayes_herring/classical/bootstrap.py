@@ -55,7 +55,7 @@ class YearBlockBootstrap(Method):
             points, failed = self._refit(builder, mode.point, residuals, seed)
             draws = outputs.draws(points[None], centre=mode.point)
 
-        problems = [] if mode.converged else ["the search did not end at a clear maximum"]
+        problems = mode.problems
         if failed > _MOST_FAILED * self.replicates:
             problems.append(f"{failed} of {self.replicates} refits found no clear maximum")
         description = (

@@ -59,7 +59,7 @@ class Escapement(Method):
             gaps = ", ".join(map(str, stock.years[~known]))
             notes.append(f"For want of an index, ages or a catch, recruits are unknown in {gaps}.")
         returning = dynamics.age_one_year(escaped[-1] * survival, np.zeros(()))
-        catch = (stock.catch() * [fleet.killed for fleet in stock.about.fleets.values()]).sum(1)
+        catch = stock.dead_catch().sum(axis=1)
         estimates: dict[str, Any] = {
             "spawning_biomass": ("year", spawning),
             "prefishery_biomass": ("year", spawning + catch),
@@ -191,7 +191,7 @@ def _catch_at_age(stock: Stock, spawners: NDArray, notes: list[str]) -> NDArray:
     weight = stock.values("catch_weight", fill=stock.values("weight"))
     total = np.zeros(weight.shape)
     for i, (name, fleet) in enumerate(stock.about.fleets.items()):
-        tonnes, shares = stock.catch()[:, i] * fleet.killed, _shares(stock, name)
+        tonnes, shares = stock.dead_catch()[:, i], _shares(stock, name)
         if (np.isnan(shares[:, 0]) & (tonnes > 0)).any():
             notes.append("A catch without an age sample is given the spawners' ages.")
         shares = np.where(np.isnan(shares), spawners, shares)

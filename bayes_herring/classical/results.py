@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring.inference.convergence import without_chains
 from bayes_herring.inference.posterior import STATISTICS, assemble_tree
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
@@ -15,15 +16,7 @@ from bayes_herring.stock import Stock
 
 def verdict(description: str, problems: list[str]) -> dict[str, Any]:
     """Return the diagnostics of a method that runs no chains."""
-    return {
-        "converged": not problems,
-        **dict.fromkeys(("max_rhat", "min_ess_bulk", "min_ess_tail")),
-        "divergences": 0,
-        "sampling_seconds": 0.0,
-        "complete": True,
-        "problems": problems,
-        "method": description,
-    }
+    return without_chains(problems) | {"method": description}
 
 
 def point_estimates(

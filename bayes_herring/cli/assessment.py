@@ -9,6 +9,7 @@ import typer
 import bayes_herring as bh
 from bayes_herring.cli import options
 from bayes_herring.cli.options import app, say
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 
 _Years = tuple[int, int] | None
 
@@ -21,9 +22,9 @@ def assess(
     control: options.Control = None,
     out: options.Out = None,
     mode: options.Mode = False,
-    draws: options.Draws = 1000,
-    tune: options.Tune = 150,
-    chains: options.Chains = 4,
+    draws: options.Draws = DRAWS,
+    tune: options.Tune = TUNE,
+    chains: options.Chains = CHAINS,
     seed: options.Seed = 0,
     harvest_rate: Annotated[float | None, typer.Option(help="The share to take, 0 to 1.")] = None,
     cutoff: Annotated[float | None, typer.Option(help="A fixed cutoff, in tonnes.")] = None,

@@ -9,6 +9,7 @@ import bayes_herring as bh
 from bayes_herring.cli import options
 from bayes_herring.cli.options import app
 from bayes_herring.cli.study_options import Scheduler, Workers, conclude
+from bayes_herring.defaults import LIMIT, UPPER
 from bayes_herring.errors import InputError
 
 
@@ -47,8 +48,8 @@ def advise(
     applied_to: Annotated[
         Literal["draws", "medians"], _option("NAME", "Apply the rule to draws or to medians.")
     ] = "draws",
-    limit: _Limit = "0.3 B0",
-    upper: _Upper = "0.6 B0",
+    limit: _Limit = LIMIT,
+    upper: _Upper = UPPER,
     years: _Years = 10,
     allocation: _Allocation = None,
     recruitment: _Recruitment = None,
@@ -95,8 +96,8 @@ def mse(
     error_sd: Annotated[float | None, _option("X", "Screening: s.d. of the log error.")] = None,
     error_autocorrelation: Annotated[float | None, _option("X", "By default 0.5.")] = None,
     error_bias: Annotated[float | None, _option("X", "The log error's mean.")] = None,
-    limit: _Limit = "0.3 B0",
-    upper: _Upper = "0.6 B0",
+    limit: _Limit = LIMIT,
+    upper: _Upper = UPPER,
     objective: Annotated[float, _option("P", "The least P(SB >= limit).")] = 0.75,
     allocation: _Allocation = None,
     recruitment: _Recruitment = None,

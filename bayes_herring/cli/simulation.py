@@ -7,6 +7,7 @@ import typer
 import bayes_herring as bh
 from bayes_herring.cli import options, study_options
 from bayes_herring.cli.options import app
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 
 
 @app.command()
@@ -30,9 +31,9 @@ def simulate(
     control: options.Control = None,
     out: options.Out = None,
     mode: options.Mode = False,
-    draws: options.Draws = 1000,
-    tune: options.Tune = 150,
-    chains: options.Chains = 4,
+    draws: options.Draws = DRAWS,
+    tune: options.Tune = TUNE,
+    chains: options.Chains = CHAINS,
     seed: options.Seed = 0,
     scheduler: study_options.Scheduler = None,
     workers: study_options.Workers = None,

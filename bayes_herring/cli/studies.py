@@ -9,6 +9,7 @@ import bayes_herring as bh
 from bayes_herring.cli import options
 from bayes_herring.cli.options import app
 from bayes_herring.cli.study_options import Scheduler, Workers, conclude
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.errors import InputError
 
 _Source = Annotated[str, typer.Argument(help="As for `assess`, or a folder that it wrote.")]
@@ -39,9 +40,9 @@ def sensitivity(
     control: options.Control = None,
     out: options.Out = None,
     mode: options.Mode = False,
-    draws: options.Draws = 1000,
-    tune: options.Tune = 150,
-    chains: options.Chains = 4,
+    draws: options.Draws = DRAWS,
+    tune: options.Tune = TUNE,
+    chains: options.Chains = CHAINS,
     seed: options.Seed = 0,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -78,9 +79,9 @@ def retro(
     control: options.Control = None,
     out: options.Out = None,
     mode: options.Mode = False,
-    draws: options.Draws = 1000,
-    tune: options.Tune = 150,
-    chains: options.Chains = 4,
+    draws: options.Draws = DRAWS,
+    tune: options.Tune = TUNE,
+    chains: options.Chains = CHAINS,
     seed: options.Seed = 0,
     scheduler: Scheduler = None,
     workers: Workers = None,
@@ -116,9 +117,9 @@ def compare(
     control: options.Control = None,
     out: options.Out = None,
     mode: options.Mode = False,
-    draws: options.Draws = 1000,
-    tune: options.Tune = 150,
-    chains: options.Chains = 4,
+    draws: options.Draws = DRAWS,
+    tune: options.Tune = TUNE,
+    chains: options.Chains = CHAINS,
     seed: options.Seed = 0,
     scheduler: Scheduler = None,
     workers: Workers = None,

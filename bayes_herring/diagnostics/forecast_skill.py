@@ -10,12 +10,12 @@ from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
+from bayes_herring.stock.tables import INDEX_TABLES, SAMPLE_TABLES
 
-INDICES = ("index", "index_at_age", "prerecruit_index")
 _MOST_DRAWS = 1000
 
 
-def withheld(stock: Stock, tables: tuple[str, ...] = (*INDICES, "ages")) -> Stock:
+def withheld(stock: Stock, tables: tuple[str, ...] = SAMPLE_TABLES) -> Stock:
     """Return the stock with its last year's catch, but not that year's surveys or age samples."""
     earlier = stock.data["year"] < stock.years[-1]
     blanked = {name: stock.data[name].where(earlier) for name in tables if name in stock.data}
@@ -24,7 +24,7 @@ def withheld(stock: Stock, tables: tuple[str, ...] = (*INDICES, "ages")) -> Stoc
 
 def can_be_forecast(stock: Stock) -> bool:
     """Return whether the last year has an index value from a series that began earlier."""
-    seen = [stock.values(table) > 0 for table in INDICES]
+    seen = [stock.values(table) > 0 for table in INDEX_TABLES]
     return any((each[-1] & each[:-1].any(axis=0)).any() for each in seen)
 
 

@@ -26,7 +26,10 @@ class Checks(NamedTuple):
 
 def posterior_predictive(posterior: Posterior, replicates: int = REPLICATES) -> Checks:
     """Set the data beside replicates that the model's own likelihood draws from the posterior."""
-    spec = Spec.model_validate(posterior.record("spec"))
+    try:
+        spec = posterior.spec
+    except InputError as error:
+        return _unchecked(str(error))
     if spec.method:
         return _unchecked(f"'{spec.name}' has no likelihood from which to simulate data.")
     replay, rng = (

@@ -16,7 +16,7 @@ class Reweighter:
 
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.kept = posterior, flat_draws(posterior.idata["posterior"])
-        self.spec = Spec.model_validate(posterior.record("spec"))
+        self.spec = posterior.spec
         self.base = Replay(posterior.stock, self.spec)
         self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
         self.log_density = _log_density(self.base, self.draws)

@@ -34,7 +34,7 @@ def read(source: Stock | str | os.PathLike[str]) -> Stock:
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"A {type(source).__name__} is not a source. Give a path or an example's name, or "
-            "make a Stock of tables with bayes_herring.formats.from_tables."
+            "make a Stock of tables with bayes_herring.from_tables."
         )
     found = locate(source)
     return _READERS[found.kind](found.path)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.formats.iscam_data import IscamFiles
+from bayes_herring.formats.iscam_records import gear_names
 from bayes_herring.formats.numbers import Numbers
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
@@ -75,8 +76,10 @@ class _Control:
 
     def __init__(self, path: Path, stock: Stock, files: IscamFiles, published: bool) -> None:
         self.file, self.stock, self.published = Numbers(path), stock, published
-        self.gears, self.layout = files.gears, files.layout
         everyone = [*stock.fleets, *stock.surveys]
+        # A survey that shares another's gear has a name of its own.
+        self.gears = gear_names(sum(name.startswith("gear_") for name in everyone))
+        self.layout = files.layout
         self.gear: dict[str, dict[str, Any]] = {name: {} for name in everyone}
         self.gear_priors: dict[str, dict[str, Any]] = {name: {} for name in everyone}
         self.priors: dict[str, Any] = {"gear": self.gear_priors}

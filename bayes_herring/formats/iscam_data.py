@@ -6,7 +6,6 @@ from typing import Literal
 
 from bayes_herring.errors import InputError
 from bayes_herring.formats.iscam_layouts import read_2011, read_2020
-from bayes_herring.formats.iscam_records import Records
 from bayes_herring.formats.layouts import find_file, numeric_layout
 from bayes_herring.formats.numbers import Numbers
 from bayes_herring.formats.sources import listed_by_iscam, locate
@@ -17,13 +16,12 @@ from bayes_herring.stock.limits import LAST_YEAR
 
 @dataclass(frozen=True)
 class IscamFiles:
-    """The files of one iSCAM run. `gears` has the Stock's name for each gear number, in order."""
+    """The files of one iSCAM run."""
 
     data: Path
     control: Path | None
     projection: Path | None
     layout: Literal[2011, 2020]
-    gears: list[str]
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,6 @@ def iscam_files(source: object) -> IscamFiles | None:
         control=control,
         projection=_companion(found.path, ".pfc", names[2:3]),
         layout=2011 if found.kind == "iscam-2011" else 2020,
-        gears=_records(found.path).gears(),
     )
 
 
@@ -67,13 +64,9 @@ def _companion(data: Path, suffix: str, listed: list[str]) -> Path | None:
     return find_file(data.parent, listed[0] if listed else data.stem + suffix)
 
 
-def _records(path: Path) -> Records:
-    return read_2020(path) if numeric_layout(path) == "iscam-2020" else read_2011(path)
-
-
 def read_iscam(path: Path) -> Stock:
     """Read a data file of either layout."""
-    return _records(path).stock()
+    return (read_2020 if numeric_layout(path) == "iscam-2020" else read_2011)(path).stock()
 
 
 def read_projection(path: Path) -> Projection:

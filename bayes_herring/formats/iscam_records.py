@@ -20,6 +20,11 @@ _SURVEY_TYPES: dict[int, tuple[Literal["numbers", "biomass", "spawn"], str, floa
 }
 
 
+def gear_names(count: int) -> list[str]:
+    """Return the Stock's name for each gear, in the file's order."""
+    return [f"gear_{i + 1}" for i in range(count)]
+
+
 @dataclass
 class _Series:
     kind: int
@@ -107,17 +112,13 @@ class Records:
         if and_earlier:
             self._weight[:row][np.isnan(self._weight[:row, 0])] = weights
 
-    def gears(self) -> list[str]:
-        """Return the Stock's name for each gear, in the file's order."""
-        return [f"gear_{i + 1}" for i in range(len(self.allocation))]
-
     def _is_survey(self, gear: int) -> bool:
         users = sum(series.gear == gear for series in self._surveys)
         return users == 1 and not self._catch[:, gear].any() and not self.allocation[gear]
 
     def stock(self) -> Stock:
         """Return the stock, named after its file."""
-        path, names = self._file.path, self.gears()
+        path, names = self._file.path, gear_names(len(self.allocation))
         fleets = [gear for gear in range(len(names)) if not self._is_survey(gear)]
         check_size(path, len(self.years), len(self.ages), len(fleets), len(self._surveys))
         surveys = {}
@@ -159,7 +160,7 @@ class Records:
     def _age_tables(self, gears: list[str]) -> dict[str, NDArray]:
         ages = np.full((len(self.years), len(gears), len(self.ages)), np.nan)
         effective = np.full(ages.shape[:2], np.nan)
-        columns = [gears.index(name) for name in self.gears()]
+        columns = [gears.index(name) for name in gear_names(len(self.allocation))]
         ages[:, columns], effective[:, columns] = self._samples, self._effective
         # Rows that sum to about 1 are shares, and say nothing of how many fish were aged.
         total = np.nansum(ages, axis=-1)

@@ -39,8 +39,8 @@ def locate(source: str | os.PathLike[str]) -> Source:
         found = _file(path)
     elif source not in EXAMPLES:
         raise InputError(
-            f"{source}: there is no such file, folder or example. Check the path. "
-            f"For an example: {suggest(source, EXAMPLES)}"
+            f"{source}: there is no such file, folder or example. Check the path, or name an "
+            f"example. {suggest(source, EXAMPLES)}"
         )
     else:
         found = None

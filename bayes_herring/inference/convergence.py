@@ -47,3 +47,15 @@ def judge(draws: Mapping[str, NDArray], divergences: int) -> dict[str, Any]:
         "worst_parameter": str(names[bulk.argmin()]),
         "problems": problems,
     }
+
+
+def without_chains(problems: list[str]) -> dict[str, Any]:
+    """Return the same diagnostics for a fit that ran no chains."""
+    return {
+        "converged": not problems,
+        **dict.fromkeys(("max_rhat", "min_ess_bulk", "min_ess_tail")),
+        "divergences": 0,
+        "sampling_seconds": 0.0,
+        "complete": True,
+        "problems": problems,
+    }

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_herring.errors import InputError
 from bayes_herring.inference import metric as metrics
+from bayes_herring.inference.convergence import without_chains
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.mode import find_mode, refine, rough_mode
@@ -59,7 +60,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
             points = mode.point + np.vstack([half, -half])[None, : sampling.draws] @ mode.factor.T
             groups |= outputs.draws(points, centre=mode.point)
             builder.notes += _collapsed(builder, groups["mode"])
-            diagnostics |= _mode_verdict(mode.converged)
+            diagnostics |= without_chains(mode.problems)
             diagnostics["mode_seconds"] = time.perf_counter() - built
         else:
             program = density.log_posterior
@@ -113,14 +114,3 @@ def _collapsed(builder: Builder, mode: xr.Dataset) -> list[str]:
         and not mode[name].ndim
         and mode[name] < use.relative_to * use.prior.quantiles(np.array([0.5]))[0] / 10
     ]
-
-
-def _mode_verdict(found: bool) -> dict[str, Any]:
-    return {
-        "converged": found,
-        **dict.fromkeys(("max_rhat", "min_ess_bulk", "min_ess_tail")),
-        "divergences": 0,
-        "sampling_seconds": 0.0,
-        "complete": True,
-        "problems": [] if found else ["the search did not end at a clear maximum"],
-    }

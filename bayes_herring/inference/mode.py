@@ -27,6 +27,11 @@ class Mode:
     max_gradient: float
     converged: bool
 
+    @property
+    def problems(self) -> list[str]:
+        """Why it cannot be relied on, if it cannot."""
+        return [] if self.converged else ["the search did not end at a clear maximum"]
+
 
 def find_mode(objective: Objective, start: NDArray, late: NDArray) -> Mode:
     """Climb a log density from a rough start.

@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring.errors import InputError, parse
+from bayes_herring.model import Spec
 from bayes_herring.stock import About, Stock
 
 FORMAT_VERSION = 1
@@ -76,6 +78,14 @@ class Posterior:
     def record(self, name: str) -> Any:
         """Return one of the fit's records, such as `diagnostics`, `notes` or `spec`."""
         return json.loads(self.idata.attrs[name])
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The model that was fitted."""
+        try:
+            return parse(Spec, self.record("spec"), "The fit's model")
+        except InputError as error:
+            raise InputError(f"{error} If it is your own, define its class first.") from None
 
     @cached_property
     def stock(self) -> Stock:

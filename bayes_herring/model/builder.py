@@ -46,8 +46,7 @@ class Builder:
         for dim, labels in (("year", stock.years), ("age", stock.ages), ("fleet", stock.fleets)):
             self.dim(dim, labels)
         self.reference_biomass = spec.reference_biomass or reference_biomass(stock)
-        killed = [fleet.killed for fleet in stock.about.fleets.values()]
-        self.dead_catch = dict(zip(stock.fleets, (stock.catch() * killed).T, strict=True))  # tonnes
+        self.dead_catch = dict(zip(stock.fleets, stock.dead_catch().T, strict=True))  # tonnes
         self.starts: dict[str, ArrayLike] = {}  # where the search for the mode begins
         self.late: list[str] = []  # held at their start until the rest have nearly settled
         self.transforms: dict[str, Any] = {}  # for our sampler, in place of PyMC's
@@ -146,15 +145,25 @@ class Builder:
         return next((each for each in own if each), getattr(self.spec, family))
 
     def observe(
-        self, kind: str, gear: str, years: NDArray, family: Any, *inputs: Any, **options: Any
+        self,
+        kind: str,
+        gear: str,
+        years: NDArray,
+        family: Any,
+        *inputs: Any,
+        power: float | None = None,
+        **options: Any,
     ) -> None:
-        """Add one gear's data of a kind, for some years, as `family(name, *inputs, **options)`."""
+        """Add one gear's data of a kind, for some years, as `family(name, *inputs, **options)`.
+
+        The likelihood is raised to `power`, by default the model's weight for those data.
+        """
         name = self.name(kind, gear)
         observed = options["observed"]
         dims = (self.dim(f"{name}_year", self.stock.years[years]), *options.pop("dims", ()))
         variable = family(name, *inputs, dims=dims, **options)
         self.data_sets[name] = (kind, gear)
-        if (weight := self.data_weight(kind, gear)) != 1:
+        if (weight := self.data_weight(kind, gear) if power is None else power) != 1:
             pm.Potential(f"{name}_weighting", (weight - 1) * pm.logp(variable, observed).sum())
 
     def penalise_data(self, kind: str, gear: str, log_density: Tensor) -> None:

@@ -9,11 +9,11 @@ from pydantic import PositiveFloat, PositiveInt
 from bayes_herring.errors import InputError
 from bayes_herring.model import age_groups, cohorts, dynamics
 from bayes_herring.model.age_groups import AgeRange
-from bayes_herring.model.at_age import IndexAtAge
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.catches import CatchLikelihood
 from bayes_herring.model.component import Parameter
 from bayes_herring.model.distributions import Prior
+from bayes_herring.model.index_at_age import IndexAtAge
 from bayes_herring.model.lazy import Tensor, pm, pt, pytensor
 from bayes_herring.model.population import Population
 from bayes_herring.model.recruitment import Recruitment

@@ -66,8 +66,8 @@ class LeastSquaresIndex(EggsAndMilt):
         index, available = index[years], drift * self.available(builder, biology, state, survey)
         expected = self.catchability(builder, survey, index, available[years]) * available[years]
         sd = _sd(builder, weight) * np.ones(len(years))
-        _observe(
-            builder, "index", survey, years, pm.LogNormal, pt.log(expected), sd, observed=index
+        builder.observe(
+            "index", survey, years, pm.LogNormal, pt.log(expected), sd, observed=index, power=1
         )
         builder.fitted += [
             Fitted("index", survey, years, expected),
@@ -99,13 +99,14 @@ class LeastSquaresAges(AgeLikelihood):
         shares = held * expected / (held * expected).sum(axis=1, keepdims=True)
         sd = _sd(builder, weight or 1.0)
         if weight:
-            _observe(
-                *(builder, "ages", gear, bins.years, pm.CustomDist, shares, held, sd),
+            builder.observe(
+                *("ages", gear, bins.years, pm.CustomDist, shares, held, sd),
                 logp=_normal_shares,
                 random=_draw_shares,
                 signature="(a),(a),()->(a)",
                 observed=bins.observed,
                 dims=("age",),
+                power=1,
             )
         else:
             builder.penalise_data("ages", gear, pt.zeros(()))
@@ -114,16 +115,6 @@ class LeastSquaresAges(AgeLikelihood):
 
 def _sd(builder: Builder, weight: float) -> Tensor:
     return builder.parameter("error_sd", late=True) / math.sqrt(weight)
-
-
-def _observe(
-    builder: Builder, kind: str, gear: str, years: NDArray, family: Any, *inputs: Any, **how: Any
-) -> None:
-    """Add data as `Builder.observe` does, but for the power on their likelihood."""
-    name = builder.name(kind, gear)
-    dims = (builder.dim(f"{name}_year", builder.stock.years[years]), *how.pop("dims", ()))
-    family(name, *inputs, dims=dims, **how)
-    builder.data_sets[name] = (kind, gear)
 
 
 def _normal_shares(value: Tensor, shares: Tensor, held: Tensor, sd: Tensor) -> Tensor:

@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import PositiveInt
 
 from bayes_herring.errors import InputError
@@ -10,6 +11,7 @@ from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.lazy import Tensor, pt
 from bayes_herring.model.varying import Constant, Varying, block_of_year, varying_parameters
+from bayes_herring.stock import Stock
 
 _NONE = 1e-10  # in place of 0, so that the log of an expected age share is finite
 
@@ -28,10 +30,14 @@ class GivenMaturity(Maturity):
     form: str = "given"
 
     def share(self, builder: Builder) -> Tensor:
-        maturity = builder.stock.values("maturity", fill=0)
+        return self.table(builder.stock, builder.spec.name)
+
+    def table(self, stock: Stock, model: str) -> NDArray:
+        """Return the share mature by year and age, or refuse a stock that lacks it."""
+        maturity = stock.values("maturity", fill=0)
         if not maturity.any(axis=1).all():
             raise InputError(
-                f"{builder.stock.name}: model '{builder.spec.name}' needs some mature fish in "
+                f"{stock.name}: model '{model}' needs some mature fish in "
                 "every year. Give the table 'maturity', or use a model that estimates it."
             )
         return maturity

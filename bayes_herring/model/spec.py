@@ -25,6 +25,7 @@ from bayes_herring.model.recruitment import LognormalRecruitment, Recruitment
 from bayes_herring.model.selectivity import Logistic, Selectivity
 from bayes_herring.model.variances import Separate, Variances
 from bayes_herring.stock import Stock
+from bayes_herring.stock.windows import check_window
 
 
 class GearSpec(Settings):
@@ -58,12 +59,8 @@ class AdviceSpec(Settings):
     def check(self, stock: Stock) -> None:
         """Refuse a window that does not lie within the stock's years."""
         for name in ("weight_years", "mortality_years"):
-            first, last = getattr(self, name) or stock.years[[0, -1]]
-            if not stock.years[0] <= first <= last <= stock.years[-1]:
-                raise InputError(
-                    f"{name} is {first}-{last}, but {stock.name} runs from {stock.years[0]} to "
-                    f"{stock.years[-1]}. Give a first and a last year within those."
-                )
+            if years := getattr(self, name):
+                check_window(stock, years, name)
 
 
 class Spec(Settings):

@@ -65,12 +65,7 @@ def report(advice: Advice) -> dict[str, bytes]:
 
 
 def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
-    """A table that is passed on alone must still say if it is a mode's, or did not converge."""
-    if advice.posterior.method != "nuts":
-        table = table.assign(method=advice.posterior.method)
-    if words.warning(advice):
-        table = table.assign(converged=False)
-    return csv_text(table).encode()
+    return csv_text(words.labelled(table, [advice])).encode()
 
 
 def _advice(advice: Advice) -> list[Block]:

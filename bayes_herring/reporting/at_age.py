@@ -19,9 +19,8 @@ def _yield(advice: Advice) -> pd.DataFrame:
     if (table := fitted(advice, "yield")).empty:
         return table
     stock = advice.stock
-    dead = stock.catch() * [fleet.killed for fleet in stock.about.fleets.values()]
     places = table["year"] - stock.years[0], table["gear"].map(stock.fleets.index)
-    return table.assign(observed=dead[places])
+    return table.assign(observed=stock.dead_catch()[places])
 
 
 @exhibit("Fit to the yield", _yield)

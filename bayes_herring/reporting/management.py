@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.references import Reference, reference
-from bayes_herring.advice.risk import LIMIT
 from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.defaults import LIMIT
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain
@@ -60,14 +59,14 @@ def _indices(advice: Advice) -> list[Any]:
     return parts
 
 
-@exhibit("Summary", summary_table)
+@exhibit("The assessment in six panels", summary_table)
 def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     """The fit to the surveys, natural mortality, recruits, spawning biomass with the catch,
     recruitment deviations, and production: the change in spawning biomass from one year to the
     next, with the catch added back. A limit is 0.3 B0 unless another is named."""
-    if ax is None:
-        ax = plt.subplots(3, 2, figsize=(style.WIDTH, 8.4), layout="constrained")[1]
-    index, mortality, recruits, biomass, deviations, production = axes = panels(ax, 6)
+    index, mortality, recruits, biomass, deviations, production = axes = panels(
+        ax, 6, 2.8, columns=2
+    )
     rows = {name: part.astype({"year": float}) for name, part in table.groupby("quantity")}
     for i, (gear, part) in enumerate(
         rows["index"].groupby("gear", sort=False) if "index" in rows else ()

@@ -35,11 +35,6 @@ _HEADINGS = {
 }
 
 
-def chance(share: float) -> str:
-    """Return a probability for reading, or a dash if there is none."""
-    return rounded(share) if np.isnan(share) else percent(share)
-
-
 def readable(table: pd.DataFrame, outlook: Outlook, *only: str) -> pd.DataFrame:
     """Return the columns that a manager reads, or `only` some, without those that say nothing."""
     table = table[[name for name in only or _HEADINGS if name in table]].dropna(axis=1, how="all")
@@ -47,7 +42,7 @@ def readable(table: pd.DataFrame, outlook: Outlook, *only: str) -> pd.DataFrame:
     if "mean_shortfall" in table and not table["mean_shortfall"].any():
         idle += ["probability_of_shortfall", "mean_shortfall"]
     table = table.drop(columns=idle, errors="ignore")
-    chances = {name: table[name].map(chance) for name in table if name.startswith("probability")}
+    chances = {name: table[name].map(percent) for name in table if name.startswith("probability")}
     return table.assign(**chances).rename(columns=_HEADINGS)
 
 

@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayes_herring.advice.advice import Advice
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior
 from bayes_herring.reporting import style
@@ -68,8 +67,7 @@ def _sampled(advice: Advice) -> pd.DataFrame:
 
 
 def _tree(advice: Advice, table: pd.DataFrame, ax: Any) -> xr.DataTree:
-    if ax is not None:
-        raise InputError("ArviZ lays this figure out itself. Leave out `ax`.")
+    style.refuse_axes(ax)
     table = table.assign(**{name: table[name] / 1000 for name in table if name.endswith("biomass")})
     labels = {name: _LABELS.get(name, name.replace("catchability_", "q, ")) for name in table}
     groups = {"posterior": table.rename(columns=labels).set_index(["chain", "draw"]).to_xarray()}
@@ -142,8 +140,7 @@ def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> Figure:
     """
     from arviz_plots import plot_prior_posterior
 
-    if ax is not None:
-        raise InputError("ArviZ lays this figure out itself. Leave out `ax`.")
+    style.refuse_axes(ax)
     names = table["parameter"].unique()[:36]
     wide = table.pivot(index="share", columns="parameter")
     labels = {name: textwrap.fill(name.replace("_", " "), 22) for name in names}

@@ -2,22 +2,19 @@
 
 from typing import Any
 
-import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_herring.errors import InputError
-from bayes_herring.reporting.style import BLUE, GREY, WIDTH, colour, plain
+from bayes_herring.reporting.style import BLUE, GREY, WIDTH, colour, panels, plain, refuse_axes
 
 
 def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> list[Axes]:
     """Draw a notched box of `column` for each model, in a panel for each quantity."""
     quantities = deviations.groupby("quantity", sort=False)
     models = list(deviations["model"].unique())
-    axes = _grid(ax, len(quantities), 0.9 + 0.27 * len(models))
+    axes = panels(ax, len(quantities), 1.1 + 0.27 * len(models), columns=2)
     for panel, (quantity, rows) in zip(axes, quantities, strict=True):
         for i, model in enumerate(models):
             if (values := rows[column][rows["model"] == model].dropna()).size:
@@ -43,7 +40,7 @@ def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> 
 def bias_by_year(years: pd.DataFrame, ax: Any = None) -> list[Axes]:
     """Draw each model's median log2 ratio by year, in a panel for each scenario."""
     scenarios, models = years.groupby("scenario", sort=False), list(years["model"].unique())
-    axes = _grid(ax, len(scenarios), 2.6)
+    axes = panels(ax, len(scenarios), 2.8, columns=2)
     for panel, (scenario, rows) in zip(axes, scenarios, strict=True):
         for model, own in rows.groupby("model", sort=False):
             shade = colour(models.index(model))
@@ -62,8 +59,7 @@ def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
     """Draw ArviZ's difference between the ranks' cumulative distribution and the uniform one."""
     import arviz_plots
 
-    if ax is not None:
-        raise InputError("ArviZ lays out this figure itself. Leave out `ax`.")
+    refuse_axes(ax)
     shares = {
         _words(name): ("replicate", rows["share_below"].to_numpy())
         for name, rows in ranks.groupby("quantity", sort=False)
@@ -82,19 +78,3 @@ def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
 def _words(name: object) -> str:
     text = plain(name).replace("_", " ")
     return text[0].upper() + text[1:]
-
-
-def _grid(ax: Any, count: int, height: float) -> list[Axes]:
-    if ax is not None:
-        if len(axes := list(np.ravel(np.array(ax, dtype=object)))) != count:
-            raise InputError(f"This figure has {count} panels. Give `ax` as that many axes.")
-        return axes
-    columns = min(count, 2)
-    rows = -(-count // columns)
-    size = (WIDTH, min(height * rows + 0.4, 80))
-    axes = list(
-        plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1].flat
-    )
-    for spare in axes[count:]:
-        spare.remove()
-    return axes[:count]

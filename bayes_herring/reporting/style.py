@@ -42,15 +42,23 @@ def plain(text: object) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
-def panels(ax: Any, count: int = 1, height: float = 3.6) -> list[Axes]:
-    """Return the axes given, or those of a new figure with `count` rows, each `height` inches."""
+def panels(ax: Any, count: int = 1, height: float = 3.6, columns: int = 1) -> list[Axes]:
+    """Return the axes given, or `count` axes of a new figure, in rows of `height` inches."""
     if ax is None:
-        size = (WIDTH, min(height * count, 80))
-        ax = plt.subplots(count, figsize=size, layout="constrained", squeeze=False)[1]
+        columns = min(count, columns)
+        rows = -(-count // columns)
+        figure = plt.figure(figsize=(WIDTH, min(height * rows, 80)), layout="constrained")
+        return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) != count:
         raise InputError(f"This figure has {count} panels. Give `ax` as that many axes.")
     return axes
+
+
+def refuse_axes(ax: Any) -> None:
+    """Refuse axes for a figure that ArviZ draws."""
+    if ax is not None:
+        raise InputError("ArviZ lays this figure out itself. Leave out `ax`.")
 
 
 def band(ax: Axes, x: Any, rows: pd.DataFrame, color: str = BLUE, label: str | None = None) -> None:

@@ -1,6 +1,7 @@
 """Results in sentences and rounded tables, the same in the terminal and in the report."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -54,6 +55,14 @@ def warning(advice: Advice) -> str | None:
         return None
     state = "NOT CONVERGED" if diagnostics["complete"] else "INCOMPLETE, NOT CONVERGED"
     return f"{state}: {'; '.join(diagnostics['problems'])}. Do not set a catch from these numbers."
+
+
+def labelled(table: pd.DataFrame, sources: Iterable[Advice]) -> pd.DataFrame:
+    """Mark a table that is a mode's, or did not converge, since it may be passed on alone."""
+    sources = list(sources)
+    if methods := sorted({each.posterior.method for each in sources} - {"nuts"}):
+        table = table.assign(method=", ".join(methods))
+    return table.assign(converged=False) if any(map(warning, sources)) else table
 
 
 def method(advice: Advice) -> str:

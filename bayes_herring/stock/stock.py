@@ -131,6 +131,10 @@ class Stock:
         summed = 1000 * np.nansum(at_age * weight[:, None], axis=-1)
         return self.values("catch", fill=np.where(np.isnan(at_age).all(axis=-1), np.nan, summed))
 
+    def dead_catch(self) -> NDArray:
+        """Return the tonnes that fishing kills, by year and fleet."""
+        return self.catch() * [fleet.killed for fleet in self.about.fleets.values()]
+
     def timing(self, survey: str) -> NDArray:
         """Return by year the share of the year's mortality that has passed at a survey."""
         about = self.about.surveys[survey]

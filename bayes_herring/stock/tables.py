@@ -43,6 +43,10 @@ class Table:
         return None
 
 
+CATCH_TABLES = ("catch", "catch_numbers", "catch_at_age")
+INDEX_TABLES = ("index", "index_at_age", "prerecruit_index")
+SAMPLE_TABLES = (*INDEX_TABLES, "ages")
+
 _YEAR_AGE = ("year", "age")
 _YEAR_FLEET = ("year", "fleet")
 _YEAR_SURVEY = ("year", "survey")

@@ -10,7 +10,6 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from bayes_herring.commands import fit_model
 from bayes_herring.errors import InputError
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.posterior import Posterior
@@ -19,6 +18,7 @@ from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.model.priors import Priors
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.stock import Stock
+from bayes_herring.studies.fits import refit
 from bayes_herring.studies.operating_model import MOST_TRIES, unpooled
 from bayes_herring.studies.runner import Runner, task_seed
 from bayes_herring.studies.simulator import SimulatedStock, Simulator
@@ -236,7 +236,7 @@ def _rank(
     stock: Stock, spec: Spec, sampling: Sampling, truth: Mapping[str, float], seed: int
 ) -> dict[str, Any]:
     began, rng = time.process_time(), np.random.default_rng(seed)
-    fit = fit_model(stock, spec, sampling.model_copy(update={"seed": seed}))
+    fit = refit(stock, spec, sampling, None, seed)
     posterior, rows = Posterior(fit.idata), []
     for name, true in truth.items():
         draws = _draws(posterior, name)

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice import trials
-from bayes_herring.advice.projection import Years
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.risk import LIMIT, UPPER, Outlook
-from bayes_herring.advice.rules import HarvestRule, named_rules
+from bayes_herring.advice.risk import Outlook
+from bayes_herring.advice.rule_sources import named_rules
+from bayes_herring.advice.rules import HarvestRule, described
 from bayes_herring.advice.trials import Error, Procedure
 from bayes_herring.commands import fit_model
+from bayes_herring.defaults import LIMIT, UPPER
 from bayes_herring.errors import InputError, parse
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.problem import read_problem
@@ -23,8 +24,9 @@ from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting import trials as views
 from bayes_herring.reporting import words
 from bayes_herring.reporting.page import Block
-from bayes_herring.studies.fits import listed
-from bayes_herring.studies.management import described, finished, labelled, plan_of, scenario_of
+from bayes_herring.stock.windows import Years
+from bayes_herring.studies.fits import finish, listed
+from bayes_herring.studies.plans import plan_of, scenario_of
 from bayes_herring.studies.refits import refit_note, refitted_rules
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.screening import screened_rules
@@ -131,7 +133,7 @@ def mse(
         "mse",
         f"{assessor.stock.name}: harvest rules over {years} years, by {kind}",
         {
-            name: labelled(table, sources).assign(
+            name: words.labelled(table, sources).assign(
                 assessment="screening" if name == "highest_rate" else kind
             )
             for name, table in tables.items()
@@ -145,7 +147,7 @@ def mse(
         | {"limit": points[0], "upper": points[1]}
         | {"scenarios": {each.name: each.scenario.model_dump() for each in models}},
     )
-    return finished(study, out)
+    return finish(study, out)
 
 
 def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Mapping) -> None:

@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from bayes_herring import library
-from bayes_herring.advice.rules import HarvestRule, rule_of
+from bayes_herring.advice.rule_sources import rule_of
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics import cross_validation
 from bayes_herring.diagnostics.importance import MOST_K
 from bayes_herring.diagnostics.power_scaling import harvest_by_draw
@@ -41,9 +43,9 @@ def compare(
     control: str | Path | None = None,
     out: str | Path | None = None,
     mode: bool = False,
-    draws: int = 1000,
-    tune: int = 150,
-    chains: int = 4,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = CHAINS,
     seed: int = 0,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -55,7 +57,7 @@ def compare(
     as they are, and each `model` is fitted to each stock. One fit alone is compared with the
     models named, or else with the usual alternatives. The table `not_ranked` gives the reasons.
     """
-    sampling = fits.sampling_of(mode, draws, tune, chains, seed)
+    sampling = Sampling.of(mode, draws, tune, chains, seed)
     runner = Runner(out, seed, scheduler, workers, progress)
     entries = _entries(source, fits.listed(model), priors, control)
     if out is not None:

@@ -20,6 +20,7 @@ from bayes_herring.reporting import simulation as figures
 from bayes_herring.reporting.page import Block
 from bayes_herring.stock import Stock
 from bayes_herring.studies import scores
+from bayes_herring.studies.fits import refit
 from bayes_herring.studies.operating_model import OperatingModel
 from bayes_herring.studies.runner import Outcome, Runner, task_seed
 from bayes_herring.studies.scenario import Scenario
@@ -120,7 +121,7 @@ def _truth(stock: SimulatedStock) -> pd.DataFrame:
 def _estimate(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[str, Any]:
     began = time.process_time()
     # A cohort analysis is given only the years with complete catches.
-    fit = fit_model(*read_problem(stock, spec), sampling.model_copy(update={"seed": seed}))
+    fit = refit(*read_problem(stock, spec), sampling, None, seed)
     posterior = Posterior(fit.idata)
     biomass = posterior.summarise(posterior["spawning_biomass"])["median"]
     if np.isnan(biomass).all() or np.isinf(biomass).any() or (biomass <= 0).any():

@@ -11,7 +11,7 @@ import pandas as pd
 from bayes_herring import fit_file
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.commands import fit_model
-from bayes_herring.errors import AssessmentWarning, InputError, parse
+from bayes_herring.errors import AssessmentWarning, InputError
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.sampling import Sampling
@@ -29,12 +29,6 @@ _SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se
 _AT_THE_MODE = "at the posterior mode, with Laplace intervals, and were not sampled."
 
 
-def sampling_of(mode: bool, draws: int, tune: int, chains: int, seed: int) -> Sampling:
-    """Return the checked options of a study's fits."""
-    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
-    return parse(Sampling, options, "The options")
-
-
 def listed(given: Any) -> list[Any]:
     """Return an option that may be nothing, one value or several as a list."""
     return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
@@ -45,7 +39,11 @@ def saved_fit(source: Source | Fit) -> Fit | None:
     if isinstance(source, Fit | Stock):
         return source if isinstance(source, Fit) else None
     path = Path(source)
-    return load(path) if path.suffix == ".nc" or (path / fit_file.POSTERIOR).is_file() else None
+    return (
+        load(path)
+        if path.suffix.lower() == ".nc" or (path / fit_file.POSTERIOR).is_file()
+        else None
+    )
 
 
 def problem_of(
@@ -214,10 +212,10 @@ def require_one(outcomes: Mapping[str, Outcome], keys: Sequence[str]) -> None:
 
 
 def finish(study: Study, out: str | Path | None) -> Study:
-    """Write a study if it has a folder, and warn of any fit that failed or did not converge."""
+    """Write a study if it has a folder, and warn of any problems."""
     if out is not None:
         study.write(out)
     if study.problems:
-        message = f"{len(study.problems)} of the study's results cannot be relied on."
-        warnings.warn(f"{message} See its table 'fits'.", AssessmentWarning, stacklevel=3)
+        more = f" And {len(study.problems) - 1} more: see the study." * (len(study.problems) > 1)
+        warnings.warn(study.problems[0] + more, AssessmentWarning, stacklevel=3)
     return study

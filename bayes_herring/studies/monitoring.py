@@ -11,12 +11,11 @@ from bayes_herring.advice.season import past_season, take
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics, gears
 from bayes_herring.stock import Stock
+from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
 
 _ACTIVE = 5  # a survey goes on if it was made in one of this many last years
 _MEMORY = 15  # the last observations from which catchability and error are taken
 _FEW, _ASSUMED_SD = 3, 0.4  # fewer observations than this say nothing of their error
-_CATCHES = ("catch", "catch_numbers", "catch_at_age")
-_SAMPLES = ("index", "index_at_age", "prerecruit_index", "ages")
 
 
 class Series(NamedTuple):
@@ -214,7 +213,7 @@ def _age_samples(series: Series, history: _History, years: NDArray) -> Series:
 def _carried(stock: Stock, table: str) -> NDArray:
     """Return a table's next row: blank if it is observed, and otherwise its last known values."""
     values = stock.values(table)
-    if table in _SAMPLES or table in _CATCHES:
+    if table in SAMPLE_TABLES or table in CATCH_TABLES:
         return np.full(values.shape[1:], np.nan)
     last = len(values) - 1 - np.argmax(~np.isnan(values[::-1]), axis=0)
     return np.take_along_axis(values, np.asarray(last)[None], axis=0)[0]
@@ -223,8 +222,8 @@ def _carried(stock: Stock, table: str) -> NDArray:
 def _record_catches(stock: Stock, year: Year, new: dict[str, NDArray]) -> None:
     """Enter each fleet's true catch in the tables where it has lately been, or else the first."""
     at_age = year.numbers[0] * year.outcome.fate.caught[0]
-    true = dict(zip(_CATCHES, (year.outcome.catch[0], at_age.sum(axis=1), at_age), strict=True))
-    tables = [name for name in _CATCHES if name in new]
+    true = dict(zip(CATCH_TABLES, (year.outcome.catch[0], at_age.sum(axis=1), at_age), strict=True))
+    tables = [name for name in CATCH_TABLES if name in new]
     for i, (fleet, about) in enumerate(stock.about.fleets.items()):
         kept = [name for name in tables if np.isfinite(stock.values(name, fleet)[-_ACTIVE:]).any()]
         for name in kept or tables[:1]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics.misfit import misfit
 from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_scaling
 from bayes_herring.diagnostics.predictive import prior_predictive
@@ -49,9 +50,9 @@ def sensitivity(
     control: str | Path | None = None,
     out: str | Path | None = None,
     mode: bool = False,
-    draws: int = 1000,
-    tune: int = 150,
-    chains: int = 4,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = CHAINS,
     seed: int = 0,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -64,7 +65,7 @@ def sensitivity(
     "data_weights.ages": [0.5, 1]}`, which are crossed unless `one_at_a_time`. With `reweight`,
     scenarios come from the base fit's draws by importance sampling, and are not fitted.
     """
-    sampling = fits.sampling_of(mode, draws, tune, chains, seed)
+    sampling = Sampling.of(mode, draws, tune, chains, seed)
     runner = Runner(out, seed, scheduler, workers, progress)
     saved = fits.saved_fit(source)
     stock, spec = fits.problem_of(saved or source, model, None, control)

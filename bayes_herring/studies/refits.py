@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayes_herring.advice import trials
 from bayes_herring.advice.equilibrium import Renewal
-from bayes_herring.advice.projection import Future, Scenario, Year
+from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.risk import Basis, Belief, Outlook
 from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
 from bayes_herring.commands import fit_model
 from bayes_herring.errors import InputError

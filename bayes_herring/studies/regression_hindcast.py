@@ -50,7 +50,7 @@ def regression_hindcast(
     slope = x[both] @ y[both] / squares
     se = np.sqrt(((y - slope * x)[both] ** 2).sum() / (count - 1) / squares)
     margin = stats.t.ppf(0.95, count - 1) * se
-    catch = stock.catch() @ np.array([fleet.killed for fleet in stock.about.fleets.values()])
+    catch = stock.dead_catch().sum(axis=1)
     columns = {
         "year": stock.years,
         "index": x,

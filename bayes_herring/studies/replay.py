@@ -14,11 +14,10 @@ from bayes_herring.fit import Fit, load
 from bayes_herring.model.builder import reference_biomass
 from bayes_herring.reporting import style
 from bayes_herring.stock import Stock
+from bayes_herring.stock.tables import CATCH_TABLES
 from bayes_herring.studies import fits
 from bayes_herring.studies.simulator import Simulator
 from bayes_herring.studies.study import Chart, Study
-
-_CATCHES = ("catch", "catch_numbers", "catch_at_age")
 
 
 def replay(
@@ -69,9 +68,7 @@ def replay(
         problems=[] if fit.converged else ["NOT CONVERGED: the fit that is replayed."],
         settings={"model": fit.spec.name, "years": years, "fleets": fleets},
     )
-    if out is not None:
-        study.write(out)
-    return study
+    return fits.finish(study, out)
 
 
 def _closed(stock: Stock, years: list[int], fleets: list[str]) -> NDArray:
@@ -88,7 +85,7 @@ def _closed(stock: Stock, years: list[int], fleets: list[str]) -> NDArray:
 
 def _without(stock: Stock, closed: NDArray) -> Stock:
     data = stock.data.copy(deep=True)
-    for table in set(_CATCHES).intersection(data):
+    for table in set(CATCH_TABLES).intersection(data):
         cells = data[table].values
         cells[closed] *= 0  # what is missing stays so
     if "catch" in data:

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.errors import InputError
 from bayes_herring.fit import Fit
@@ -40,9 +41,9 @@ def retro(
     forecasts: bool = True,
     out: str | Path | None = None,
     mode: bool = False,
-    draws: int = 1000,
-    tune: int = 150,
-    chains: int = 4,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = CHAINS,
     seed: int = 0,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -54,7 +55,7 @@ def retro(
     models are set side by side. The tables are `mohns_rho`, `errors`, `timeseries`, `decision`,
     `forecasts`, `forecast_skill` and `fits`.
     """
-    sampling = fits.sampling_of(mode, draws, tune, chains, seed)
+    sampling = Sampling.of(mode, draws, tune, chains, seed)
     runner = Runner(out, seed, scheduler, workers, progress)
     saved = fits.saved_fit(source)
     problems = [

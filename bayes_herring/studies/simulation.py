@@ -1,18 +1,18 @@
 """Simulation testing: fit models to stocks whose truth is known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from bayes_herring import classical, fit_file  # noqa: F401  (defines the forms of Method)
-from bayes_herring.errors import InputError, parse
-from bayes_herring.fit import Fit, load
+from bayes_herring.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring.errors import InputError
+from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Stock
+from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.scenario import Scenario, ScenarioSource
 from bayes_herring.studies.study import Study, study_folder
@@ -22,8 +22,8 @@ MOST_REPLICATES = 10_000
 
 def simulate(
     source: Source | Fit,
-    models: SpecSource | Sequence[SpecSource] | None = None,
-    scenarios: ScenarioSource | Sequence[ScenarioSource] | None = None,
+    model: SpecSource | Sequence[SpecSource] | None = None,
+    scenario: ScenarioSource | Sequence[ScenarioSource] | None = None,
     *,
     calibrate: bool = False,
     replicates: int | None = None,
@@ -31,9 +31,9 @@ def simulate(
     control: str | Path | None = None,
     out: str | Path | None = None,
     mode: bool = False,
-    draws: int = 1000,
-    tune: int = 150,
-    chains: int = 4,
+    draws: int = DRAWS,
+    tune: int = TUNE,
+    chains: int = CHAINS,
     seed: int = 0,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -42,24 +42,23 @@ def simulate(
     """Fit each model to replicates of each scenario, and compare the estimates with the truth.
 
     `source` is a stock, a fit or a run's folder. Stocks are simulated from the scenario's own
-    model if it names one, or else from that fit, or else from the first of `models`. With
+    model if it names one, or else from that fit, or else from the first `model`. With
     `calibrate`, they are drawn from the model's prior, and the ranks of their truths are tested.
     There are by default 20 replicates, or 200 to calibrate. A study with `out` can be resumed.
     """
-    options = {"mode": mode, "draws": draws, "tune": tune, "chains": chains, "seed": seed}
-    sampling = parse(Sampling, options, "The options")
+    sampling = Sampling.of(mode, draws, tune, chains, seed)
     runner = Runner(out, seed, scheduler, workers, progress)
     replicates = (200 if calibrate else 20) if replicates is None else replicates
     if not 1 <= replicates <= MOST_REPLICATES:
         raise InputError(f"replicates is {replicates}. Give 1 to {MOST_REPLICATES:,}.")
-    if calibrate and (_several(scenarios) or len(_several(models)) > 1):
+    if calibrate and (fits.listed(scenario) or len(fits.listed(model)) > 1):
         raise InputError(
             "Calibration draws its stocks from the prior of one model. Give no scenario, and at "
             "most one model."
         )
-    fit = _saved_fit(source)
-    stock, specs = _read(fit or source, _several(models), priors, control)
-    cases = [Scenario.load(each) for each in _several(scenarios) or ["self-test"]]
+    fit = fits.saved_fit(source)
+    stock, specs = _read(fit or source, fits.listed(model), priors, control)
+    cases = [Scenario.load(each) for each in fits.listed(scenario) or ["self-test"]]
     for kind, names in (("model", [s.name for s in specs]), ("scenario", [c.name for c in cases])):
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"Two {kind}s are called '{name}'. Leave one out, or set its `name`.")
@@ -74,23 +73,7 @@ def simulate(
     else:
         truths = [(case, own[case.model] if case.model else fit or specs[0]) for case in cases]
         study = experiment.experiment(stock, truths, specs, sampling, replicates, runner)
-    if out is not None:
-        study.write(out)
-    return study
-
-
-def _several(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return [given] if isinstance(given, str | Path | Mapping | Spec | Scenario) else list(given)
-
-
-def _saved_fit(source: Source | Fit) -> Fit | None:
-    if isinstance(source, str | Path):
-        path = Path(source)
-        if path.suffix.lower() == ".nc" or (path / fit_file.POSTERIOR).is_file():
-            return load(path)
-    return source if isinstance(source, Fit) else None
+    return fits.finish(study, out)
 
 
 def _read(

@@ -17,11 +17,10 @@ from pytensor.tensor.random.type import RandomType
 from bayes_herring.errors import InputError
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.stock import Stock
+from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
 from bayes_herring.tape import Program, Tape, Translator
 
 Values = dict[str, NDArray]  # by the name of a variable
-_CATCHES = ("catch", "catch_numbers", "catch_at_age")
-_SAMPLES = ("index", "index_at_age", "prerecruit_index", "ages")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,7 +152,7 @@ class Simulator:
         for name in self.builder.data_sets.keys() - data.keys():
             raise self._cannot("simulate", name)
         arrays = stock.data.copy(deep=True)
-        for table in set(_SAMPLES).intersection(arrays):
+        for table in set(SAMPLE_TABLES).intersection(arrays):
             arrays[table].values[:] = np.nan
         self._set_catches(arrays, truth, data)
         for name, values in data.items():
@@ -175,7 +174,7 @@ class Simulator:
             return np.where(np.isnan(real), np.nan, values)
         observed = self.real(name)
         fitted = (observed > 0) | (real == 0) & (self.model[name].dtype != "float64")
-        killed = self.stock.about.fleets[gear].killed if table in _CATCHES else 1.0
+        killed = self.stock.about.fleets[gear].killed if table in CATCH_TABLES else 1.0
         if not np.allclose(observed[fitted], killed * real[fitted]):
             raise self._cannot("simulate", name)
         return np.where(fitted, values / killed, np.where(real == 0, 0, np.nan))
@@ -183,9 +182,9 @@ class Simulator:
     def _set_catches(self, arrays: xr.Dataset, truth: Values, data: Values) -> None:
         """Give all of a fleet's tables of catch the one error that its observed total has."""
         at_age = truth["catch_at_age"]
-        true = dict(zip(_CATCHES, (truth["catch"], at_age.sum(axis=-1), at_age), strict=True))
+        true = dict(zip(CATCH_TABLES, (truth["catch"], at_age.sum(axis=-1), at_age), strict=True))
         for i, (fleet, about) in enumerate(self.stock.about.fleets.items()):
-            names = {table: self.builder.name(table, fleet) for table in _CATCHES}
+            names = {table: self.builder.name(table, fleet) for table in CATCH_TABLES}
             if not about.killed or not data.keys() & names.values():
                 continue  # known, and so the same as the real catch
             error = np.ones(len(at_age))
@@ -193,7 +192,7 @@ class Simulator:
                 if names[table] in data:
                     years = self._years(names[table])
                     error[years] = data[names[table]] / true[table][years, i]
-            for table in set(_CATCHES).intersection(arrays):
+            for table in set(CATCH_TABLES).intersection(arrays):
                 cells = arrays[table].values[:, i]
                 caught = (true[table][:, i].T * error).T / about.killed
                 cells[:] = np.where(np.isnan(cells), np.nan, caught)

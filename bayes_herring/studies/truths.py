@@ -11,13 +11,14 @@ from pydantic import Field, PositiveFloat
 
 from bayes_herring.advice import trials
 from bayes_herring.advice.advice import NO_B0, Advice
-from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.projection import Future
 from bayes_herring.advice.references import reference
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.trials import Paths, Procedure, World
 from bayes_herring.fit import Fit
 from bayes_herring.model.component import Settings
 from bayes_herring.studies.fits import distinct
-from bayes_herring.studies.management import plan_of, scenario_of
+from bayes_herring.studies.plans import plan_of, scenario_of
 from bayes_herring.studies.runner import task_seed
 
 WEIGHTED = "weighted"

@@ -4,9 +4,10 @@ import pytest
 
 import bayes_herring as bh
 from bayes_herring.advice import trials
-from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.projection import Future
 from bayes_herring.advice.risk import Basis, Outlook
 from bayes_herring.advice.rules import Cutoff
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.cli import main
 from bayes_herring.studies import refits
 from bayes_herring.studies.monitoring import Monitoring

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.advice.projection import Future, Scenario, Wander
+from bayes_herring.advice.projection import Future, Wander
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import FLEET_LIMIT
 from validation.management import replay_error, settled
 

@@ -5,8 +5,9 @@ from scipy import optimize
 import bayes_herring as bh
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.equilibrium import Equilibrium
-from bayes_herring.advice.projection import Future, Scenario
+from bayes_herring.advice.projection import Future
 from bayes_herring.advice.rules import Cutoff
+from bayes_herring.advice.scenario import Scenario
 from bayes_herring.model.spec import AdviceSpec
 
 

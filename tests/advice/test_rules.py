@@ -4,7 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.advice.rules import HarvestRule, adjusted, named_rules, read_rule, rule_of
+from bayes_herring.advice.rule_sources import adjusted, named_rules, read_rule, rule_of
+from bayes_herring.advice.rules import HarvestRule
 
 B0 = 100_000.0
 TON = 0.90718

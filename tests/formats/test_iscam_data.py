@@ -72,13 +72,13 @@ def test_faults_name_their_line(source, layout, old, new, message):
 
 def test_companions_are_found_by_stem_or_in_the_list(source, clean):
     folder = source("iscam-2020")
-    data, gears = folder / "bay.dat", ["gear_1", "gear_2"]
-    assert iscam_files(data) == IscamFiles(data, None, None, 2020, gears)
+    data = folder / "bay.dat"
+    assert iscam_files(data) == IscamFiles(data, None, None, 2020)
     for name in ("BAY.CTL", "Other.ctl", "other.pfc"):
         (folder / name).write_text("7")
     assert iscam_files(folder).control == folder / "BAY.CTL"
     (folder / "iscam.dat").write_text("Bay.dat\nother.ctl # the base case\nother.pfc")
-    listed = IscamFiles(data, folder / "Other.ctl", folder / "other.pfc", 2020, gears)
+    listed = IscamFiles(data, folder / "Other.ctl", folder / "other.pfc", 2020)
     assert [iscam_files(path) for path in (folder, data, folder / "iscam.dat")] == [listed] * 3
     (folder / "Other.ctl").unlink()
     with pytest.raises(InputError, match="names the control file other"):

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 
 from bayes_herring import formats
 from bayes_herring.errors import InputError
-from bayes_herring.stock.summary import describe, doubts
+from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.summary import describe
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.errors.AssessmentWarning")
 

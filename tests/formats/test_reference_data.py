@@ -8,7 +8,8 @@ import pytest
 from bayes_herring import formats
 from bayes_herring.errors import AssessmentWarning
 from bayes_herring.formats.iscam_data import iscam_files, read_projection
-from bayes_herring.stock.summary import describe, doubts
+from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.summary import describe
 
 # Fisheries and Oceans Canada: catch (t), index (t), fish aged, and weights (kg).
 ISCAM = {

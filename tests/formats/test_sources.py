@@ -6,7 +6,7 @@ import pytest
 
 from bayes_herring import formats
 from bayes_herring.errors import InputError
-from bayes_herring.stock.summary import doubts
+from bayes_herring.stock.doubts import doubts
 
 
 @pytest.mark.filterwarnings("error")

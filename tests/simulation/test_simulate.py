@@ -8,7 +8,7 @@ QUICK = {"mode": True, "draws": 100, "workers": 1, "progress": False}
 
 
 def test_perfect_information_gives_the_truth(mode_fit):
-    study = bh.simulate(mode_fit, scenarios="martell-perfect", replicates=1, **QUICK)
+    study = bh.simulate(mode_fit, scenario="martell-perfect", replicates=1, **QUICK)
     worst = study["deviations"].set_index("quantity")["worst"]
     assert {"spawning_biomass", "fishing_mortality", "unfished_spawning_biomass"} < {*worst.index}
     assert (2**worst - 1).max() < 0.001
@@ -20,7 +20,8 @@ def test_a_wrong_model_is_biased_and_a_broken_one_is_counted(small_stock):
 
     broken = {"name": "broken", "mortality": {"varying": {"form": "covariates", "names": ["sst"]}}}
     models = [model("right", 0.5), model("low q", 0.25), broken]
-    study = bh.simulate(small_stock, models, replicates=5, **QUICK)
+    with pytest.warns(bh.AssessmentWarning, match="5 of 5 fits of 'broken' failed"):
+        study = bh.simulate(small_stock, models, replicates=5, **QUICK)
     ranking = study["ranking"].set_index("model")
     assert ranking.index.tolist() == ["right", "low q", "broken"]
     assert ranking["md"].tolist()[:2] == pytest.approx([0, 1], abs=0.2)
@@ -57,10 +58,10 @@ def test_the_command_runs_from_a_saved_fit(small_stock, tmp_path, capsys):
     ("options", "message"),
     [
         ({"replicates": 0}, "Give 1 to"),
-        ({"models": ["herring", "herring"]}, "Two models"),
-        ({"scenarios": ["fu-1", "fu-1"]}, "Two scenarios"),
-        ({"models": "escapement"}, "classical method"),
-        ({"calibrate": True, "scenarios": "fu-1"}, "Give no scenario"),
+        ({"model": ["herring", "herring"]}, "Two models"),
+        ({"scenario": ["fu-1", "fu-1"]}, "Two scenarios"),
+        ({"model": "escapement"}, "classical method"),
+        ({"calibrate": True, "scenario": "fu-1"}, "Give no scenario"),
         ({"calibrate": True, "draws": 20}, "at least 400 draws"),
         ({"calibrate": True, "models": "iscam-2011"}, "has penalties"),
         (

@@ -3,7 +3,8 @@ import pytest
 
 from bayes_herring import formats
 from bayes_herring.stock import Stock
-from bayes_herring.stock.summary import describe, doubts
+from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.summary import describe
 
 
 @pytest.mark.parametrize(

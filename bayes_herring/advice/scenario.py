@@ -1,0 +1,107 @@
+"""What is assumed of the future."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import NonNegativeFloat, PositiveFloat
+
+from bayes_herring.advice.equilibrium import (
+    Renewal,
+    density_effect,
+)
+from bayes_herring.errors import InputError, suggest
+from bayes_herring.inference.posterior import Posterior
+from bayes_herring.model.component import Settings
+from bayes_herring.stock import Stock
+from bayes_herring.stock.windows import Years, check_window, recent_years
+
+RECENT = 5  # years
+
+
+class Scenario(Settings):
+    """What is assumed of the future. Windows are first and last years.
+
+    By default recruits follow the fit's curve, or are resampled if it has none; M is its mean of
+    the last five years, or depends on density if it was fitted so. A number for `recruitment` is
+    in millions. Without `noise`, recruits and M take their expected values.
+    """
+
+    recruitment: Literal["curve", "resample", "geometric_mean"] | PositiveFloat | None = None
+    recruitment_years: Years | None = None
+    mortality: (
+        Literal["recent", "long_term", "reverting", "random_walk", "density_dependent"] | None
+    ) = None
+    mortality_years: Years | None = None
+    weights: Literal["recent", "long_term"] = "recent"
+    weight_years: Years | None = None
+    allocation: dict[str, NonNegativeFloat] | None = None
+    noise: bool = True
+
+    def resolved(self, posterior: Posterior) -> "Scenario":
+        """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
+        stock = posterior.stock
+        curve = Renewal.of(posterior) is not None and "recruitment_sd" in posterior
+        density = density_effect(posterior) is not None
+        recruitment = self.recruitment or (
+            "curve" if curve and not self.recruitment_years else "resample"
+        )
+        mortality = self.mortality or (
+            "density_dependent" if density and not self.mortality_years else "recent"
+        )
+        if recruitment == "curve" and not curve:
+            raise InputError("recruitment: this fit has no stock-recruit curve. Use 'resample'.")
+        if mortality == "density_dependent" and not density:
+            raise InputError(
+                "mortality: M does not depend on density in this fit. Assess with the model "
+                "'density-dependent', or choose another future for M."
+            )
+        used = {
+            "recruitment_years": recruitment in ("resample", "geometric_mean"),
+            "mortality_years": mortality == "recent",
+            "weight_years": self.weights == "recent",
+        }
+        for name, is_used in used.items():
+            if years := getattr(self, name):
+                check_window(stock, years, name)
+                if not is_used:
+                    raise InputError(f"{name} has no effect in this scenario. Leave it out.")
+        return self.model_copy(update={"recruitment": recruitment, "mortality": mortality})
+
+    def shares(self, stock: Stock) -> NDArray:
+        """Return each fleet's share of the catch."""
+        if self.allocation is None:
+            return stock.allocation()
+        for fleet in self.allocation.keys() - set(stock.fleets):
+            raise InputError(
+                f"allocation: {stock.name} has no fleet '{fleet}'. {suggest(fleet, stock.fleets)}"
+            )
+        shares = np.array([self.allocation.get(fleet, 0.0) for fleet in stock.fleets])
+        if not shares.any():
+            raise InputError("allocation: every share is 0. Give some fleet a share.")
+        return shares / shares.sum()
+
+    def describe(self, stock: Stock) -> str:
+        """Return a resolved scenario in words."""
+        last = int(stock.years[-1])
+        past = "{}-{}".format(*(self.recruitment_years or stock.years[[0, -1]]))
+        recent = "{}-{}".format(*(self.mortality_years or recent_years(stock, RECENT)))
+        recruits = {
+            "curve": f"{'vary around' if self.noise else 'lie on'} the stock-recruit curve",
+            "resample": f"are {'drawn from' if self.noise else 'the mean of'} those of {past}",
+            "geometric_mean": f"are the geometric mean of {past}",
+        }.get(str(self.recruitment)) or f"are {self.recruitment:,g} million a year"
+        mortality = {
+            "recent": f"stays at its mean of {recent}",
+            "long_term": "is at the mean that the reference points use",
+            "reverting": f"wanders back from its value in {last} to its long-term mean",
+            "random_walk": f"walks on from its value in {last}",
+            "density_dependent": "rises as the stock shrinks",
+        }[str(self.mortality)]
+        weights = "recent means" if self.weights == "recent" else "those of the reference points"
+        if self.weight_years:
+            weights = "the means of {}-{}".format(*self.weight_years)
+        shares = zip(stock.fleets, self.shares(stock), strict=True)
+        fleets = ", ".join(f"{fleet} {share:.0%}" for fleet, share in shares)
+        shared = f" The fleets' shares: {fleets}." if len(stock.fleets) > 1 else ""
+        return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}"

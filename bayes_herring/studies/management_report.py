@@ -1,0 +1,169 @@
+"""The words and figures of `advise`."""
+
+import math
+from collections.abc import Mapping
+from functools import partial
+
+import pandas as pd
+
+from bayes_herring.advice.advice import NO_B0
+from bayes_herring.advice.risk import AppliedTo, Outlook
+from bayes_herring.advice.rules import HarvestRule, described
+from bayes_herring.defaults import LIMIT
+from bayes_herring.reporting import management, words
+from bayes_herring.reporting import outlook as views
+from bayes_herring.reporting.page import Block
+from bayes_herring.studies.study import Chart
+
+_WAYS = {
+    "draws": "to each draw, as if the stock were known exactly",
+    "medians": "to the median forecast",
+}
+
+
+def summary(
+    outlook: Outlook,
+    tables: Mapping[str, pd.DataFrame],
+    rules: Mapping[str, HarvestRule],
+    applied_to: AppliedTo,
+) -> list[Block]:
+    """Return what the terminal and the top of the report show."""
+    year, harvest = outlook.first_year, tables["harvest"]
+    advised = harvest[harvest["applied_to"] == applied_to].iloc[0]
+    lead = (
+        f"Applied to {applied_to}, the rule allows {words.rounded(advised['catch'])} t in {year}."
+    )
+    if not math.isnan(risk := advised["probability_below_limit"]):
+        lead += (
+            f" With that catch, the probability that spawning biomass in "
+            f"{advised['spawning_year']} is under the limit, {outlook.limit.words}, "
+            f"is {words.percent(risk)}."
+        )
+    columns = ("rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast")
+    return [
+        ("lead", lead),
+        ("heading", "Status"),
+        ("table", views.readable_status(tables["status"], outlook)),
+        (
+            "small",
+            f"SB is spawning biomass; that of {year} is with no fishing. Values are medians.",
+        ),
+        ("heading", f"Risk by catch in {year}"),
+        ("table", views.readable(tables["risk"], outlook)),
+        (
+            "small",
+            f"SB is that of {advised['spawning_year']}. U is catch / (catch + SB of {year}).",
+        ),
+        ("heading", "Harvest rules"),
+        ("table", views.readable(harvest, outlook, *columns, "probability_below_limit")),
+        *(("small", f"{name}: {text}.") for name, text in described(rules).items()),
+        *(("note", note) for note in _notes(outlook, tables)),
+    ]
+
+
+def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    advice, notes = outlook.advice, []
+    posterior = advice.posterior
+    if advice.has_dynamics:
+        notes += [outlook.scenario.describe(advice.stock), *_mortality_note(outlook, tables)]
+    else:
+        notes.append(
+            "This method has no dynamics, so there is no projection. Next year's biomass is its "
+            "forecast with each past recruitment in turn, less the catch."
+        )
+    if not posterior.has_intervals:
+        notes.append(
+            "This method gives no measure of its own uncertainty, so "
+            + (
+                "the risks allow only for recruitment, and understate the whole."
+                if outlook.uncertain
+                else "there are no intervals or probabilities. For those, fit a Bayesian model."
+            )
+        )
+    elif posterior.has_centre:
+        notes.append(
+            f"{words.method(advice)} The past is the {words.centre(advice).lower()}; the future "
+            "and all probabilities are over the draws behind those intervals."
+        )
+    if math.isnan(posterior.centre(advice.unfished)):
+        notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
+    elif "unfished_spawning_biomass" not in posterior:
+        notes.append(NO_B0)
+    if not advice.rule.canadian and outlook.limit.words == LIMIT:
+        notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
+    if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
+        notes.append(
+            f"From {words.rounded(short.min())} t up, some draws cannot yield every fleet's share "
+            "of the catch. Their risks are for what could be taken."
+        )
+    return [*notes, *(note for note in advice.notes() if not note.startswith(NO_B0))]
+
+
+def _mortality_note(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Where M has a trend, the choice of years moves the forecast more than anything else."""
+    posterior, year = outlook.advice.posterior, outlook.first_year - 1
+    last = posterior.centre(posterior["natural_mortality"][:, -1])
+    assumed = tables["projection"].query("quantity == 'natural_mortality'")["median"].iloc[0]
+    if abs(assumed / last - 1) <= 0.1:
+        return []
+    return [
+        f"Next year's M is taken as {assumed:.2f}, but that of {year} was {last:.2f}. If that goes "
+        f"on, the stock will be {'smaller' if last > assumed else 'larger'} than forecast here. "
+        f"To see by how much, set the mortality years to {year} {year}."
+    ]
+
+
+def charts(
+    outlook: Outlook, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
+) -> dict[str, Chart]:
+    """Return the figures that apply to this fit."""
+    charts = {
+        each.name: Chart(
+            each.title, each.caption, partial(each.draw, outlook.advice, tables[each.name])
+        )
+        for each in (management.summary, management.f_multiples)
+        if each.name in tables
+    }
+    if outlook.uncertain:
+        caption = "The probabilities of the risk table."
+        charts["risk"] = Chart("Risk", caption, partial(views.risk_curves, outlook, tables["risk"]))
+    charts["harvest_rule"] = Chart(
+        "The rule and the forecast",
+        "Each rule at the median B0. The line and band are the forecast and its 90% interval.",
+        partial(views.rule_with_forecast, outlook, rules),
+    )
+    if (projection := tables.get("projection")) is not None:
+        caption = f"Under the rule '{next(iter(rules))}': medians, with 50% and 90% intervals."
+        charts["fan"] = Chart("Projection", caption, partial(views.fan, outlook, projection))
+        posterior = outlook.advice.posterior
+        if "harvest_rate" in posterior and math.isfinite(posterior.centre(outlook.limit.tonnes)):
+            caption = "Medians of each year, with the last fitted year's 90% intervals."
+            charts["phase"] = Chart(
+                "Phase plot", caption, partial(views.phase, outlook, projection)
+            )
+    return charts
+
+
+def details(
+    outlook: Outlook, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
+) -> list[Block]:
+    """Return the tables at the end of the report."""
+    blocks: list[Block] = []
+    if "projection" in tables:
+        medians = tables["projection"].pivot(index="year", columns="quantity", values="median")
+        table = tables["projection_risk"].join(medians, on="year").drop(columns="applied_to")
+        text = (
+            f"The catch of {outlook.first_year} is the advised one. After that the rule is applied "
+            f"{_WAYS[applied_to]}. To try a rule against assessment error, use `mse`."
+        )
+        blocks += [
+            ("heading", "Projection"),
+            ("table", views.readable(table, outlook)),
+            ("small", text),
+        ]
+    if "f_multiples" in tables:
+        names = {"target": "Target", "multiple": "Multiple", "year": "Year", "f": "F (per year)"}
+        names |= {"catch": "Catch (t)", "spawning_biomass": "SB (t)"}
+        table = tables["f_multiples"][list(names)].rename(columns=names)
+        blocks += [("heading", "Options by multiple of F"), ("table", table)]
+    return blocks
