@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_herring import classical, fit_file  # noqa: F401  (classical defines the forms of Method)
 from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
 from bayes_herring.files import replacing
 from bayes_herring.inference.posterior import Posterior
@@ -60,7 +61,7 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know."""
-        return self._advice.notes()
+        return notes_on(self._advice)
 
     @cached_property
     def plot(self) -> "Exhibits":

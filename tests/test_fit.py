@@ -112,3 +112,9 @@ def test_check_refuses_a_stock_without_maturity(haida_gwaii):
     stock = bh.Stock(haida_gwaii.about, haida_gwaii.data.drop_vars("maturity"))
     with pytest.raises(bh.InputError, match="Give the table 'maturity'"):
         bh.check(stock)
+
+
+def test_a_healthy_zone_under_the_limit_is_pointed_out(mode_fit):
+    draws = mode_fit.idata["posterior"]["depletion"].isel(year=-1)
+    [note] = [each for each in mode_fit.notes if "healthy zone" in each]
+    assert note.endswith(f"{float((draws < 0.3).mean()):.0%}.")

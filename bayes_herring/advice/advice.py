@@ -7,24 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_herring.advice.equilibrium import HIGHEST_F, Equilibrium, Renewal, Steady
+from bayes_herring.advice.equilibrium import Equilibrium, Renewal, Steady
 from bayes_herring.advice.forecast import Forecast, forecast
 from bayes_herring.advice.projection import Future
 from bayes_herring.advice.rules import CatchAtF, ConstantF, Cutoff, HarvestRule, Target
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season, has_dynamics, last_season
 from bayes_herring.errors import InputError
-from bayes_herring.inference.convergence import APART
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.stock.windows import recent_years
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 ZONES = {"critical": (0.0, 0.4), "cautious": (0.4, 0.8), "healthy": (0.8, np.inf)}  # of BMSY
-NO_B0 = (
-    "This model has no B0. In its place stands the mean spawning biomass of an unfished stock "
-    "with the past recruitments."
-)
 _SERIES = (
     *("spawning_biomass", "depletion", "total_biomass", "recruitment", "recruitment_deviation"),
     *("natural_mortality", "fishing_mortality", "harvest_rate"),
@@ -257,44 +252,3 @@ class Advice:
         """Return a row of median, lower and upper for each named quantity."""
         summary = self.posterior.summarise(np.column_stack(list(rows.values())))
         return pd.DataFrame({"quantity": list(rows)} | summary)
-
-    def notes(self) -> list[str]:
-        """Return what a reader of these numbers should know."""
-        notes = list(self.posterior.record("notes"))
-        attempts = self.posterior.record("diagnostics").get("attempts", [])
-        if any((each["max_rhat"] or 0) > APART for each in attempts[:-1]):
-            notes.append(
-                "In an earlier attempt the chains lay apart, so the posterior may have a second "
-                "mode. Try other seeds, and narrower priors where they are flat."
-            )
-        if self.msy and (share := self.posterior.probability(self.msy.f > 0.99 * HIGHEST_F)) > 0.05:
-            notes.append(
-                f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
-                "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
-                "to a safe harvest."
-            )
-        if self.rule.needs_b0 and "unfished_spawning_biomass" not in self.posterior:
-            notes.append(f"{NO_B0} The rule's cutoff is a share of that.")
-        if "catch_shortfall" in self.posterior:
-            short = self.posterior.summarise(self.posterior["catch_shortfall"])["median"]
-            catch = np.nansum(self.stock.catch(), axis=1)
-            if years := self.stock.years[(short > 0.01 * catch) & (catch > 0)].tolist():
-                notes.append(
-                    "The fitted stock falls over 1% short of yielding the recorded catch in "
-                    f"{', '.join(map(str, years))}. See catch_shortfall in the time series."
-                )
-        sampled = np.nansum(self.stock.values("ages"), axis=(0, 2))
-        for fleet, share, count in zip(
-            self.stock.fleets, self.stock.allocation(), sampled, strict=False
-        ):
-            if (
-                self.msy
-                and share
-                and not count
-                and not (self.stock.values("catch_at_age", fleet) > 0).any()
-            ):
-                notes.append(
-                    f"'{fleet}' has {share:.0%} of the allocation but no age samples, so MSY "
-                    "rests on the prior for its selectivity."
-                )
-        return notes

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.notes import notes_on
 from bayes_herring.files import csv_text
 from bayes_herring.reporting import sampler, words
 from bayes_herring.reporting.catalogue import EXHIBITS, SECTIONS, draw
@@ -33,7 +34,7 @@ def results(advice: Advice) -> dict[str, bytes]:
         "method": advice.posterior.method,
         "seed": int(advice.posterior.idata.attrs["seed"]),
         "harvest_rule": advice.rule.model_dump(exclude_none=True),
-        "notes": advice.notes(),
+        "notes": notes_on(advice),
     }
     return files | {"diagnostics.json": json.dumps(diagnostics, indent=2).encode()}
 
@@ -70,6 +71,8 @@ def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
 
 def _advice(advice: Advice) -> list[Block]:
     spec, stock, zones = advice.posterior.record("spec"), advice.stock, advice.zones()
+    poor, _, good = advice.decision_table()["forecast_biomass"]
+    immature = "Few of those recruits are mature, so the three forecasts are alike. "
     blocks: list[Block] = [
         ("lead", words.status(advice)),
         ("table", words.decision(advice)),
@@ -78,11 +81,11 @@ def _advice(advice: Advice) -> list[Block]:
             f"The rule: {advice.rule.describe()}. It is applied to the "
             f"{words.centre(advice).lower()} of the forecast pre-fishery biomass. Poor, average "
             f"and good are thirds of the past recruitments at age {stock.first_fished_age()}. "
-            f"Model: {spec['name']}. {words.method(advice)}"
+            f"{immature if good < 1.01 * poor else ''}Model: {spec['name']}. {words.method(advice)}"
             + " Intervals and bands are 90%."
             * advice.posterior.has_intervals,
         ),
-        *(("note", note) for note in advice.notes()),
+        *(("note", note) for note in notes_on(advice)),
         ("heading", "Status and reference points"),
         ("table", words.reference_points(advice)),
     ]

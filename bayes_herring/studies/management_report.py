@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from bayes_herring.advice.advice import NO_B0
+from bayes_herring.advice.notes import NO_B0, notes_on
 from bayes_herring.advice.risk import AppliedTo, Outlook
 from bayes_herring.advice.rules import HarvestRule, described
 from bayes_herring.defaults import LIMIT
@@ -96,7 +96,7 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
             f"From {words.rounded(short.min())} t up, some draws cannot yield every fleet's share "
             "of the catch. Their risks are for what could be taken."
         )
-    return [*notes, *(note for note in advice.notes() if not note.startswith(NO_B0))]
+    return [*notes, *(note for note in notes_on(advice) if not note.startswith(NO_B0))]
 
 
 def _mortality_note(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
 from bayes_herring.advice import trials
-from bayes_herring.advice.advice import NO_B0, Advice
+from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.notes import NO_B0
 from bayes_herring.advice.projection import Future
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.scenario import Scenario

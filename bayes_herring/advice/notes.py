@@ -1,0 +1,70 @@
+"""What a reader of a fit's advice should know."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bayes_herring.advice.advice import ZONES, Advice
+from bayes_herring.advice.equilibrium import HIGHEST_F
+from bayes_herring.advice.references import reference
+from bayes_herring.defaults import LIMIT
+from bayes_herring.inference.convergence import APART
+
+NO_B0 = (
+    "This model has no B0. In its place stands the mean spawning biomass of an unfished stock "
+    "with the past recruitments."
+)
+
+
+def notes_on(advice: Advice) -> list[str]:
+    """Return the notes made while fitting, and those that follow from the draws."""
+    notes = list(advice.posterior.record("notes"))
+    attempts = advice.posterior.record("diagnostics").get("attempts", [])
+    if any((each["max_rhat"] or 0) > APART for each in attempts[:-1]):
+        notes.append(
+            "In an earlier attempt the chains lay apart, so the posterior may have a second "
+            "mode. Try other seeds, and narrower priors where they are flat."
+        )
+    if advice.rule.needs_b0 and "unfished_spawning_biomass" not in advice.posterior:
+        notes.append(f"{NO_B0} The rule's cutoff is a share of that.")
+    return [*notes, *_on_msy(advice), *_on_shortfall(advice)]
+
+
+def _on_msy(advice: Advice) -> Iterator[str]:
+    posterior, stock = advice.posterior, advice.stock
+    if not (msy := advice.msy):
+        return
+    if (share := posterior.probability(msy.f > 0.99 * HIGHEST_F)) > 0.05:
+        yield (
+            f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
+            "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
+            "to a safe harvest."
+        )
+    limit = reference(advice, LIMIT, "limit").tonnes
+    healthy = ZONES["healthy"][0] * posterior.centre(msy.spawning_biomass)
+    risk = advice.chance(posterior["spawning_biomass"][:, -1], limit)
+    if advice.rule.canadian and healthy < posterior.centre(limit) and risk > 0.05:
+        yield (
+            f"The zones rest on BMSY, which is low: the healthy zone begins under {LIMIT}, "
+            f"Canada's limit for herring. The probability that spawning biomass in "
+            f"{stock.years[-1]} was under that limit is {min(risk, 0.99):.0%}"
+            f"{' or more' * (risk > 0.99)}."
+        )
+    for fleet, share in zip(stock.fleets, stock.allocation(), strict=True):
+        if share and not any((stock.values(t, fleet) > 0).any() for t in ("ages", "catch_at_age")):
+            yield (
+                f"'{fleet}' has {share:.0%} of the allocation but no age samples, so MSY "
+                "rests on the prior for its selectivity."
+            )
+
+
+def _on_shortfall(advice: Advice) -> Iterator[str]:
+    posterior, stock = advice.posterior, advice.stock
+    if "catch_shortfall" in posterior:
+        short = posterior.summarise(posterior["catch_shortfall"])["median"]
+        catch = np.nansum(stock.catch(), axis=1)
+        if years := stock.years[(short > 0.01 * catch) & (catch > 0)].tolist():
+            yield (
+                "The fitted stock falls over 1% short of yielding the recorded catch in "
+                f"{', '.join(map(str, years))}. See catch_shortfall in the time series."
+            )
