@@ -252,7 +252,8 @@ cell has the median and the largest error over the years, leaving out the last.
 {recoveries()}
 
 The largest errors in M are in models with an M for each year. The first year's M is confounded
-with the first year's numbers, and one year's M with the next where there is no age sample.
+with the first year's numbers, and one year's M with the next where there is no age sample. In
+`asm-smooth-m`, the recruits trade off against M at the youngest age.
 
 ### Schweigert 2000, Haida Gwaii
 

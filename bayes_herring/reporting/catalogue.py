@@ -34,7 +34,7 @@ EXHIBITS = {each.name: each for section in SECTIONS.values() for each in section
 def draw(
     exhibit: Exhibit, advice: Advice, ax: Any = None, table: pd.DataFrame | None = None
 ) -> Any:
-    """Draw a figure, on `ax` if given; return its axes, or ArviZ's figure."""
+    """Draw a figure, on `ax` if given; return its axes."""
     table = exhibit.table(advice) if table is None else table
     if table.empty:
         raise InputError(f"This fit has nothing to show for '{exhibit.name}'.")

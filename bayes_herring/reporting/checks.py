@@ -67,7 +67,8 @@ def _residuals(advice: Advice) -> pd.DataFrame:
 def quantile_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Where each value lies among its replicates, as a normal score; ages are on the fitted bins.
 
-    Filled circles are values above the model's. The ages of one sample are not independent.
+    A grey band should hold 90%. Filled circles are values above the model's. The ages of one
+    sample are not independent.
     """
     annual, at_age = table[table["age"].isna()], table[table["age"].notna()]
     at_age = at_age.assign(gear=at_age["gear"] + ": " + at_age["kind"].str.replace("_", " "))

@@ -88,7 +88,7 @@ def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     start = spawning["median"].to_numpy()[:-1]
     production.plot(start, made["median"], color=style.GREY, linewidth=0.4)
     dots = production.scatter(start, made["median"], 12, made["year"], cmap="cividis", zorder=3)
-    production.figure.colorbar(dots, ax=production, format="%d")
+    production.figure.colorbar(dots, ax=production, label="Year", format="%d")
     production.set_xlim(left=0)
     production.locator_params(axis="x", nbins=3)
     labels = ["Index / its mean", "M (per year)", "Recruits (millions)", "Spawning biomass (t)"]

@@ -1,14 +1,16 @@
 """ArviZ's figures and summary of the posterior."""
 
 import textwrap
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from bayes_herring.advice.advice import Advice
+from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior
 from bayes_herring.reporting import style
@@ -20,7 +22,10 @@ _LABELS = {
     "steepness": "Steepness",
     "natural_mortality": "Last M (per yr)",
     "recruitment_sd": "Recruit s.d.",
+    "fishing_mortality": "Last F (per yr)",
 }
+_MOST_LEADING, _MOST_PRIORS = 6, 36
+_WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
 
 
 def summary(posterior: Posterior) -> pd.DataFrame:
@@ -52,22 +57,21 @@ def _leading(advice: Advice) -> pd.DataFrame:
     if not advice.posterior.has_intervals:
         return pd.DataFrame()
     draws = advice.posterior.idata["posterior"].to_dataset().isel(year=-1, drop=True)
-    names = [name for name in _LABELS if name in draws]
-    names += [
-        str(n)
-        for n in draws
-        if str(n).startswith("catchability_") and n in advice.posterior.record("priors")
-    ][-1:]
-    names = [name for name in names if draws[name].ndim == 2 and draws[name].std() > 0]
-    return draws[names].to_dataframe().reset_index() if len(names) > 1 else pd.DataFrame()
+    q = [name for name in advice.posterior.record("priors") if name.startswith("catchability_")]
+    names = [*list(_LABELS)[:-1], *[name for name in q if name in draws][-1:], "fishing_mortality"]
+    names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
+    return (
+        draws[names[:_MOST_LEADING]].to_dataframe().reset_index()
+        if len(names) > 1
+        else pd.DataFrame()
+    )
 
 
 def _sampled(advice: Advice) -> pd.DataFrame:
     return _leading(advice) if advice.posterior.method == "nuts" else pd.DataFrame()
 
 
-def _tree(advice: Advice, table: pd.DataFrame, ax: Any) -> xr.DataTree:
-    style.refuse_axes(ax)
+def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
     table = table.assign(**{name: table[name] / 1000 for name in table if name.endswith("biomass")})
     labels = {name: _LABELS.get(name, name.replace("catchability_", "q, ")) for name in table}
     groups = {"posterior": table.rename(columns=labels).set_index(["chain", "draw"]).to_xarray()}
@@ -76,43 +80,63 @@ def _tree(advice: Advice, table: pd.DataFrame, ax: Any) -> xr.DataTree:
     return xr.DataTree.from_dict(groups)
 
 
-def _layout(height: float) -> dict[str, Any]:
-    size = {"figsize": (style.WIDTH, height), "layout": "constrained"}
-    return {"backend": "matplotlib", "figure_kwargs": size}
+def _by_chain(plot: Any, tree: xr.DataTree, ax: Any, **options: Any) -> list[Axes]:
+    draws = tree["posterior"].to_dataset()
+    axes = style.panels(ax, len(draws), 2.1, columns=2)
+    places = style.for_arviz(axes, draws, aes={"color": ["chain"], "overlay": ["chain"]})
+    plot(tree, plot_collection=places, **options)
+    return _small_ticks(axes, 4)
 
 
-def _figure(plot: Any) -> Figure:
-    figure = plot.viz["figure"].item()
-    for ax in figure.axes:
+def _small_ticks(axes: list[Axes], count: int) -> list[Axes]:
+    for ax in axes:
         ax.tick_params(labelsize=8)
-        ax.locator_params(nbins=4)
-    return figure
+        ax.locator_params(nbins=count)
+    return axes
 
 
 @exhibit("Traces", _sampled)
-def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> Figure:
+def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The chains, a colour each, should overlap with no trend. Black ticks mark divergences."""
     from arviz_plots import plot_trace
 
-    visuals: Any = {"trace": {"linewidth": 0.3, "alpha": 0.7}}
-    return _figure(plot_trace(_tree(advice, table, ax), visuals=visuals, col_wrap=2, **_layout(6)))
+    visuals = {"trace": {"linewidth": 0.3, "alpha": 0.7}}
+    return _by_chain(plot_trace, _tree(advice, table), ax, visuals=visuals)
 
 
 @exhibit("Ranks", _sampled)
-def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> Figure:
-    """Each chain's ranks among all draws, less what even mixing would give. Lines stay near 0."""
+def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """Each chain's cumulative share of the ranks among all draws, less what even mixing gives.
+
+    The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01.
+    """
     from arviz_plots import plot_rank
 
-    return _figure(plot_rank(_tree(advice, table, ax), col_wrap=2, **_layout(6.5)))
+    axes = _by_chain(plot_rank, _tree(advice, table), ax, visuals={"remove_axis": False})
+    for panel in axes:
+        panel.set_ylabel("Excess share")
+    return axes
 
 
 @exhibit("Pairs", _leading)
-def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> Figure:
-    """How the leading quantities trade off. SB is spawning biomass, in thousands of tonnes."""
+def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """How the leading quantities trade off, with the density of each on the diagonal.
+
+    SB is spawning biomass, in thousands of tonnes.
+    """
     from arviz_plots import plot_pair
 
     visuals: Any = {"scatter": {"size": 3, "alpha": 0.2, "color": style.BLUE}}
-    return _figure(plot_pair(_tree(advice, table, ax), visuals=visuals, **_layout(style.WIDTH)))
+    if ax is not None:
+        raise InputError("ArviZ lays out the pairs itself. Leave out `ax`.")
+    side = min(style.WIDTH, 2 * (table.shape[1] - 2))
+    layout = {"figsize": (side, side), "layout": "constrained"}
+    plot = plot_pair(
+        _tree(advice, table), visuals=visuals, backend="matplotlib", figure_kwargs=layout
+    )
+    for panel in np.diagonal(plot.viz["plot"].values):  # a density is not in the row's units
+        panel.tick_params(left=False, labelleft=False)
+    return _small_ticks(plot.viz["figure"].item().axes, 3)
 
 
 def _prior_posterior(advice: Advice) -> pd.DataFrame:
@@ -132,40 +156,52 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
 
 
 @exhibit("Priors and posteriors", _prior_posterior)
-def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> Figure:
+def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Where the two curves are alike, the data have said little and the prior decides.
 
-    The panels show the middle 95% of each prior. Biomass is in tonnes, ages and selectivity widths
-    in years, and mortality per year.
+    The panels show the middle 95% of each prior, on a log scale if it is wide. Biomass is in
+    tonnes, ages and selectivity widths in years, and mortality per year.
     """
     from arviz_plots import plot_prior_posterior
 
-    style.refuse_axes(ax)
-    names = table["parameter"].unique()[:36]
+    names = table["parameter"].unique()[:_MOST_PRIORS]
     wide = table.pivot(index="share", columns="parameter")
-    labels = {name: textwrap.fill(name.replace("_", " "), 22) for name in names}
+    logged = [
+        n for n in names if 0 < _WIDE * wide["prior", n].iloc[10] < wide["prior", n].iloc[-11]
+    ]
+    logged = [n for n in logged if wide["posterior", n].min() > 0]
+    for column in product(("prior", "posterior"), logged):
+        wide[column] = np.log10(wide[column])
     groups = {
-        group: xr.Dataset({labels[n]: (("chain", "draw"), [wide[group, n]]) for n in names})
+        group: xr.Dataset({n: (("chain", "draw"), [wide[group, n]]) for n in names})
         for group in ("prior", "posterior")
     }
-    plot = plot_prior_posterior(
-        xr.DataTree.from_dict(groups),
-        kind="ecdf",
-        color=[style.ORANGE, style.BLUE],
-        **_layout(0.4 + 1.55 * -(-len(names) // 4)),
-    )
-    figure = _figure(plot)
-    for name, label in labels.items():
-        panel, (low, high) = plot.viz["plot"][label].item(), wide["prior", name].iloc[[10, -11]]
-        after = wide["posterior", name]
+    axes = style.panels(ax, len(names), 1.65, columns=4)
+    colours = {"aes": {"color": ["group"]}, "color": [style.ORANGE, style.BLUE]}
+    both = xr.concat(groups.values(), pd.Index(list(groups), name="group"))
+    places = style.for_arviz(axes, both, **colours)
+    plot_prior_posterior(xr.DataTree.from_dict(groups), kind="ecdf", plot_collection=places)
+    axes[0].figure.legends.pop()  # ArviZ's own covers a panel
+    for panel, name in zip(_small_ticks(axes, 3), names, strict=True):
+        (low, high), after = wide["prior", name].iloc[[10, -11]], wide["posterior", name]
         panel.set_xlim(min(low, after.min()), max(high, after.max()))
-        panel.set_title(label, fontsize=9, loc="left")
-    figure.legends.clear()
-    figure.supylabel("Cumulative probability", fontsize=10)
-    figure.legend(
-        figure.axes[0].lines[:2], ["Prior", "Posterior"], loc="outside upper right", ncols=2
-    )
-    return figure
+        if name in logged:
+            panel.locator_params(axis="x", integer=True)
+        panel.xaxis.set_major_formatter(_power_of_ten if name in logged else _number)
+        panel.set_title(textwrap.fill(name.replace("_", " "), 22), fontsize=9, loc="left")
+    for panel in axes[::4]:
+        panel.set_ylabel("Cumulative prob.", fontsize=9)
+    key = axes[0].lines[:2], ["Prior", "Posterior"]
+    axes[0].figure.legend(*key, loc="outside upper right", ncols=2)
+    return axes
+
+
+def _number(value: float, _: object = None) -> str:
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def _power_of_ten(power: float, _: object) -> str:
+    return _number(10**power)
 
 
 EXHIBITS = (trace, rank, pairs, prior_posterior)

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_herring.reporting.style import BLUE, GREY, WIDTH, colour, panels, plain, refuse_axes
+from bayes_herring.reporting.style import BLUE, GREY, colour, for_arviz, panels, plain
 
 
 def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> list[Axes]:
@@ -59,20 +59,20 @@ def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
     """Draw ArviZ's difference between the ranks' cumulative distribution and the uniform one."""
     import arviz_plots
 
-    refuse_axes(ax)
     shares = {
         _words(name): ("replicate", rows["share_below"].to_numpy())
         for name, rows in ranks.groupby("quantity", sort=False)
     }
-    plots = arviz_plots.plot_ecdf_pit(
-        xr.DataTree.from_dict({"prior_sbc": xr.Dataset(shares)}),
+    axes, data = panels(ax, len(shares), 2.1, columns=3), xr.Dataset(shares)
+    arviz_plots.plot_ecdf_pit(
+        xr.DataTree.from_dict({"prior_sbc": data}),
         sample_dims="replicate",
-        backend="matplotlib",
-        col_wrap=3,
+        plot_collection=for_arviz(axes, data),
         visuals={"ecdf_lines": {"color": BLUE}},
-        figure_kwargs={"figsize": (WIDTH, 2.1 * -(-len(shares) // 3)), "layout": "constrained"},
     )
-    return plots.viz["figure"].item().axes
+    for panel in axes:
+        panel.set(xlabel="Fractional rank", ylabel="Excess share")
+    return axes
 
 
 def _words(name: object) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -18,6 +19,7 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE, GREY = COLOURS = (
 )
 WIDTH = 8.0  # inches
 STYLE: Any = {
+    "axes.prop_cycle": plt.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 11,
@@ -55,10 +57,14 @@ def panels(ax: Any, count: int = 1, height: float = 3.6, columns: int = 1) -> li
     return axes
 
 
-def refuse_axes(ax: Any) -> None:
-    """Refuse axes for a figure that ArviZ draws."""
-    if ax is not None:
-        raise InputError("ArviZ lays this figure out itself. Leave out `ax`.")
+def for_arviz(axes: list[Axes], data: xr.Dataset, **aesthetics: Any) -> Any:
+    """Return an ArviZ plot collection that draws each variable on the next of our axes."""
+    from arviz_plots import PlotCollection
+
+    places = {name: np.array(ax, dtype=object) for name, ax in zip(data, axes, strict=True)}
+    figure = {"figure": np.array(axes[0].figure, dtype=object)}
+    layout = xr.DataTree.from_dict({"/": xr.Dataset(figure), "plot": xr.Dataset(places)})
+    return PlotCollection(data, layout, backend="matplotlib", **aesthetics)
 
 
 def band(ax: Axes, x: Any, rows: pd.DataFrame, color: str = BLUE, label: str | None = None) -> None:

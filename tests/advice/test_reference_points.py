@@ -5,6 +5,7 @@ from scipy import optimize
 import bayes_herring as bh
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.equilibrium import Equilibrium
+from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.projection import Future
 from bayes_herring.advice.rules import Cutoff
 from bayes_herring.advice.scenario import Scenario
@@ -145,7 +146,7 @@ def test_simulated_unfished_stock_is_the_mean_of_schweigerts_simulation(mode_fit
 def test_a_share_of_b0_without_one_is_of_the_simulated_stock_and_says_so(iceland_fit):
     advice = iceland_fit._advice.under(Cutoff())
     assert advice.cutoff == 0.25 * advice.simulated_b0[0] > 0
-    assert any("no B0" in note for note in advice.notes())
+    assert any("no B0" in note for note in notes_on(advice))
 
 
 def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):

@@ -63,7 +63,7 @@ def test_the_command_runs_from_a_saved_fit(small_stock, tmp_path, capsys):
         ({"model": "escapement"}, "classical method"),
         ({"calibrate": True, "scenario": "fu-1"}, "Give no scenario"),
         ({"calibrate": True, "draws": 20}, "at least 400 draws"),
-        ({"calibrate": True, "models": "iscam-2011"}, "has penalties"),
+        ({"calibrate": True, "model": "iscam-2011"}, "has penalties"),
         (
             {"calibrate": True, "priors": {"typical_f": {"distribution": "flat", "log": True}}},
             "flat",
