@@ -18,9 +18,9 @@ class AssessmentWarning(UserWarning):
 def suggest(name: object, choices: Iterable[object]) -> str:
     """Return the remedy for a name that is not among `choices`."""
     names = sorted(map(str, choices))
-    close = get_close_matches(str(name), names, n=1)
-    if close:
-        return f"Did you mean '{close[0]}'?"
+    folded = {each.casefold(): each for each in names}
+    if close := get_close_matches(str(name).casefold(), folded, n=1):
+        return f"Did you mean '{folded[close[0]]}'?"
     return f"Use one of: {', '.join(names)}." if names else "Remove it."
 
 

@@ -199,11 +199,6 @@ def from_spreadsheet(text: str) -> str:
     return text[1:] if text.startswith("'") and for_spreadsheet(text[1:]) == text else text
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table atomically, without its index."""
-    write_text(path, csv_text(table))
-
-
 def csv_text(table: pd.DataFrame) -> str:
     """Return a table as CSV, without its index. Text such as `=1+1` stays text in Excel."""
 

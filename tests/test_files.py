@@ -55,12 +55,9 @@ def test_a_failed_write_keeps_the_earlier_file(tmp_path):
     assert [(each.name, each.read_text()) for each in tmp_path.iterdir()] == [("a.txt", "earlier")]
 
 
-def test_csv_text_is_never_a_formula_and_numbers_stay_numbers(tmp_path):
+def test_csv_text_is_never_a_formula_and_numbers_stay_numbers():
     table = pd.DataFrame({"=fleet": ["=1+1", "@a", "-1.5", "a/b"], "value": [-1.5, 2, 3, None]})
-    files.write_csv(tmp_path / "a.csv", table)
-    assert (
-        tmp_path / "a.csv"
-    ).read_text() == "'=fleet,value\n'=1+1,-1.5\n'@a,2.0\n-1.5,3.0\na/b,\n"
+    assert files.csv_text(table) == "'=fleet,value\n'=1+1,-1.5\n'@a,2.0\n-1.5,3.0\na/b,\n"
     assert table.iloc[0, 0] == "=1+1"
 
 

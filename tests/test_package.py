@@ -11,6 +11,13 @@ import typer
 import bayes_herring as bh
 from bayes_herring import components
 from bayes_herring.cli import app
+from bayes_herring.model import Prior, Spec
+from bayes_herring.model.additive_mortality import Episode
+from bayes_herring.model.component import Component
+from bayes_herring.model.growth import Growth
+from bayes_herring.model.spec import AdviceSpec, GearSpec
+from bayes_herring.stock import TABLES, About, Covariate, Fleet, Survey
+from bayes_herring.studies.scenario import Scenario
 
 PACKAGE = Path(bh.__file__).parent
 LAYERS = (
@@ -80,6 +87,29 @@ def interface():
     yield from (f"components.{name}" for name in components.__all__)
     for name, command in sorted(typer.main.get_command(app).commands.items()):
         yield " ".join(["bayes-herring", name, *(each.opts[0] for each in command.params)])
+
+
+def vocabulary():
+    """The words that users' model, prior, rule, scenario and stock files may hold."""
+    for kind, rows in bh.list().groupby("kind"):
+        yield " ".join([f"{kind}:", *sorted(rows["name"])])
+    yield " ".join(["tables:", *TABLES])
+    stock = (About, Fleet, Survey, Covariate)
+    for settings in (*stock, Spec, GearSpec, AdviceSpec, Growth, Episode, Prior, Scenario):
+        yield " ".join([f"{settings.__name__}:", *settings.model_fields])
+    parameters = set()
+    for family in sorted(Component.__subclasses__(), key=lambda each: each.__name__):
+        for name, form in sorted(family.forms().items()):
+            if form.__module__.startswith("bayes_herring."):
+                parameters.update(form.parameters)
+                yield " ".join([f"{family.__name__} {name}:", *form.model_fields])
+    yield from (f"parameter: {name}" for name in sorted(parameters))
+
+
+def test_the_words_of_stored_files():
+    """Words may be added to that file. Removing one needs a migration."""
+    stored = Path(__file__).parent / "fixtures" / "vocabulary.txt"
+    assert list(vocabulary()) == stored.read_text().splitlines()
 
 
 def test_the_promised_interface():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
+from bayes_herring.model import Spec
 from bayes_herring.stock import Fleet, Stock, Survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
@@ -49,3 +50,16 @@ def test_an_allocation_for_only_some_fleets_is_refused(haida_gwaii):
 def test_a_prior_on_b0_is_in_tonnes(haida_gwaii):
     fit = quick(haida_gwaii, priors={"unfished_spawning_biomass": 40_000})
     assert fit.decision_table()["cutoff"][0] == 10_000
+
+
+@pytest.mark.parametrize("option", ["model", "scenario", "priors"])
+def test_an_empty_file_is_not_taken_for_the_defaults(option, tmp_path):
+    (empty := tmp_path / "empty.toml").write_text("# nothing yet\n")
+    with pytest.raises(bh.InputError, match=r"empty\.toml: there is no \w+ in it"):
+        bh.simulate("haida-gwaii", **{option: empty})
+
+
+def test_a_model_that_extends_nothing_says_that_m_is_constant():
+    own = {"priors": {"steepness": 0.8}}
+    assert "M is constant" in Spec.load(own).cautions[0]
+    assert not Spec.load(own | {"extends": "herring"}).cautions

@@ -95,6 +95,8 @@ class Spec(Settings):
             return source
         path = None if isinstance(source, Mapping) else library.locate("models", source, beside)
         table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
+        if path and not table:
+            raise InputError(f'{path}: there is no model in it. Start it with extends = "herring".')
         base, prior_set = table.pop("extends", None), table.pop("prior_set", None)
         if depth > 10 or not all(isinstance(name, str | None) for name in (base, prior_set)):
             raise InputError(f"{path or 'model'}: `extends` and `prior_set` must name other files.")
@@ -107,8 +109,11 @@ class Spec(Settings):
         if path in library.shipped("models").values():
             return spec
         own = Priors.from_table(table.get("priors", {}), path or "model")
-        changed = [key for key, _ in own.entries()]
-        return spec.model_copy(update={"changed_priors": (*spec.changed_priors, *changed)})
+        changed = (*spec.changed_priors, *(key for key, _ in own.entries()))
+        cautions = spec.cautions
+        if not (base or table.keys() & {"mortality", "method"}):
+            cautions += ('M is constant. For the default\'s walk in M, add extends = "herring".',)
+        return spec.model_copy(update={"changed_priors": changed, "cautions": cautions})
 
     def updated(self, changes: Mapping[str, Any], source: object = "model") -> "Spec":
         """Return a copy with settings changed, as a model file that extends this one would."""

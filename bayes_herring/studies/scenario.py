@@ -53,6 +53,8 @@ class Scenario(Settings):
             return source
         path = None if isinstance(source, Mapping) else library.locate("scenarios", source, beside)
         table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
+        if path and not table:
+            raise InputError(f"{path}: there is no scenario in it. Add one, or leave the file out.")
         base, model = table.pop("extends", None), table.get("model")
         if depth > 10 or not isinstance(base, str | None):
             raise InputError(f"{path or 'scenario'}: `extends` must name another file.")
