@@ -2,6 +2,7 @@
 
 import re
 import sys
+import textwrap
 from importlib import import_module
 
 from validation.common import DATA, ROOT
@@ -27,6 +28,13 @@ seed or tolerance was chosen to meet a figure, and one outside its aim is marked
 """
 
 
+def wrapped(block: str) -> str:
+    """Return a paragraph in even lines, and a heading, table or list as it is."""
+    if re.search(r"^(#|\||- |```)", block, re.MULTILINE):
+        return block
+    return textwrap.fill(" ".join(block.split()), 100, break_on_hyphens=False)
+
+
 def main(names: list[str]) -> None:
     """Rewrite the page after each section, so that a long run can be stopped."""
     if unknown := set(names) - set(SECTIONS):
@@ -35,6 +43,7 @@ def main(names: list[str]) -> None:
         sys.exit(f"No agency data in {DATA}. Set BAYES_HERRING_REFERENCE_DATA.")
     for name in names or SECTIONS:
         text = import_module(f"validation.{name}").section().strip()
+        text = "\n\n".join(map(wrapped, re.split(r"\n\n+", text)))
         print(text, end="\n\n", flush=True)
         parts = re.split(r"<!-- (\w+) -->", PAGE.read_text("utf-8") if PAGE.exists() else "")
         page = dict(zip(parts[1::2], map(str.strip, parts[2::2]), strict=True)) | {name: text}

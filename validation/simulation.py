@@ -134,12 +134,10 @@ def _fu() -> Iterator[str]:
     ]
     for label, column, form in (("its bias", "md", "+.2f"), ("its coverage", "coverage", ".0%")):
         rows.append([label, *(f"{x:{form}}" for x in ranking[column].unstack()["herring"])])
-    seconds = study.settings["cpu_seconds"]
     yield "### Fu et al. 2004, Table 1"
     yield (
-        "`python -m benchmarks.fu_table`: the mean absolute log2 error in spawning biomass over 50 "
-        f"replicates, with its rank. {_counts(study['fits'])} They took {seconds:,.0f} CPU "
-        f"seconds, which is {seconds / 120:.0f} minutes on each of two cores; the aim is 30."
+        "The mean absolute log2 error in spawning biomass over 50 replicates, with its rank. "
+        f"{_counts(study['fits'])} The time is in [performance.md](performance.md#studies)."
     )
     yield table(["Model", *(f"Scenario {i}" for i in range(1, 7))], rows)
     q = study["summary"].query("model == 'herring' and quantity == 'catchability_dive'")["md"]
