@@ -37,6 +37,8 @@ def parse[M: BaseModel](kind: type[M], values: Mapping[str, Any], source: object
             problem = f"there is no such setting. {known or 'Correct its spelling or remove it.'}"
         elif fault["type"] == "missing":
             problem = "this setting is missing. Add it."
+        elif fault["type"] == "tuple_type":
+            problem = f"{fault['input']!r} is not a list. Write it in brackets, as [1990, 2024]."
         elif fault["type"] == "value_error":
             problem = str(fault["ctx"]["error"])
         else:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.model import Spec
+from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Fleet, Stock, Survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
@@ -63,3 +63,54 @@ def test_a_model_that_extends_nothing_says_that_m_is_constant():
     own = {"priors": {"steepness": 0.8}}
     assert "M is constant" in Spec.load(own).cautions[0]
     assert not Spec.load(own | {"extends": "herring"}).cautions
+
+
+def slipped(stock, table, place, factor):
+    data = stock.data.copy(deep=True)
+    data[table].values[place] *= factor
+    return bh.Stock(stock.about, data)
+
+
+@pytest.mark.parametrize("model", ["nasm-1", "easm-1", {"extends": "herring", "spawning_time": 1}])
+def test_the_spawn_survey_follows_a_models_own_spawning_time(haida_gwaii, model):
+    stock = changed(haida_gwaii, spawning_time=0.35)
+    fit = bh.assess(stock, model, {"spawn_catchability": 1.0}, mode=True)
+    last = fit.table.index_fit()["median"].iloc[-1]
+    assert last == pytest.approx(float(fit.idata["mode"]["spawning_biomass"][-1]))
+    assert any("not after the stock's 35%" in note for note in fit.notes)
+
+
+def test_a_survey_timed_for_the_stock_but_not_for_the_model_is_noted(haida_gwaii):
+    surveys = {
+        n: s.model_copy(update={"timing": 0.35}) for n, s in haida_gwaii.about.surveys.items()
+    }
+    stock = changed(haida_gwaii, spawning_time=0.35, surveys=surveys)
+    notes = assemble(stock, Spec.load("nasm-1")).notes
+    assert any("'dive' counts spawn at timing 0.35" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "place", "factor", "message"),
+    [
+        ("weight", -1, 1e-3, "'weight' is far from the usual in 2000"),
+        ("weight", (40, 3), 10, "1,418 g at age 5 in 1991, against 141.8 g"),
+        ("weight", (slice(None), 3), 10, "falls from 1,418 g at age 5"),
+        ("index", (-1, 1), 1000, "'dive' is 4,925,000 in 2000"),
+        ("index", (-1, 1), 1e-3, "'dive' is 4.925 in 2000"),
+    ],
+)
+def test_a_slip_in_one_year_is_doubted(haida_gwaii, table, place, factor, message):
+    with pytest.warns(bh.AssessmentWarning, match=message):
+        bh.check(slipped(haida_gwaii, table, place, factor))
+
+
+def test_a_survey_that_the_fit_ignores_or_misses_is_noted(haida_gwaii, mode_fit):
+    wrong = {"gear": {"surface": {"spawn_catchability": 300.0}}}
+    assert "'surface' has a log s.d." in str(bh.assess(haida_gwaii, None, wrong, mode=True).notes)
+    fit = bh.assess(slipped(haida_gwaii, "index", (20, 0), 0.01), mode=True)
+    assert "from the fit in 1971" in str(fit.notes)
+    assert "s.d." not in str(mode_fit.notes)
+
+
+def test_a_cutoff_in_the_wrong_unit_is_noted():
+    assert "under 1% of the stock" in str(bh.assess("haida-gwaii", mode=True, cutoff=11).notes)

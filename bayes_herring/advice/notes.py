@@ -27,6 +27,12 @@ def notes_on(advice: Advice) -> list[str]:
         )
     if advice.rule.needs_b0 and "unfished_spawning_biomass" not in advice.posterior:
         notes.append(f"{NO_B0} The rule's cutoff is a share of that.")
+    biomass = advice.posterior.centre(advice.posterior["spawning_biomass"][:, -1])
+    if not advice.rule.needs_b0 and 0 < advice.cutoff < biomass / 100:
+        notes.append(
+            f"The cutoff, {advice.cutoff:,.3g} t, is under 1% of the stock. A harvest rule is "
+            "always in tonnes, whatever unit the tables have."
+        )
     return [*notes, *_on_msy(advice), *_on_shortfall(advice)]
 
 

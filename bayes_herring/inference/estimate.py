@@ -17,8 +17,8 @@ from bayes_herring.inference.mode import find_mode, refine, rough_mode
 from bayes_herring.inference.outputs import Outputs
 from bayes_herring.inference.posterior import assemble_tree
 from bayes_herring.inference.sampling import Sampling
-from bayes_herring.model import Prior, Spec, assemble
-from bayes_herring.model.builder import Builder
+from bayes_herring.inference.symptoms import collapsed, poorly_fitted
+from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
 
 
@@ -59,7 +59,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
             )
             points = mode.point + np.vstack([half, -half])[None, : sampling.draws] @ mode.factor.T
             groups |= outputs.draws(points, centre=mode.point)
-            builder.notes += _collapsed(builder, groups["mode"])
+            builder.notes += collapsed(builder, groups["mode"])
             diagnostics |= without_chains(mode.problems)
             diagnostics["mode_seconds"] = time.perf_counter() - built
         else:
@@ -76,6 +76,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
             chains, verdict = sample(program, metric, sampling, outputs.watched, progress)
             groups |= outputs.draws(chains.points) | outputs.sampler(chains.statistics)
             diagnostics = verdict | diagnostics
+    builder.notes += poorly_fitted(groups["fitted"])
     return assemble_tree(
         groups,
         stock,
@@ -90,6 +91,11 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
 
 
 def _check_start(density: Density, spec: Spec, stock: Stock) -> None:
+    if density.program({"": density.model["maturity"]})(density.start)[""].max() > 1 + 1e-6:
+        raise InputError(
+            f"Model '{spec.name}': {type(spec.maturity).__name__} gives a maturity above 1. "
+            "Return shares, from 0 to 1."
+        )
     value, gradient = density.penalised_likelihood.value_and_gradient(density.start)
     if not np.isfinite(value + gradient.sum()):
         terms = density.log_priors | density.log_likelihoods | density.potentials
@@ -100,17 +106,3 @@ def _check_start(density: Density, spec: Spec, stock: Stock) -> None:
             f"{', '.join(names) or 'its own starting values'}. Check the units, the weights and "
             "maturities of those ages, and any fixed parameters."
         )
-
-
-def _collapsed(builder: Builder, mode: xr.Dataset) -> list[str]:
-    """A flexible model's joint mode can fit some data exactly, and shrink their s.d. to nothing."""
-    return [
-        f"At the mode, {name} is {float(mode[name]):.2g}, far below its prior. The model has "
-        "probably fitted those data exactly, so this mode is misleading. Sample instead."
-        for name, use in builder.uses.items()
-        if use.key[1].endswith("_sd")
-        and isinstance(use.prior, Prior)
-        and name in mode
-        and not mode[name].ndim
-        and mode[name] < use.relative_to * use.prior.quantiles(np.array([0.5]))[0] / 10
-    ]

@@ -9,6 +9,7 @@ from bayes_herring.model.lazy import Tensor, pt
 from bayes_herring.model.spec import Spec
 from bayes_herring.model.state import Biology, State
 from bayes_herring.stock import Stock
+from bayes_herring.stock.doubts import SAME_TIME, mistimed
 
 
 def assemble(stock: Stock, spec: Spec) -> Builder:
@@ -29,6 +30,7 @@ def assemble(stock: Stock, spec: Spec) -> Builder:
             builder.choice("ages", gear).observe(builder, biology, state, gear)
         _report(builder, biology, state)
     _check_all_used(builder)
+    _note_spawning_time(builder)
     return builder
 
 
@@ -49,9 +51,10 @@ def _biology(builder: Builder) -> Biology:
     weight = stock.values("weight")
     catch_weight = stock.values("catch_weight", fill=weight)
     ones = np.ones(weight.shape)
-    maturity = builder.report("maturity", spec.maturity.share(builder) * ones, ("year", "age"))
+    share = builder.by_year_and_age(spec.maturity, spec.maturity.share(builder))
+    maturity = builder.report("maturity", share * ones, ("year", "age"))
 
-    rate = pt.as_tensor(spec.mortality.rate(builder))
+    rate = builder.by_year_and_age(spec.mortality, spec.mortality.rate(builder))
     mortality = rate * ones
     by_age = rate.type.shape[1] != 1
 
@@ -108,6 +111,19 @@ def _report(builder: Builder, biology: Biology, state: State) -> None:
     for gear, curve in builder.selectivities.items():
         years = np.arange(len(stock.years))[-1 if curve.type.shape[0] == 1 else 0 :]
         builder.fitted.append(Fitted("selectivity", gear, years, curve))
+
+
+def _note_spawning_time(builder: Builder) -> None:
+    stock, name, time = builder.stock, builder.spec.name, builder.spec.spawning_time
+    if time is None:
+        return
+    own = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+    if abs(own - time) > SAME_TIME:
+        builder.notes.append(
+            f"In model '{name}' the fish spawn after {time:.0%} of the year's mortality, and not "
+            f"after the stock's {own:.0%}. Its biomass is not comparable with other models'."
+        )
+        builder.notes += mistimed(stock, time)
 
 
 def _check_all_used(builder: Builder) -> None:

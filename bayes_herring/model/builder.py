@@ -139,6 +139,25 @@ class Builder:
             self.selectivities[gear] = self.choice("selectivity", gear).at_age(self, gear)
         return self.selectivities[gear]
 
+    def timing(self, survey: str) -> NDArray:
+        """Return by year the share of mortality before a survey; spawn is seen at spawning."""
+        return self.stock.timing(survey, self.spec.spawning_time)
+
+    def by_year_and_age(self, component: object, value: Tensor) -> Tensor:
+        """Return what a component gave with two axes, of which either may have length 1."""
+        value, full = pt.as_tensor(value), (len(self.stock.years), len(self.stock.ages))
+        given = value.type.shape
+        value = pt.atleast_2d(value)
+        if value.ndim > 2 or any(
+            size not in (1, whole, None) for size, whole in zip(value.type.shape, full, strict=True)
+        ):
+            raise InputError(
+                f"{type(component).__name__} returns the shape {given}, and {self.stock.name} has "
+                f"{full[0]} years and {full[1]} ages. Return {full}, a row by age ({full[1]},), or "
+                f"a column by year ({full[0]}, 1)."
+            )
+        return value
+
     def choice(self, family: str, gear: str) -> Any:
         """Return the gear's own component of a family, or else the model's."""
         own = (getattr(self.spec.gear.get(alias), family, None) for alias in self._aliases[gear])

@@ -53,7 +53,7 @@ class IndexAtAge(LognormalIndex):
     def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
         stock = builder.stock
         index = stock.values("index_at_age", survey)
-        timing = stock.timing(survey)
+        timing = builder.timing(survey)
         if (index > 0).any():
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
                 builder.notes.append(

@@ -156,7 +156,7 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
 def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
     about = builder.stock.about.surveys[survey]
-    timing = builder.stock.timing(survey)
+    timing = builder.timing(survey)
     numbers = state.numbers_at(timing)
     mature = (
         state.spawners_at(timing)

@@ -51,7 +51,7 @@ class LeastSquaresIndex(EggsAndMilt):
     def available(self, builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
         about = builder.stock.about.surveys[survey]
         if self.immature_seen and about.measures == "mature_biomass":
-            timing = builder.stock.timing(survey)
+            timing = builder.timing(survey)
             return dynamics.biomass(state.numbers_at(timing), biology.weight)
         return super().available(builder, biology, state, survey)
 

@@ -1,5 +1,6 @@
 """A set of priors, and its file."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -78,9 +79,11 @@ class Priors(Settings):
             lower, upper = prior.support() if isinstance(prior, Prior) else (prior, prior)
             if lower < lowest or upper > highest or (prior == lowest == 0 and not zero_allowed):
                 remedy = "Set lower and upper" if isinstance(prior, Prior) else "Give a value"
+                limits = f"between {lowest:g} and {highest:g}"
+                limits = f"above {lowest:g}" if highest == math.inf else limits
                 raise InputError(
                     f"{source}, {f'gear.{gear}.' if gear else ''}{name}: {prior} is impossible, "
-                    f"as {name} lies between {lowest:g} and {highest:g}. {remedy} in that range."
+                    f"as {name} lies {limits}. {remedy} in that range."
                 )
 
 

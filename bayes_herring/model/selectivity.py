@@ -36,6 +36,8 @@ class Selectivity(Component):
     def at_age(self, builder: Builder, gear: str) -> Tensor:
         """Return the curve, in blocks and rescaled if so asked."""
         curve = self._in_blocks(builder, gear) if self.blocks else self.curve(builder, gear)
+        curve = builder.by_year_and_age(self, curve)
+        curve = curve * np.ones(len(builder.stock.ages)) if curve.type.shape[1] == 1 else curve
         curve = curve / curve.mean(axis=1, keepdims=True) if self.mean_one else curve
         log_curve = pt.log(curve)
         if (penalty := self.penalty(builder, log_curve)) is not None:

@@ -83,7 +83,7 @@ class Counts(IndexLikelihood):
             return
         years = np.flatnonzero(~np.isnan(counts).all(axis=1))
         seen, counts = ~np.isnan(counts[years]), np.rint(np.nan_to_num(counts[years]))
-        timing = stock.timing(survey)
+        timing = builder.timing(survey)
         typical = max(counts[seen].mean(), 1) / generic_recruits(builder)
         q = builder.parameter(
             "count_catchability", survey, called="catchability", relative_to=typical

@@ -8,12 +8,16 @@ from bayes_herring.stock.stock import Stock
 from bayes_herring.stock.summary import any_given, as_runs, figure
 from bayes_herring.stock.tables import SAMPLE_TABLES
 
+SAME_TIME = 0.05  # of the year's mortality
+
 
 def doubts(stock: Stock) -> list[str]:
     """Return what can be used but looks wrong: above all, units that are off by a thousand."""
     checks = (
-        _doubt_timing,
+        mistimed,
         _doubt_weights,
+        _doubt_odd_weights,
+        _doubt_odd_indices,
         _doubt_catch,
         _doubt_numbers,
         _doubt_holes,
@@ -23,11 +27,13 @@ def doubts(stock: Stock) -> list[str]:
         return [f"{stock.name}: {doubt}" for check in checks for doubt in check(stock)]
 
 
-def _doubt_timing(stock: Stock) -> Iterator[str]:
-    spawning = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+def mistimed(stock: Stock, spawning_time: float | None = None) -> Iterator[str]:
+    """Find surveys that count spawn when there is none. The time is by default the stock's."""
+    own = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+    spawning = own if spawning_time is None else spawning_time
     for name, survey in stock.about.surveys.items():
-        timing = stock.timing(name).mean()
-        if survey.measures in ("spawn", "eggs", "milt") and abs(timing - spawning) > 0.05:
+        timing = stock.timing(name, spawning_time).mean()
+        if survey.measures in ("spawn", "eggs", "milt") and abs(timing - spawning) > SAME_TIME:
             yield (
                 f"'{name}' counts spawn at timing {timing:.2g}, but the fish spawn at "
                 f"{spawning:.2g}, so biomass will be biased. Remove its timing, or correct it."
@@ -44,6 +50,40 @@ def _doubt_weights(stock: Stock) -> Iterator[str]:
             )
     if (stock.values("maturity") == 0).all(axis=1).any():
         yield "in some years no age is mature. Check the table 'maturity'."
+
+
+def _doubt_odd_weights(stock: Stock) -> Iterator[str]:
+    """Find a slip in one year, age or cell. The youngest fish's weights really do vary that much."""
+    for name in ("weight", "catch_weight"):
+        weight = stock.values(name)
+        usual = np.median(weight, axis=0)
+        odd = ((weight > 5 * usual) | (weight < usual / 5)) & (usual > usual.max() / 5)
+        if (odd := odd & (weight > 0)).any():
+            year, age = np.argwhere(odd)[-1]
+            yield (
+                f"'{name}' is far from the usual in {as_runs(stock.years[odd.any(axis=1)])}: "
+                f"{figure(1000 * weight[year, age])} g at age {stock.ages[age]} in "
+                f"{stock.years[year]}, against {figure(1000 * usual[age])} g. Check those cells."
+            )
+        for age in np.flatnonzero((usual[:-1] > 3 * usual[1:]) & (usual[1:] > 0))[:1]:
+            yield (
+                f"'{name}' falls from {figure(1000 * usual[age])} g at age {stock.ages[age]} to "
+                f"{figure(1000 * usual[age + 1])} g at the next. Check both ages."
+            )
+
+
+def _doubt_odd_indices(stock: Stock) -> Iterator[str]:
+    """Find one value that lies far beyond all the others."""
+    for name in stock.surveys:
+        index = stock.values("index", name)
+        if len(ranked := np.sort(index[index > 0])) < 5:
+            continue
+        for value, nearest, most in ((ranked[-1], ranked[-2], 5), (ranked[0], ranked[1], 30)):
+            if max(value / nearest, nearest / value) > most:
+                yield (
+                    f"survey '{name}' is {figure(value)} in {stock.years[index == value][0]}, and "
+                    f"the nearest of its other values {figure(nearest)}. Check it and its unit."
+                )
 
 
 def _doubt_catch(stock: Stock) -> Iterator[str]:

@@ -135,12 +135,16 @@ class Stock:
         """Return the tonnes that fishing kills, by year and fleet."""
         return self.catch() * [fleet.killed for fleet in self.about.fleets.values()]
 
-    def timing(self, survey: str) -> NDArray:
-        """Return by year the share of the year's mortality that has passed at a survey."""
+    def timing(self, survey: str, spawning_time: float | None = None) -> NDArray:
+        """Return by year the share of the year's mortality that has passed at a survey.
+
+        A survey of spawn with no timing of its own is at `spawning_time`, by default the stock's.
+        """
         about = self.about.surveys[survey]
         usual: ArrayLike = 1.0 if about.timing is None else about.timing
         if about.timing is None and about.measures in ("spawn", "eggs", "milt"):
             usual = self.values("m_before_spawning", fill=self.about.spawning_time).mean(axis=1)
+            usual = usual if spawning_time is None else spawning_time
         return self.values("index_timing", survey, fill=usual)
 
     def allocation(self) -> NDArray:

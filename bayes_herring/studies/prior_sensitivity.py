@@ -236,6 +236,7 @@ def _with_one_fit(study: Study, base: Mapping[str, Any]) -> Study:
     charts, details = {}, list(study.details)
     if (scaled := tables.get("power_scaling")) is not None:
         summary += [("lead", line) for line in _findings(scaled, base["conflicts"])]
+        summary.append(("note", _LOCAL))
         if shaky := scaled.loc[~scaled["reliable"], "component"].unique().tolist():
             text = "The importance weights for powers of 0.8 and 1.25 are unreliable for"
             summary.append(("note", f"{text}: {', '.join(shaky)}. Refit to see such changes."))
@@ -275,6 +276,10 @@ def _findings(scaled: pd.DataFrame, diagnoses: pd.DataFrame) -> list[str]:
     return [*lines, f"Priors in conflict with the data: {', '.join(apart) or 'none'}."]
 
 
+_LOCAL = (
+    "That test is local: it asks what happens if a prior counts a little more or less. A prior "
+    "centred elsewhere, above all for q, can still move the advice. Try one with priors or a grid."
+)
 _POWER = (
     "The change in each quantity's mean if a prior, a process or a data set counted double, to "
     "first order. Darker cells are more sensitive, in spread as well as in position. Large data "
