@@ -38,7 +38,7 @@ class Xsa(Method, Tuning):
                 f"{stock.name}: XSA estimates neither M nor maturity. Give the tables "
                 "'natural_mortality' and 'maturity'."
             )
-        indices = self._indices(stock, true, notes)
+        indices = self._indices(stock, spec, true, notes)
         problem = Cohorts(
             *(stock.ages[true], catch[:, true], positive[:, true], mortality[:, true]),
             *(list(indices.values()), taper(stock.years, self.taper_years), self),
@@ -62,7 +62,7 @@ class Xsa(Method, Tuning):
             fitted=fitted,
         )
 
-    def _indices(self, stock: Stock, true: slice, notes: list[str]) -> dict[str, Index]:
+    def _indices(self, stock: Stock, spec: Spec, true: slice, notes: list[str]) -> dict[str, Index]:
         indices, chosen = {}, age_groups.within(stock, self.ages)
         for survey in stock.surveys:
             index = _in_numbers(stock, survey)
@@ -72,7 +72,7 @@ class Xsa(Method, Tuning):
             if zeros := int((index == 0).sum()):
                 notes.append(f"{zeros} zero(s) of '{survey}' have no logarithm, and are left out.")
             if ((index > 0).sum(axis=0) > 1).any():
-                timing = stock.timing(survey)
+                timing = stock.timing(survey, spec.spawning_time)
                 indices[survey] = Index(np.log(np.where(index > 0, index, np.nan)), timing)
             else:
                 notes.append(f"'{survey}' has no series at the tuned ages, so does not tune XSA.")

@@ -22,7 +22,8 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
     names = ("natural_mortality", "recruitment", "spawning_biomass", "recruitment_deviation")
     catch, spawning = np.nansum(stock.catch(), axis=1), posterior["spawning_biomass"]
     # The catch that is added back is the one taken between two spawnings.
-    between = catch[:-1] if stock.about.spawning_time == 0 else catch[1:]
+    spawning_time = posterior.record("spec").get("spawning_time", stock.about.spawning_time)
+    between = catch[:-1] if spawning_time == 0 else catch[1:]
     parts = [
         advice.timeseries(*names),
         {"quantity": "catch", "year": stock.years, "median": catch},

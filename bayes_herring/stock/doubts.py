@@ -53,7 +53,7 @@ def _doubt_weights(stock: Stock) -> Iterator[str]:
 
 
 def _doubt_odd_weights(stock: Stock) -> Iterator[str]:
-    """Find a slip in one year, age or cell. The youngest fish's weights really do vary that much."""
+    """Find a slip in one year, age or cell. Only the youngest fish really vary that much."""
     for name in ("weight", "catch_weight"):
         weight = stock.values(name)
         usual = np.median(weight, axis=0)
