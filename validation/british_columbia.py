@@ -13,7 +13,8 @@ from bayes_herring.inference.posterior import Posterior
 from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
 from validation import bc_plain
-from validation.common import DATA, TABLES, beside, table
+from validation.common import TABLES, beside, table
+from validation.iscam import data_file
 
 VARIANTS = (
     *("hcam", "hcam-fixed-q", "hcam-prior-q", "hcam-fixed-m", "hcam-gillnet"),
@@ -32,7 +33,7 @@ TABLE_1_2 = {
 
 def agency_stock(name: str) -> bh.Stock:
     """Return a stock of the 2011 assessment."""
-    return bh.read(DATA / "iscam-2011" / name / f"{name}.dat")
+    return bh.read(data_file(name))
 
 
 def mode(stock: bh.Stock, model: str, **changes: Any) -> Posterior:

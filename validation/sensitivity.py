@@ -16,7 +16,8 @@ import bayes_herring as bh
 from bayes_herring.diagnostics.power_scaling import conflicts
 from bayes_herring.studies.study import Study
 from validation import default_choice
-from validation.common import DATA, table
+from validation.common import table
+from validation.iscam import data_file
 
 STOCKS = {
     "hg": "Haida Gwaii",
@@ -116,7 +117,7 @@ def retrospectives() -> str:
     """Peel the four major stocks of 2011 that we have, as the paper did."""
     rows, lost, gaps = [], 0, []
     for key, name in STOCKS.items():
-        path = DATA / "iscam-2011" / key / f"{key}.dat"
+        path = data_file(key)
         study = bh.retro(
             path, ["iscam-2011", "herring"], peels=10, forecasts=False, mode=True, draws=200
         )

@@ -19,6 +19,11 @@ from bayes_herring.stock.windows import Years, check_window, recent_years
 RECENT = 5  # years
 
 
+def has_curve(posterior: Posterior) -> bool:
+    """Return whether future recruits can be drawn around a stock-recruit curve."""
+    return Renewal.of(posterior) is not None and "recruitment_sd" in posterior
+
+
 class Scenario(Settings):
     """What is assumed of the future. Windows are first and last years.
 
@@ -41,7 +46,7 @@ class Scenario(Settings):
     def resolved(self, posterior: Posterior) -> "Scenario":
         """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
         stock = posterior.stock
-        curve = Renewal.of(posterior) is not None and "recruitment_sd" in posterior
+        curve = has_curve(posterior)
         density = density_effect(posterior) is not None
         recruitment = self.recruitment or (
             "curve" if curve and not self.recruitment_years else "resample"

@@ -190,13 +190,14 @@ def _catch_at_age(stock: Stock, spawners: NDArray, notes: list[str]) -> NDArray:
     """Return the millions killed by year and age, from each fleet's numbers, or else its tonnes."""
     weight = stock.values("catch_weight", fill=stock.values("weight"))
     total = np.zeros(weight.shape)
+    dead, dead_at_age = stock.dead_catch(), age_groups.dead_at_age(stock)
     for i, (name, fleet) in enumerate(stock.about.fleets.items()):
-        tonnes, shares = stock.dead_catch()[:, i], _shares(stock, name)
+        tonnes, shares = dead[:, i], _shares(stock, name)
         if (np.isnan(shares[:, 0]) & (tonnes > 0)).any():
             notes.append("A catch without an age sample is given the spawners' ages.")
         shares = np.where(np.isnan(shares), spawners, shares)
         counted = shares * (stock.values("catch_numbers", name) * fleet.killed)[:, None]
-        fish = age_groups.dead_at_age(stock)[:, i]
+        fish = dead_at_age[:, i]
         for next_best in (counted, _numbers(tonnes, shares, weight)):
             fish = np.where(np.isnan(fish), next_best, fish)
         total += np.where(tonnes[:, None] == 0, 0, fish)

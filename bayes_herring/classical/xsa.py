@@ -16,6 +16,7 @@ from bayes_herring.model import Spec, age_groups, cohorts, dynamics
 from bayes_herring.model.age_groups import AgeRange
 from bayes_herring.model.method import Method
 from bayes_herring.stock import Stock
+from bayes_herring.stock.stock import before_spawning
 
 _DESCRIPTION = "These are the point estimates of XSA, which gives no intervals."
 _CELLS = ("year", "age")
@@ -153,12 +154,7 @@ def _estimates(
     """Return what a model of continuous fishing reports, under the same names."""
     weight, maturity, mortality = map(stock.values, ("weight", "maturity", "natural_mortality"))
     catch_weight = stock.values("catch_weight", fill=weight)
-    m_before, f_before = (
-        stock.values(table, fill=stock.about.spawning_time)
-        if spec.spawning_time is None
-        else np.full(f.shape, spec.spawning_time)
-        for table in ("m_before_spawning", "f_before_spawning")
-    )
+    m_before, f_before = before_spawning(stock, spec.spawning_time)
     spawners = numbers * np.exp(-m_before * mortality - f_before * f) * maturity
     spawning, mean_f = dynamics.biomass(spawners, weight), f[:, reference].mean(axis=1)
     rates, selectivity, caught = zip(*cohorts.by_fleet(stock, f, mean_f).values(), strict=True)

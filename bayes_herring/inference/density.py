@@ -111,11 +111,12 @@ def _starting_points(
         elif None not in variable.type.shape:
             start = np.broadcast_to(start, variable.type.shape)
         constant.known[variable] = np.array(start, dtype=float)
-    return [
-        constant(own.forward(each, *each.owner.inputs) if own else each).scale
-        for each in model.free_RVs
-        for own in [transforms[each.name]]
-    ]
+    points = []
+    for variable in model.free_RVs:
+        transform = transforms[variable.name]
+        free = transform.forward(variable, *variable.owner.inputs) if transform else variable
+        points.append(constant(free).scale)
+    return points
 
 
 def _comes_last(transform: Any) -> bool:

@@ -10,6 +10,7 @@ from bayes_herring.model.spec import Spec
 from bayes_herring.model.state import Biology, State
 from bayes_herring.stock import Stock
 from bayes_herring.stock.doubts import SAME_TIME, mistimed
+from bayes_herring.stock.stock import before_spawning
 
 
 def assemble(stock: Stock, spec: Spec) -> Builder:
@@ -58,12 +59,7 @@ def _biology(builder: Builder) -> Biology:
     mortality = rate * ones
     by_age = rate.type.shape[1] != 1
 
-    m_before, f_before = (
-        stock.values(table, fill=stock.about.spawning_time)
-        if spec.spawning_time is None
-        else spec.spawning_time * ones
-        for table in ("m_before_spawning", "f_before_spawning")
-    )
+    m_before, f_before = before_spawning(stock, spec.spawning_time)
     mean_m, fecundity = rate.mean(axis=0) * ones[0], spec.growth.reference(stock, weight, maturity)
     for name, values in {
         "reference_mortality": mean_m,
@@ -117,7 +113,7 @@ def _note_spawning_time(builder: Builder) -> None:
     stock, name, time = builder.stock, builder.spec.name, builder.spec.spawning_time
     if time is None:
         return
-    own = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+    own = before_spawning(stock)[0].mean()
     if abs(own - time) > SAME_TIME:
         builder.notes.append(
             f"In model '{name}' the fish spawn after {time:.0%} of the year's mortality, and not "

@@ -8,17 +8,11 @@ from pydantic import PositiveFloat
 
 from bayes_herring.model import age_groups
 from bayes_herring.model.age_groups import AgeRange
-from bayes_herring.model.at_age import (
-    RESIDUAL_SD,
-    counted_share,
-    observe_cells,
-    sd_by_age,
-    weighted_sd,
-)
+from bayes_herring.model.at_age import RESIDUAL_SD, counted_share, observe_cells, sd_by_age
 from bayes_herring.model.builder import Builder, Fitted
-from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
+from bayes_herring.model.catches import CatchLikelihood, LognormalCatch, observe_lognormal
 from bayes_herring.model.component import Parameter
-from bayes_herring.model.lazy import pm, pt
+from bayes_herring.model.lazy import pt
 from bayes_herring.model.state import Biology, State
 
 
@@ -61,19 +55,8 @@ class CatchAtAge(CatchLikelihood):
             log_expected = pt.log(pt.switch(held, counted, 1.0))
             observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd)
 
-        years = np.flatnonzero((tonnes > 0) & (~held.any(axis=1) | bool(self.yield_weight)))
-        if years.size:
-            expected = state.catch[fleet][years]
-            if self.yield_weight:
-                sd = weighted_sd(builder, self.yield_weight)
-            else:
-                sd = builder.parameter("catch_sd", fleet)
-            if (known := stock.values("catch_sd", fleet, fill=0)[years]).any():
-                sd = pt.sqrt(sd**2 + known**2)
-            builder.observe(
-                "catch", fleet, years, pm.LogNormal, pt.log(expected), sd, observed=tonnes[years]
-            )
-            builder.fitted.append(Fitted("catch", fleet, years, expected))
+        weighed = tonnes if self.yield_weight else np.where(held.any(axis=1), 0, tonnes)
+        observe_lognormal(builder, "catch", fleet, weighed, state.catch[fleet], self.yield_weight)
         builder.fitted.append(Fitted("yield", fleet, np.arange(len(tonnes)), state.catch[fleet]))
         self._note_gaps(builder, biology, fleet, catch)
         if fleet == stock.fleets[-1]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.model import dynamics
+from bayes_herring.model.at_age import weighted_sd
 from bayes_herring.model.builder import Builder, Fitted
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.lazy import Tensor, pm, pt
@@ -39,7 +40,7 @@ class LognormalCatch(CatchLikelihood):
         self._fit(builder, state, fleet)
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
-        _lognormal(builder, "catch", fleet, builder.dead_catch[fleet], state.catch[fleet])
+        observe_lognormal(builder, "catch", fleet, builder.dead_catch[fleet], state.catch[fleet])
 
 
 class CatchInNumbers(LognormalCatch):
@@ -58,9 +59,10 @@ class CatchInNumbers(LognormalCatch):
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
         numbers = self._numbers(builder, fleet)
-        _lognormal(builder, "catch_numbers", fleet, numbers, state.catch_at_age[fleet].sum(axis=1))
+        expected = state.catch_at_age[fleet].sum(axis=1)
+        observe_lognormal(builder, "catch_numbers", fleet, numbers, expected)
         weighed = np.where(np.isnan(numbers), builder.dead_catch[fleet], 0)
-        _lognormal(builder, "catch", fleet, weighed, state.catch[fleet])
+        observe_lognormal(builder, "catch", fleet, weighed, state.catch[fleet])
         if (weighed > 0).any():
             builder.notes.append("Catches that are not given in numbers are fitted in weight.")
         if (years := np.flatnonzero(numbers > 0)).size:
@@ -84,9 +86,18 @@ class PenalisedShortfall(CatchLikelihood):
             builder.fitted.append(Fitted("catch", fleet, years, taken))
 
 
-def _lognormal(builder: Builder, kind: str, fleet: str, catch: NDArray, expected: Tensor) -> None:
+def observe_lognormal(
+    builder: Builder,
+    kind: str,
+    fleet: str,
+    catch: NDArray,
+    expected: Tensor,
+    weight: float | None = None,
+) -> None:
+    """Fit the years with a catch above 0, by `catch_sd` or else with a least-squares `weight`."""
     if (years := np.flatnonzero(catch > 0)).size:
-        expected, sd = expected[years], builder.parameter("catch_sd", fleet)
+        expected = expected[years]
+        sd = weighted_sd(builder, weight) if weight else builder.parameter("catch_sd", fleet)
         if (known := builder.stock.values("catch_sd", fleet, fill=0)[years]).any():
             sd = pt.sqrt(sd**2 + known**2)
         builder.observe(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_herring.stock.stock import Stock
+from bayes_herring.stock.stock import Stock, before_spawning
 from bayes_herring.stock.summary import any_given, as_runs, figure
 from bayes_herring.stock.tables import SAMPLE_TABLES
 
@@ -29,7 +29,7 @@ def doubts(stock: Stock) -> list[str]:
 
 def mistimed(stock: Stock, spawning_time: float | None = None) -> Iterator[str]:
     """Find surveys that count spawn when there is none. The time is by default the stock's."""
-    own = stock.values("m_before_spawning", fill=stock.about.spawning_time).mean()
+    own = before_spawning(stock)[0].mean()
     spawning = own if spawning_time is None else spawning_time
     for name, survey in stock.about.surveys.items():
         timing = stock.timing(name, spawning_time).mean()

@@ -143,7 +143,7 @@ class Stock:
         about = self.about.surveys[survey]
         usual: ArrayLike = 1.0 if about.timing is None else about.timing
         if about.timing is None and about.measures in ("spawn", "eggs", "milt"):
-            usual = self.values("m_before_spawning", fill=self.about.spawning_time).mean(axis=1)
+            usual = before_spawning(self)[0].mean(axis=1)
             usual = usual if spawning_time is None else spawning_time
         return self.values("index_timing", survey, fill=usual)
 
@@ -172,3 +172,13 @@ class Stock:
     def since(self, year: int) -> "Stock":
         """Return the stock without the years before `year`."""
         return Stock(self.about, self.data.sel(year=slice(year, None)))
+
+
+def before_spawning(stock: Stock, spawning_time: float | None = None) -> list[NDArray]:
+    """Return the shares of M and of F before spawning, by year and age.
+
+    A model's own `spawning_time` replaces the stock's, and its tables too.
+    """
+    tables = ("m_before_spawning", "f_before_spawning")
+    own = [stock.values(table, fill=stock.about.spawning_time) for table in tables]
+    return own if spawning_time is None else [np.full(each.shape, spawning_time) for each in own]

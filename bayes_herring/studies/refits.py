@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice import trials
-from bayes_herring.advice.equilibrium import Renewal
 from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.risk import Basis, Belief, Outlook
 from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
-from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.scenario import Scenario, has_curve
 from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
 from bayes_herring.commands import fit_model
 from bayes_herring.errors import InputError
@@ -140,11 +139,8 @@ def _advised(
         raise InputError("; ".join(fit.diagnostics["problems"]))
     advice = fit._advice.under(rule)
     if advice.has_dynamics:
-        rows, has_curve = (
-            np.zeros(1, int),
-            Renewal.of(advice.posterior) and "recruitment_sd" in advice.posterior,
-        )
-        recruitment: Any = "curve" if has_curve else "geometric_mean"
+        rows = np.zeros(1, int)
+        recruitment: Any = "curve" if has_curve(advice.posterior) else "geometric_mean"
         scenario = Scenario(recruitment=recruitment, allocation=allocation, noise=False)
         belief = Belief.of(Future.of(advice.posterior, advice.settings, scenario, 1, rows=rows))
     else:
