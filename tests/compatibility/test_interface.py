@@ -1,0 +1,156 @@
+"""The promised names: of the Python interface, of the command, and in users' files.
+
+Run this file to write the two lists again. Lines, words and optional arguments may be added to
+them. None may be changed or removed.
+"""
+
+import inspect
+import re
+from pathlib import Path
+
+import typer
+
+import bayes_herring as bh
+from bayes_herring import components
+from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.cli import app
+from bayes_herring.model import Prior, Spec
+from bayes_herring.model.additive_mortality import Episode
+from bayes_herring.model.builder import Builder
+from bayes_herring.model.catches import CatchLikelihood
+from bayes_herring.model.compositions import AgeLikelihood
+from bayes_herring.model.fishing import Fishing
+from bayes_herring.model.growth import Growth
+from bayes_herring.model.indices import IndexLikelihood
+from bayes_herring.model.method import Method
+from bayes_herring.model.population import Population
+from bayes_herring.model.recruitment import Recruitment
+from bayes_herring.model.spec import AdviceSpec, GearSpec
+from bayes_herring.model.stock_recruit import Curve
+from bayes_herring.model.variances import Variances
+from bayes_herring.stock import TABLES, About, Covariate, Fleet, Survey
+from bayes_herring.studies.scenario import Scenario
+
+INTERFACE = Path(__file__).with_name("interface.txt")
+VOCABULARY = Path(__file__).with_name("vocabulary.txt")
+INTERNAL = {"Stock.from_arrays", *(f"Study.{each}" for each in ("charts", "details", "summary"))}
+# What the manual offers to the author of a component.
+OFFERED = {
+    "Maturity": ("form", "parameters", "share"),
+    "Mortality": ("form", "parameters", "rate"),
+    "SameAtAllAges": ("form", "parameters", "rate", "varying"),
+    "Selectivity": ("form", "parameters", "curve"),
+    "Varying": ("form", "parameters", "deviations", "apply"),
+}
+BUILDER = ("dim", "name", "notes", "parameter", "report", "stock")
+# Each table of a user's file, by its key there.
+SETTINGS = {
+    "stock.toml": About,
+    "stock.toml fleets.NAME": Fleet,
+    "stock.toml surveys.NAME": Survey,
+    "stock.toml covariates.NAME": Covariate,
+    "model": Spec,
+    "model gear.NAME": GearSpec,
+    "model advice": AdviceSpec,
+    "model growth": Growth,
+    "model mortality.episodes": Episode,
+    "priors NAME": Prior,
+    "scenario": Scenario,
+}
+FAMILIES = {
+    "model ages": AgeLikelihood,
+    "model catch": CatchLikelihood,
+    "model index": IndexLikelihood,
+    "model maturity": components.Maturity,
+    "model method": Method,
+    "model mortality": components.Mortality,
+    "model population": Population,
+    "model population.fishing": Fishing,
+    "model recruitment": Recruitment,
+    "model recruitment.curve": Curve,
+    "model selectivity": components.Selectivity,
+    "model variances": Variances,
+    "model varying": components.Varying,
+    "rule": HarvestRule,
+}
+
+
+def arguments(function):
+    if not (
+        inspect.isfunction(function) or inspect.ismethod(function) or inspect.isclass(function)
+    ):
+        return ""
+    bare = [
+        each.replace(annotation=each.empty)
+        for each in inspect.signature(function).parameters.values()
+        if each.name != "self"
+    ]
+    return re.sub(r"Prior\(.*?\)", "a prior", str(inspect.Signature(bare)))
+
+
+def lent_builder():
+    """Return the object that a component is given."""
+    return Builder(bh.read("haida-gwaii"), Spec.load("herring"))
+
+
+def component_interface():
+    for name in components.__all__:
+        yield f"components.{name}{arguments(components.Parameter) * (name == 'Parameter')}"
+        kind = getattr(components, name)
+        for member in OFFERED.get(name, ()):
+            found = None if member in kind.model_fields else getattr(kind, member)
+            yield f"components.{name}.{member}{arguments(found)}"
+    builder = lent_builder()
+    yield from (f"builder.{member}{arguments(getattr(builder, member))}" for member in BUILDER)
+
+
+def interface():
+    for name in sorted([*bh.__all__, "list"]):
+        thing = getattr(bh, name)
+        if not inspect.isclass(thing):
+            yield name + arguments(thing)
+            continue
+        yield name + (arguments(thing) if thing is bh.OperatingModel else "")
+        members = vars(thing) | dict.fromkeys(inspect.get_annotations(thing))
+        for member, value in sorted(members.items()):
+            if not member.startswith("_") and f"{name}.{member}" not in INTERNAL:
+                yield f"{name}.{member}{arguments(value)}"
+    yield from component_interface()
+    for name, command in sorted(typer.main.get_command(app).commands.items()):
+        yield " ".join(["bayes-herring", name, *(each.opts[0] for each in command.params)])
+
+
+def keys(settings):
+    """Return every key that a table of settings accepts."""
+    found = set()
+    for name, field in settings.model_fields.items():
+        found.update(getattr(field.validation_alias, "choices", [name]))
+    return sorted(found)
+
+
+def vocabulary():
+    for kind, rows in bh.list().groupby("kind"):
+        yield " ".join([f"shipped {kind}:", *sorted(rows["name"])])
+    yield " ".join(["tables:", *TABLES])
+    for place, settings in SETTINGS.items():
+        yield " ".join([f"{place}:", *keys(settings)])
+    parameters = set()
+    for place, family in FAMILIES.items():
+        for name, form in sorted(family.forms().items()):
+            if form.__module__.startswith("bayes_herring."):
+                parameters.update(form.parameters)
+                yield " ".join([f"{place} = {name}:", *keys(form)])
+    yield from (f"priors: {name}" for name in sorted(parameters))
+
+
+def test_the_words_of_stored_files():
+    assert list(vocabulary()) == VOCABULARY.read_text().splitlines()
+
+
+def test_the_promised_interface():
+    assert list(interface()) == INTERFACE.read_text().splitlines()
+
+
+if __name__ == "__main__":
+    INTERFACE.write_text("\n".join(interface()) + "\n")
+    VOCABULARY.write_text("\n".join(vocabulary()) + "\n")
