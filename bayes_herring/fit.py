@@ -9,14 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from bayes_herring import classical, fit_file  # noqa: F401  (classical defines the forms of Method)
+from bayes_herring._util.files import replacing
+from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
-from bayes_herring.files import replacing
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec, Spec
 from bayes_herring.reporting import words
-from bayes_herring.run_folder import RunFolder
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:

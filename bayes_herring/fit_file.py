@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.inference.posterior import FORMAT_VERSION
 
 POSTERIOR = "posterior.nc"

@@ -11,7 +11,7 @@ from bayes_herring.cli import app
 
 PACKAGE = Path(bh.__file__).parent
 LAYERS = (
-    "defaults errors files library progress run_folder",
+    "_util",
     "tape",
     "stock",
     "model",
@@ -21,7 +21,7 @@ LAYERS = (
     "classical",
     "diagnostics advice",
     "reporting",
-    "fit_file fit commands",
+    "fit_file fit api catalogue",
     "studies",
     "cli",
 )

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 import bayes_herring as bh
 from bayes_herring.inference.estimate import estimate
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import Posterior
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
 from validation import bc_plain
 from validation.common import TABLES, beside, table

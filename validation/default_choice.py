@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.formats.problem import read_problem
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.studies import fits
 from bayes_herring.studies.hindcast import hindcast
 from bayes_herring.studies.runner import Runner

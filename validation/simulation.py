@@ -11,7 +11,7 @@ from matplotlib.cbook import boxplot_stats
 from scipy import stats
 
 import bayes_herring as bh
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.studies.calibration import (
     FALSE_ALARM,

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.equilibrium import Equilibrium, Renewal, Steady
 from bayes_herring.advice.forecast import Forecast, forecast
 from bayes_herring.advice.projection import Future
 from bayes_herring.advice.rules import CatchAtF, ConstantF, Cutoff, HarvestRule, Target
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season, has_dynamics, last_season
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.stock.windows import recent_years

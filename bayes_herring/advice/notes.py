@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.advice import ZONES, Advice
 from bayes_herring.advice.equilibrium import HIGHEST_F
 from bayes_herring.advice.references import reference
-from bayes_herring.defaults import LIMIT
 from bayes_herring.inference.convergence import APART
 
 NO_B0 = (

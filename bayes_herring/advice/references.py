@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.advice import Advice
-from bayes_herring.errors import InputError
 from bayes_herring.stock.windows import check_window, window
 
 _FORM = re.compile(

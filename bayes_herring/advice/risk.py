@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.rules import ConstantF, HarvestRule
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season
-from bayes_herring.defaults import LIMIT, UPPER
 from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import dynamics
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.files import read_toml
 from bayes_herring.advice.rules import (
     HarvestRule,
     HockeyStick,
@@ -11,8 +13,6 @@ from bayes_herring.advice.rules import (
     OwnFunction,
     name_of,
 )
-from bayes_herring.errors import InputError, suggest
-from bayes_herring.files import read_toml
 from bayes_herring.stock import Stock
 
 

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.advice.equilibrium import (
     Renewal,
     density_effect,
 )
-from bayes_herring.errors import InputError, suggest
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.component import Settings
 from bayes_herring.stock import Stock

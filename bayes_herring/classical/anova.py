@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock import Stock
 
 _TERMS = ("age", "year", "year_class")

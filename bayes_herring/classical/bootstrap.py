@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
-from bayes_herring.errors import InputError
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import assemble_tree
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.cohort_analysis import UNSURVEYED
@@ -35,7 +35,7 @@ class YearBlockBootstrap(Method):
         from threadpoolctl import threadpool_limits
 
         from bayes_herring.inference.density import Density  # imports PyMC
-        from bayes_herring.inference.mode import find_mode
+        from bayes_herring.inference.map import find_mode
         from bayes_herring.inference.outputs import Outputs
 
         if spec.population.form != "cohort_analysis":
@@ -79,7 +79,7 @@ class YearBlockBootstrap(Method):
         self, builder: Builder, mode: NDArray, residuals: dict[str, NDArray], seed: int
     ) -> tuple[NDArray, int]:
         """Return each replicate's mode, and how many were not clear maxima."""
-        from bayes_herring.inference.mode import refine
+        from bayes_herring.inference.map import refine
 
         shifted, rng = _shifted(builder), np.random.default_rng(seed)
         unsurveyed = len(builder.model.coords.get("unsurveyed_age", ()))

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.classical import results
 from bayes_herring.classical.eggs import spawn_index
-from bayes_herring.errors import InputError, suggest
 from bayes_herring.model import Spec, age_groups, dynamics, gears
 from bayes_herring.model.method import Method
 from bayes_herring.stock import Stock

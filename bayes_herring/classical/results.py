@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_herring.inference.convergence import without_chains
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import STATISTICS, assemble_tree
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
 

@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import NonNegativeInt
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
 from bayes_herring.classical.calibration import rct3, taper
 from bayes_herring.classical.survivors import Cohorts, Index, Tuning
-from bayes_herring.errors import InputError
 from bayes_herring.model import Spec, age_groups, cohorts, dynamics
 from bayes_herring.model.age_groups import AgeRange
 from bayes_herring.model.method import Method

@@ -6,9 +6,9 @@ import sys
 import warnings
 from typing import Any
 
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.cli import assessment, management, simulation, studies  # noqa: F401
 from bayes_herring.cli.options import BAD_INPUT, app, say
-from bayes_herring.errors import AssessmentWarning, InputError
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal
 import typer
 
 import bayes_herring as bh
+from bayes_herring._util.defaults import LIMIT, UPPER
+from bayes_herring._util.errors import InputError
 from bayes_herring.cli import options
 from bayes_herring.cli.options import app
 from bayes_herring.cli.study_options import Scheduler, Workers, conclude
-from bayes_herring.defaults import LIMIT, UPPER
-from bayes_herring.errors import InputError
 
 
 def _option(metavar: str, text: str) -> Any:

@@ -5,9 +5,9 @@ from typing import Annotated
 import typer
 
 import bayes_herring as bh
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.cli import options, study_options
 from bayes_herring.cli.options import app
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 
 
 @app.command()

@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import typer
 
 import bayes_herring as bh
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import InputError
 from bayes_herring.cli import options
 from bayes_herring.cli.options import app
 from bayes_herring.cli.study_options import Scheduler, Workers, conclude
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.errors import InputError
 
 _Source = Annotated[str, typer.Argument(help="As for `assess`, or a folder that it wrote.")]
 _Models = Annotated[

@@ -5,8 +5,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.replay import Replay, flat_draws
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock

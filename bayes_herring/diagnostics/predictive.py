@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.replay import TOTAL_CATCH, Draws, Replay, flat_draws
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import STATISTICS, Posterior, quantiles
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock

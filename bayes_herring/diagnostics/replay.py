@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.lazy import Tensor, pm, pytensor
 from bayes_herring.stock import Stock

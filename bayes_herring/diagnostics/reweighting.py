@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.importance import Weights, smoothed
 from bayes_herring.diagnostics.replay import Draws, Replay, flat_draws
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior, Spec
 

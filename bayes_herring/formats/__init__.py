@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.folder import read_folder, write_folder
 from bayes_herring.formats.frames import from_tables
 from bayes_herring.formats.iscam_data import read_iscam

@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.formats.grid import Grid
 from bayes_herring.formats.settings import Settings
 from bayes_herring.formats.table import EVERY_YEAR, read_table

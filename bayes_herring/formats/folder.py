@@ -10,8 +10,8 @@ from pathlib import Path
 
 import tomli_w
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import for_spreadsheet, read_bytes, read_toml, replace_files
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import for_spreadsheet, read_bytes, read_toml, replace_files
 from bayes_herring.formats.assemble import assemble, match_tables, rows_of
 from bayes_herring.formats.grid import text_grid
 from bayes_herring.formats.layouts import files_in

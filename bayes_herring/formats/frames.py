@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.formats.assemble import assemble
 from bayes_herring.formats.cells import Cell
 from bayes_herring.formats.grid import Grid, Row, is_heading

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import read_text
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import read_text
 from bayes_herring.formats.cells import Cell, text_of
 from bayes_herring.stock.names import fold
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.iscam_layouts import read_2011, read_2020
 from bayes_herring.formats.layouts import find_file, numeric_layout
 from bayes_herring.formats.numbers import Numbers

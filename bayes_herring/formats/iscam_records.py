@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.numbers import Numbers
 from bayes_herring.formats.units import scaled
 from bayes_herring.stock import About, Fleet, Stock, Survey

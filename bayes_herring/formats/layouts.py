@@ -3,7 +3,7 @@
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.numbers import opening
 from bayes_herring.stock.limits import MOST_AGES
 

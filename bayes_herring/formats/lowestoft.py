@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.formats.lowestoft_files import Lines, find_files
 from bayes_herring.formats.units import other_unit, scaled
 from bayes_herring.stock import TABLES, About, Fleet, Stock, Survey

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import read_text
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import read_text
 from bayes_herring.formats.layouts import files_in, find_file
 from bayes_herring.formats.numbers import NUMBER, lines_of, refuse_decimal_commas
 from bayes_herring.stock.limits import LAST_YEAR, MOST_AGES, MOST_YEARS

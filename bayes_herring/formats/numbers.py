@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import read_text
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import read_text
 from bayes_herring.stock.limits import LAST_YEAR, MOST_AGES, MOST_CELLS, MOST_YEARS
 from bayes_herring.stock.tables import TABLES
 

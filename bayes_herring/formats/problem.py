@@ -3,7 +3,7 @@
 import warnings
 from pathlib import Path
 
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.formats import read
 from bayes_herring.formats.iscam_control import read_control
 from bayes_herring.formats.iscam_data import iscam_files

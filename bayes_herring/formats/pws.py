@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import AssessmentWarning
+from bayes_herring._util.errors import AssessmentWarning
 from bayes_herring.formats.layouts import find_file
 from bayes_herring.formats.pws_blocks import Blocks
 from bayes_herring.formats.pws_covariates import read_covariates

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import AssessmentWarning
+from bayes_herring._util.errors import AssessmentWarning
 from bayes_herring.formats.pws_blocks import MISSING, Blocks
 from bayes_herring.stock import Covariate
 from bayes_herring.stock.limits import MOST_GEARS

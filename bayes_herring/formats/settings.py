@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, StrictInt
 
-from bayes_herring.errors import InputError, parse, suggest
+from bayes_herring._util.errors import InputError, parse, suggest
 from bayes_herring.formats.units import FACTORS, OWN_UNITS, unit_name
 from bayes_herring.stock import TABLES, About, Stock
 from bayes_herring.stock.limits import LAST_YEAR, check_size

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import MOST_BYTES, read_bytes, replacing
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import MOST_BYTES, read_bytes, replacing
 from bayes_herring.formats.cells import Cell
 from bayes_herring.formats.grid import Grid, Row
 from bayes_herring.stock.limits import MOST_CELLS

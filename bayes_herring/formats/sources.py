@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from bayes_herring.errors import InputError, suggest
-from bayes_herring.files import read_bytes, read_text
+from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.files import read_bytes, read_text
 from bayes_herring.formats.layouts import Layout, files_in, find_file, numeric_layout
 from bayes_herring.formats.lowestoft_files import is_lowestoft
 from bayes_herring.formats.numbers import Numbers, opening

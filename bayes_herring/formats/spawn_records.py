@@ -6,7 +6,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from bayes_herring.errors import InputError, parse
+from bayes_herring._util.errors import InputError, parse
 from bayes_herring.formats import cells
 from bayes_herring.formats.grid import text_grid
 from bayes_herring.model.component import Settings

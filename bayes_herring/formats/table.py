@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import AssessmentWarning, InputError, suggest
-from bayes_herring.files import from_spreadsheet
+from bayes_herring._util.errors import AssessmentWarning, InputError, suggest
+from bayes_herring._util.files import from_spreadsheet
 from bayes_herring.formats import cells
 from bayes_herring.formats.cells import Cell, text_of
 from bayes_herring.formats.grid import MOST_TITLE_ROWS, Grid, Row, is_heading

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats import cells
 from bayes_herring.formats.assemble import assemble, match_tables, rows_of
 from bayes_herring.formats.cells import Cell, text_of

@@ -11,7 +11,7 @@ import pyarrow
 from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.inference.metric import Metric
 from bayes_herring.tape import Program, machine
 

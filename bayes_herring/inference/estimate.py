@@ -8,16 +8,16 @@ import pytensor
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.inference import metric as metrics
 from bayes_herring.inference.convergence import without_chains
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.fit_warnings import collapsed, poorly_fitted
+from bayes_herring.inference.map import find_mode, refine, rough_mode
 from bayes_herring.inference.metric import Metric
-from bayes_herring.inference.mode import find_mode, refine, rough_mode
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
 from bayes_herring.inference.posterior import assemble_tree
-from bayes_herring.inference.sampling import Sampling
-from bayes_herring.inference.symptoms import collapsed, poorly_fitted
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
 

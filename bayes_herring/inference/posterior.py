@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError, parse
+from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Spec
 from bayes_herring.stock import About, Stock
 

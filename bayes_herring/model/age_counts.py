@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, PositiveFloat
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Parameter
 from bayes_herring.model.compositions import AgeLikelihood

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Parameter
 from bayes_herring.model.lazy import Tensor, pm, pt

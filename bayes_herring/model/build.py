@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.model import dynamics, gears
 from bayes_herring.model.builder import Builder, Fitted
 from bayes_herring.model.lazy import Tensor, pt

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import gears
 from bayes_herring.model.distributions import Prior
 from bayes_herring.model.lazy import Tensor, pm, pt

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, PositiveInt
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import age_groups, cohorts, dynamics
 from bayes_herring.model.age_groups import AgeRange
 from bayes_herring.model.builder import Builder

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import age_groups
 from bayes_herring.model.lazy import Tensor
 from bayes_herring.stock import Stock

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from pydantic import BaseModel, ConfigDict
 from pydantic_core import core_schema
 
-from bayes_herring.errors import InputError, parse, suggest
+from bayes_herring._util.errors import InputError, parse, suggest
 
 
 class Parameter(NamedTuple):

@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import dynamics, gears
 from bayes_herring.model.builder import Builder, Fitted, Use
 from bayes_herring.model.component import Component, Parameter

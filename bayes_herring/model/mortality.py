@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import dynamics
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, model_validator
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import dynamics
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.fishing import AroundFleetMean, Fishing

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayes_herring import library
-from bayes_herring.errors import InputError, parse, suggest
-from bayes_herring.files import read_toml
+from bayes_herring._util import library
+from bayes_herring._util.errors import InputError, parse, suggest
+from bayes_herring._util.files import read_toml
 from bayes_herring.model.component import Component, Parameter, Settings
 from bayes_herring.model.distributions import Prior
 

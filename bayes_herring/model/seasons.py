@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import dynamics
 from bayes_herring.model.additive_mortality import AdditiveMortality
 from bayes_herring.model.builder import Builder

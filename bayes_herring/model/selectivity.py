@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.lazy import Tensor, pm, pt

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 import pandas as pd
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from bayes_herring import library
-from bayes_herring.errors import InputError, parse
-from bayes_herring.files import read_toml
+from bayes_herring._util import library
+from bayes_herring._util.errors import InputError, parse
+from bayes_herring._util.files import read_toml
 from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
 from bayes_herring.model.component import Component, Settings, components
 from bayes_herring.model.compositions import AgeLikelihood, LogisticNormal

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveInt, model_validator
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.component import Component, Parameter
 from bayes_herring.model.lazy import Tensor, pm, pt

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model.builder import Builder
 from bayes_herring.model.lazy import Tensor
 from bayes_herring.model.varying import Grouped, Varying, block_of_year

@@ -7,9 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.files import csv_text
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.notes import notes_on
-from bayes_herring.files import csv_text
 from bayes_herring.reporting import sampler, words
 from bayes_herring.reporting.catalogue import EXHIBITS, SECTIONS, draw
 from bayes_herring.reporting.page import Block, Picture, page

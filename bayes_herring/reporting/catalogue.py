@@ -7,8 +7,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.advice.advice import Advice
-from bayes_herring.errors import InputError, suggest
 from bayes_herring.reporting import (
     at_age,
     checks,

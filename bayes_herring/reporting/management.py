@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.references import Reference, reference
 from bayes_herring.advice.rules import ConstantF, HarvestRule
-from bayes_herring.defaults import LIMIT
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain

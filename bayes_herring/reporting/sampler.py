@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.advice import Advice
-from bayes_herring.errors import InputError
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior
 from bayes_herring.reporting import style

@@ -1,6 +1,6 @@
 """Sizes far above real use. Larger input is refused before memory is set aside for it."""
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 
 MOST_YEARS = 1000
 MOST_AGES = 200

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock.about import About
 from bayes_herring.stock.limits import check_size
 from bayes_herring.stock.tables import TABLES

@@ -5,7 +5,7 @@ import unicodedata
 import numpy as np
 import xarray as xr
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock.about import About
 from bayes_herring.stock.limits import check_size
 from bayes_herring.stock.names import fold

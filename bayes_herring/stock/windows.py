@@ -2,7 +2,7 @@
 
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.stock.stock import Stock
 
 Years = tuple[int, int]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.model.builder import reference_biomass
 from bayes_herring.model.priors import PriorSource

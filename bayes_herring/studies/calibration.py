@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import stats
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import Posterior
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.model.priors import Priors
 from bayes_herring.reporting import simulation as figures

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.defaults import LIMIT, UPPER
+from bayes_herring._util.errors import InputError, parse
 from bayes_herring.advice import trials
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.risk import Outlook
 from bayes_herring.advice.rule_sources import named_rules
 from bayes_herring.advice.rules import HarvestRule, described
 from bayes_herring.advice.trials import Error, Procedure
-from bayes_herring.commands import fit_model
-from bayes_herring.defaults import LIMIT, UPPER
-from bayes_herring.errors import InputError, parse
+from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.problem import read_problem
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting import trials as views
 from bayes_herring.reporting import words

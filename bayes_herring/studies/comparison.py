@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_herring import library
+from bayes_herring._util import library
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.rule_sources import rule_of
 from bayes_herring.advice.rules import HarvestRule
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics import cross_validation
 from bayes_herring.diagnostics.importance import MOST_K
 from bayes_herring.diagnostics.power_scaling import harvest_by_draw
-from bayes_herring.errors import InputError
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource

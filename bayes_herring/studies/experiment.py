@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_herring.commands import fit_model
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
+from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import read_problem
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import Posterior
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, gears
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.reporting.page import Block

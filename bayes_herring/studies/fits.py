@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring import fit_file
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.advice.rules import HarvestRule
-from bayes_herring.commands import fit_model
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.problem import Source, read_problem
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.reporting.page import Block
 from bayes_herring.stock import Stock

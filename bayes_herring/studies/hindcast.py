@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_herring.diagnostics.forecast_skill import forecast_indices, withheld
 from bayes_herring.fit import Fit
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits

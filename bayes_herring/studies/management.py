@@ -7,11 +7,11 @@ from typing import Any
 
 from pydantic import Field
 
+from bayes_herring._util.defaults import LIMIT, UPPER
+from bayes_herring._util.errors import InputError, parse
 from bayes_herring.advice.risk import AppliedTo, Outlook
 from bayes_herring.advice.rule_sources import named_rules
 from bayes_herring.advice.rules import ConstantF, described
-from bayes_herring.defaults import LIMIT, UPPER
-from bayes_herring.errors import InputError, parse
 from bayes_herring.fit import Fit, load
 from bayes_herring.formats.iscam_data import read_projection
 from bayes_herring.model.component import Settings

@@ -6,10 +6,10 @@ from functools import partial
 
 import pandas as pd
 
+from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.notes import NO_B0, notes_on
 from bayes_herring.advice.risk import AppliedTo, Outlook
 from bayes_herring.advice.rules import HarvestRule, described
-from bayes_herring.defaults import LIMIT
 from bayes_herring.reporting import management, words
 from bayes_herring.reporting import outlook as views
 from bayes_herring.reporting.page import Block

@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit
 from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Spec

@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+from bayes_herring._util.errors import AssessmentWarning, InputError, parse
 from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.scenario import Scenario
-from bayes_herring.errors import AssessmentWarning, InputError, parse
 from bayes_herring.fit import Fit
 
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.rules import HarvestRule
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics.misfit import misfit
 from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_scaling
 from bayes_herring.diagnostics.predictive import prior_predictive
 from bayes_herring.diagnostics.reweighting import Reweighter
-from bayes_herring.errors import InputError
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError, parse
+from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Prior
 
 Factor = Prior | Mapping[str, Any] | float

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice import trials
 from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.risk import Basis, Belief, Outlook
 from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
 from bayes_herring.advice.scenario import Scenario, has_curve
 from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
-from bayes_herring.commands import fit_model
-from bayes_herring.errors import InputError
+from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
 from bayes_herring.studies.monitoring import Monitoring

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.formats import read
 from bayes_herring.formats.problem import Source
 from bayes_herring.reporting import style

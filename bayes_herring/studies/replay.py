@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit, load
 from bayes_herring.model.builder import reference_biomass
 from bayes_herring.reporting import style

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice.rules import HarvestRule
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
-from bayes_herring.errors import InputError
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

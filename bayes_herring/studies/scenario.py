@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from bayes_herring import library
-from bayes_herring.errors import InputError, parse
-from bayes_herring.files import read_toml
+from bayes_herring._util import library
+from bayes_herring._util.errors import InputError, parse
+from bayes_herring._util.files import read_toml
 from bayes_herring.model.component import Settings
 from bayes_herring.model.priors import Priors
 from bayes_herring.model.spec import merged_tables

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.advice import trials
 from bayes_herring.advice.risk import Basis
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.advice.trials import Error, Procedure, World
-from bayes_herring.errors import InputError
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.truths import (
     Truth,

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.errors import InputError
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import InputError
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source, read_problem
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -14,7 +14,7 @@ from pymc.distributions.distribution import support_point
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_herring.errors import InputError, suggest
-from bayes_herring.files import csv_text, read_text
+from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.files import csv_text, read_text
+from bayes_herring._util.run_folder import MANIFEST, RunFolder
 from bayes_herring.reporting.page import Block, Picture, page
 from bayes_herring.reporting.words import rounded
-from bayes_herring.run_folder import MANIFEST, RunFolder
 
 RECORD, REPORT = "study.json", "report.html"
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.model import Prior, Spec, gears
 from bayes_herring.model.build import check_gears
 from bayes_herring.model.component import Component

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.formats.sheets import workbook_bytes
-from bayes_herring.run_folder import RunFolder
 from bayes_herring.studies.study import Study
 
 WORKBOOK = "tables.xlsx"

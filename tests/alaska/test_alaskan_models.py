@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_herring as bh
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.seasons import Seasons
 from bayes_herring.model.state import Schedules

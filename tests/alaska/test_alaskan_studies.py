@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.studies.bootstrap import bootstrap, effective_sizes, resample
 from bayes_herring.studies.regression_hindcast import regression_hindcast
 from bayes_herring.studies.replay import replay

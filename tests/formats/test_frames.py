@@ -4,7 +4,7 @@ import xarray as xr
 from numpy.testing import assert_array_equal
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.settings import settings_of
 
 SETTINGS = {

@@ -5,7 +5,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats.iscam_data import IscamFiles, Projection, iscam_files, read_projection
 from bayes_herring.stock import Survey
 

@@ -3,7 +3,7 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayes_herring import formats
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.stock import Survey
 
 ORDER = ["cn", "cw", "sw", "nm", "mo", "pf", "pm"]

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.stock.doubts import doubts
 from bayes_herring.stock.summary import describe
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.errors.AssessmentWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 
 WORDS = b"""0 1 2 -1 -9 0.5 1e308 1e999 1e-320 999 2002 99999999999 NA nan x all 1,5 " # ; [ ] = < \
 \xff \x00 true {} [] year""".split()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from bayes_herring import formats
-from bayes_herring.errors import AssessmentWarning
+from bayes_herring._util.errors import AssessmentWarning
 from bayes_herring.formats.iscam_data import iscam_files, read_projection
 from bayes_herring.stock.doubts import doubts
 from bayes_herring.stock.summary import describe

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.stock.doubts import doubts
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayes_herring import formats
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 
 HEAD = "year,senne côtière,síldarnót\n"
 CATCH = HEAD + "2001,1.5,0.25\n2002,0,0\n2003,2.125,\n2004,3,0.5\n"

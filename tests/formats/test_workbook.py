@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from bayes_herring import formats
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.formats import sheets
 
 

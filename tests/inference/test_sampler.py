@@ -14,11 +14,11 @@ from bayes_herring.inference import metric as metrics
 from bayes_herring.inference.chains import run_chains
 from bayes_herring.inference.convergence import judge
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.map import find_mode
 from bayes_herring.inference.metric import Metric
-from bayes_herring.inference.mode import find_mode
 from bayes_herring.inference.nuts import sample
+from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import quantiles
-from bayes_herring.inference.sampling import Sampling
 from bayes_herring.model import Spec, assemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")

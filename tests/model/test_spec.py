@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate
 
 import bayes_herring as bh
-from bayes_herring import library
+from bayes_herring._util import library
 from bayes_herring.model import Prior, Priors, Spec
 from bayes_herring.model.lazy import pt
 from bayes_herring.tape import Tape, Translator

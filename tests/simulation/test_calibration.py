@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import bayes_herring as bh
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
 from bayes_herring.studies.calibration import calibrate, prior_simulator, prior_stock, uniformity

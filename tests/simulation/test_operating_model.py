@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring import library
+from bayes_herring._util import library
 from bayes_herring.studies.operating_model import OperatingModel
 from bayes_herring.studies.scenario import Scenario
 

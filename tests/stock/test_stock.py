@@ -3,7 +3,7 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
-from bayes_herring.errors import InputError
+from bayes_herring._util.errors import InputError
 from bayes_herring.stock import About, Covariate, Fleet, Stock, Survey
 
 YEARS, AGES = [2001, 2002, 2003, 2004], [2, 3]

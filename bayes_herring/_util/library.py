@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Literal
 
-from bayes_herring.errors import InputError, suggest
+from bayes_herring._util.errors import InputError, suggest
 
 Kind = Literal["models", "priors", "scenarios"]
 
 
 def shipped(kind: Kind) -> dict[str, Path]:
     """Return the shipped files of one kind, by name."""
-    package = Path(__file__).parent
+    package = Path(__file__).parents[1]
     in_wheel, in_checkout = package / "_shipped" / kind, package.parent / kind
     folder = in_wheel if in_wheel.is_dir() else in_checkout
     return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}

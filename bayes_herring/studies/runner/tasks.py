@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import replacing
-from bayes_herring.progress import progress_bar
-from bayes_herring.studies import runner_pools
-from bayes_herring.studies.runner_store import Fingerprints, pack, unpack
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import replacing
+from bayes_herring._util.progress import progress_bar
+from bayes_herring.studies.runner import pools
+from bayes_herring.studies.runner.store import Fingerprints, pack, unpack
 
 STORE = "tasks"  # the subfolder of finished tasks
 # PyTensor's settings and the thread limits belong to the whole process.
@@ -78,9 +78,9 @@ class Runner:
             if key not in outcomes
         }
         if jobs and self.scheduler is not None:
-            results = runner_pools.on_cluster(jobs, self.scheduler, self.workers)
+            results = pools.on_cluster(jobs, self.scheduler, self.workers)
         else:
-            results = runner_pools.locally(jobs, self.workers)
+            results = pools.locally(jobs, self.workers)
         with closing(results), progress_bar(label, len(tasks), self.progress) as advance:
             advance(len(outcomes))
             for key, result in results:

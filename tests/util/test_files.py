@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bayes_herring import files
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util import files
+from bayes_herring._util.errors import AssessmentWarning, InputError
 
 TEXT = "Pêche côtière, síldarnót og Þórshöfn\n1951,2.5\n"
 

@@ -123,7 +123,7 @@ def test_bad_input_gets_one_message_before_any_fitting(
     arguments, message, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayes_herring.commands.fit_model", None)
+    monkeypatch.setattr("bayes_herring.api.fit_model", None)
     Path("a-file").write_text("mine")
     assert run(*arguments) == 2
     [line] = capsys.readouterr().err.splitlines()

@@ -6,23 +6,21 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from bayes_herring import fit_file, formats, library
+from bayes_herring import fit_file, formats
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import AssessmentWarning, InputError
+from bayes_herring._util.files import write_text
+from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.rule_sources import adjusted, rule_of
 from bayes_herring.advice.rules import HarvestRule
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.errors import AssessmentWarning, InputError
-from bayes_herring.files import read_toml, write_text
 from bayes_herring.fit import Fit, load, run_folder
 from bayes_herring.formats.iscam_data import iscam_files, read_projection
 from bayes_herring.formats.problem import Source, read_problem
-from bayes_herring.inference.sampling import Sampling
+from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.maturity import GivenMaturity
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.run_folder import RunFolder
 from bayes_herring.stock import Stock
 from bayes_herring.stock.doubts import doubts
 from bayes_herring.stock.summary import describe
@@ -176,22 +174,6 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
     relative = saved.resolve().relative_to(folder.resolve(), walk_up=True)
     write_text(path, notebook(fit._advice, relative.as_posix()))
     return path
-
-
-def catalogue() -> pd.DataFrame:
-    """Return the bundled examples, models, prior sets, scenarios and harvest rules."""
-    rows = [("example", name, text) for name, text in formats.EXAMPLES.items()]
-    labels: dict[library.Kind, str] = {
-        "models": "model",
-        "priors": "priors",
-        "scenarios": "scenario",
-    }
-    for kind, label in labels.items():
-        files = library.shipped(kind).items()
-        rows += [(label, name, read_toml(path).get("description", "")) for name, path in files]
-    rules = HarvestRule.forms().items()
-    rows += [("rule", name, (rule.__doc__ or "").splitlines()[0]) for name, rule in rules]
-    return pd.DataFrame(rows, columns=["kind", "name", "description"])
 
 
 def _warn_of_doubts(stock: Stock) -> None:

@@ -10,9 +10,13 @@ from pydantic import BaseModel, ValidationError
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, the place and the remedy."""
 
+    __module__ = "bayes_herring"  # the name that tracebacks show
+
 
 class AssessmentWarning(UserWarning):
     """Something that can be used, but that a scientist should look at."""
+
+    __module__ = "bayes_herring"
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

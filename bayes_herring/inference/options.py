@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from bayes_herring.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.errors import parse
+from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
+from bayes_herring._util.errors import parse
 from bayes_herring.model.component import Settings
 
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_herring.errors import AssessmentWarning, InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 
 MOST_BYTES = 50_000_000
 MOST_LINES = 2_500_000

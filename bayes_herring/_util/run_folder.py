@@ -5,8 +5,8 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from bayes_herring.errors import InputError
-from bayes_herring.files import read_text, replace_files
+from bayes_herring._util.errors import InputError
+from bayes_herring._util.files import read_text, replace_files
 
 MANIFEST = "manifest.json"  # the list of the files that are ours
 

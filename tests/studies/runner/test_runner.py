@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import bayes_herring as bh
 from bayes_herring.formats.problem import read_problem
 from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.runner_store import Fingerprints, pack, unpack
+from bayes_herring.studies.runner.store import Fingerprints, pack, unpack
 from bayes_herring.studies.study import Study, study_folder
 
 PLAIN = st.recursive(

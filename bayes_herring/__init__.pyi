@@ -1,0 +1,31 @@
+from ._util.errors import AssessmentWarning as AssessmentWarning
+from ._util.errors import InputError as InputError
+from .api import assess as assess
+from .api import build as build
+from .api import check as check
+from .api import convert as convert
+from .api import report as report
+from .catalogue import list as list
+from .classical import rct3 as rct3
+from .classical import shepherd_nicholson as shepherd_nicholson
+from .classical import spawn_index as spawn_index
+from .fit import Fit as Fit
+from .fit import load as load
+from .formats import from_tables as from_tables
+from .formats import read as read
+from .model.age_counts import effective_sample_size as effective_sample_size
+from .stock import Stock as Stock
+from .studies.bootstrap import bootstrap as bootstrap
+from .studies.closed_loop import mse as mse
+from .studies.comparison import compare as compare
+from .studies.management import advise as advise
+from .studies.operating_model import OperatingModel as OperatingModel
+from .studies.prior_sensitivity import sensitivity as sensitivity
+from .studies.q_prior import q_prior as q_prior
+from .studies.regression_hindcast import regression_hindcast as regression_hindcast
+from .studies.replay import replay as replay
+from .studies.retrospective import retro as retro
+from .studies.simulation import simulate as simulate
+from .studies.study import Study as Study
+
+__version__: str

@@ -1,0 +1,1 @@
+"""Errors, files, progress bars and options: what every layer of the package may use."""
