@@ -4,12 +4,12 @@ import json
 import warnings
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bayes_herring import fit_file, formats
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import write_text
+from bayes_herring._util.options import FIT_OPTIONS, SourceOptions, shared_options
 from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.rule_sources import adjusted, rule_of
 from bayes_herring.advice.rules import HarvestRule
@@ -29,24 +29,19 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@shared_options(*FIT_OPTIONS)
 def assess(
     source: Source,
     model: SpecSource | None = None,
     priors: PriorSource | None = None,
     *,
-    control: str | Path | None = None,
     out: str | Path | None = None,
-    mode: bool = False,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    seed: int = 0,
     harvest_rate: float | None = None,
     cutoff: float | None = None,
     cutoff_share: float | None = None,
     weight_years: tuple[int, int] | None = None,
     mortality_years: tuple[int, int] | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Fit:
     """Fit a model to a stock, and write the results to the folder `out` if it is given.
 
@@ -55,8 +50,8 @@ def assess(
     at the posterior mode. `cutoff` is in tonnes and `cutoff_share` a share of B0. The two windows
     are the first and last year of the weights and of the M that MSY assumes.
     """
-    sampling = Sampling.of(mode, draws, tune, chains, seed)
-    stock, spec = read_problem(source, model, priors, control)
+    sampling = Sampling.of(options)
+    stock, spec = read_problem(source, model, priors, **dict(SourceOptions.of(options)))
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
     rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
@@ -66,14 +61,14 @@ def assess(
     projection = read_projection(files.projection) if files and files.projection else None
     if out is not None:
         run_folder(out)
-    fit = fit_model(stock, spec, sampling, rule, progress)
+    fit = fit_model(stock, spec, sampling, rule, options["progress"])
     if projection:  # for `advise`
         fit.idata.attrs["projection"] = json.dumps(asdict(projection))
     if out is not None:
         fit.write(out)
     if not fit.converged:
         problems = "; ".join(fit.diagnostics["problems"])
-        warnings.warn(f"The fit has not converged: {problems}.", AssessmentWarning, stacklevel=2)
+        warnings.warn(f"The fit has not converged: {problems}.", AssessmentWarning, stacklevel=3)
     return fit
 
 
@@ -99,29 +94,29 @@ def fit_model(
     return Fit(idata)
 
 
+@shared_options(SourceOptions)
 def build(
     source: Source,
     model: SpecSource | None = None,
     priors: PriorSource | None = None,
-    *,
-    control: str | Path | None = None,
+    **options: Any,
 ) -> "pm.Model":
     """Return the PyMC model that `assess` would fit, to sample or extend."""
-    return assemble(*read_problem(source, model, priors, control)).model
+    return assemble(*read_problem(source, model, priors, **dict(SourceOptions.of(options)))).model
 
 
+@shared_options(SourceOptions)
 def check(
     source: Source,
     model: SpecSource | None = None,
     priors: PriorSource | None = None,
-    *,
-    control: str | Path | None = None,
+    **options: Any,
 ) -> Stock:
     """Validate a source with its model and priors, print what was read, and return the stock."""
     stock = formats.read(source)
     print(describe(stock))
     _warn_of_doubts(stock)
-    fitted, spec = read_problem(source, model, priors, control)
+    fitted, spec = read_problem(source, model, priors, **dict(SourceOptions.of(options)))
     spec.advice.check(fitted)
     if isinstance(spec.maturity, GivenMaturity) and not spec.method:
         spec.maturity.table(fitted, spec.name)
@@ -129,13 +124,14 @@ def check(
     return stock
 
 
-def convert(source: Source, out: str | Path) -> Stock:
+@shared_options(SourceOptions, without=["control"])
+def convert(source: Source, out: str | Path, **options: Any) -> Stock:
     """Write a source as a stock folder, or as a workbook if `out` ends in .xlsx."""
     stock, files = formats.read(source), iscam_files(source)
     formats.write(stock, Path(out))
     if files and files.control:
         message = f"Only the data were written. {out} will not use {files.control.name}."
-        warnings.warn(message, AssessmentWarning, stacklevel=2)
+        warnings.warn(message, AssessmentWarning, stacklevel=3)
     return stock
 
 
@@ -178,4 +174,4 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
 
 def _warn_of_doubts(stock: Stock) -> None:
     for doubt in doubts(stock):
-        warnings.warn(doubt, AssessmentWarning, stacklevel=3)
+        warnings.warn(doubt, AssessmentWarning, stacklevel=4)

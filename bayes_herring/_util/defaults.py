@@ -1,4 +1,3 @@
 """Defaults that several functions and commands share. It imports nothing, so `--help` is quick."""
 
-DRAWS, TUNE, CHAINS = 1000, 150, 4
 LIMIT, UPPER = "0.3 B0", "0.6 B0"  # Canada's limit and upper reference for herring

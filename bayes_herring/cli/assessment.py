@@ -2,30 +2,35 @@
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import bayes_herring as bh
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.cli import options
-from bayes_herring.cli.options import app, say
+from bayes_herring._util.options import FIT_OPTIONS, SourceOptions
+from bayes_herring.cli.options import (
+    INTERRUPTED,
+    NOT_CONVERGED,
+    Model,
+    Out,
+    Priors,
+    Run,
+    Source,
+    app,
+    command,
+    default_out,
+    say,
+)
 
 _Years = tuple[int, int] | None
 
 
-@app.command()
+@command(*FIT_OPTIONS)
 def assess(
-    source: options.Source,
-    model: options.Model = None,
-    priors: options.Priors = None,
-    control: options.Control = None,
-    out: options.Out = None,
-    mode: options.Mode = False,
-    draws: options.Draws = DRAWS,
-    tune: options.Tune = TUNE,
-    chains: options.Chains = CHAINS,
-    seed: options.Seed = 0,
+    source: Source,
+    model: Model = None,
+    priors: Priors = None,
+    out: Out = None,
     harvest_rate: Annotated[float | None, typer.Option(help="The share to take, 0 to 1.")] = None,
     cutoff: Annotated[float | None, typer.Option(help="A fixed cutoff, in tonnes.")] = None,
     cutoff_share: Annotated[float | None, typer.Option(help="A cutoff as a share of B0.")] = None,
@@ -35,58 +40,55 @@ def assess(
     mortality_years: Annotated[
         _Years, typer.Option(metavar="FIRST LAST", help="The years of MSY's M.")
     ] = None,
+    **options: Any,
 ) -> None:
     """Fit a model, and write a decision table and a report (by default under runs/)."""
-    out = out or options.default_out(source)
+    out = out or default_out(source)
     fit = bh.assess(
         source,
         model,
         priors,
-        control=control,
         out=out,
-        mode=mode,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
         harvest_rate=harvest_rate,
         cutoff=cutoff,
         cutoff_share=cutoff_share,
         weight_years=weight_years,
         mortality_years=mortality_years,
+        **options,
     )
     if not fit.diagnostics["complete"]:
         say(f"{fit}\n\nThe draws so far are in {out}; `bayes-herring report` draws their report.")
-        raise typer.Exit(options.INTERRUPTED)
+        raise typer.Exit(INTERRUPTED)
     say(f"{fit}\n\nReport: {out / 'report.html'}")
     if not fit.converged:
-        raise typer.Exit(options.NOT_CONVERGED)
+        raise typer.Exit(NOT_CONVERGED)
 
 
-@app.command()
+@command(SourceOptions)
 def check(
-    source: options.Source,
-    model: options.Model = None,
-    priors: options.Priors = None,
-    control: options.Control = None,
+    source: Source,
+    model: Model = None,
+    priors: Priors = None,
+    **options: Any,
 ) -> None:
     """Validate a source, and print what was read."""
-    bh.check(source, model, priors, control=control)
+    bh.check(source, model, priors, **options)
 
 
-@app.command()
+@command(SourceOptions, without=["control"])
 def convert(
-    source: options.Source,
+    source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR|FILE.xlsx", help="The folder or workbook.")],
+    **options: Any,
 ) -> None:
     """Write a stock folder or workbook; also the way to start from an example."""
-    say(f"Wrote {bh.convert(source, out).name} to {out}")
+    say(f"Wrote {bh.convert(source, out, **options).name} to {out}")
 
 
 @app.command()
 def report(
-    run: options.Run,
-    out: options.Out = None,
+    run: Run,
+    out: Out = None,
     notebook: Annotated[
         bool, typer.Option("--notebook", help="Write an editable notebook instead.")
     ] = False,

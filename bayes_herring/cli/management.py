@@ -8,9 +8,8 @@ import typer
 import bayes_herring as bh
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError
-from bayes_herring.cli import options
-from bayes_herring.cli.options import app
-from bayes_herring.cli.study_options import Scheduler, Workers, conclude
+from bayes_herring._util.options import RUNNER_OPTIONS, RunOptions
+from bayes_herring.cli.options import Out, Run, command, conclude
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -37,10 +36,10 @@ _MortalityYears = Annotated[_Window, _option("FIRST LAST", "The years of the fut
 _WeightYears = Annotated[_Window, _option("FIRST LAST", "The years of its mean weights.")]
 
 
-@app.command()
+@command(RunOptions, without=["cores"])
 def advise(
-    run: options.Run,
-    out: options.Out = None,
+    run: Run,
+    out: Out = None,
     catches: Annotated[
         str | None, _option("T,T,...|FILE", "Catches in tonnes, or a .pfc file.")
     ] = None,
@@ -58,7 +57,7 @@ def advise(
     mortality_years: _MortalityYears = None,
     weights: _Weights = "recent",
     weight_years: _WeightYears = None,
-    seed: options.Seed = 0,
+    **options: Any,
 ) -> None:
     """From a saved fit, write the status, the risk by catch and a projection."""
     out = out or _beside(run, "advice")
@@ -78,15 +77,15 @@ def advise(
         mortality_years=mortality_years,
         weights=weights,
         weight_years=weight_years,
-        seed=seed,
+        **options,
     )
     conclude(study, out)
 
 
-@app.command()
+@command(*RUNNER_OPTIONS)
 def mse(
     runs: Annotated[list[Path], typer.Argument(help="Saved fits: the operating models.")],
-    out: options.Out = None,
+    out: Out = None,
     rule: _Rule = None,
     model_weights: Annotated[str | None, _option("W,W,...", "A weight for each fit.")] = None,
     years: _Years = 15,
@@ -106,9 +105,7 @@ def mse(
     mortality_years: _MortalityYears = None,
     weights: _Weights = "recent",
     weight_years: _WeightYears = None,
-    seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
+    **options: Any,
 ) -> None:
     """Try harvest rules in a closed loop, on stocks drawn from saved fits."""
     out = out or _beside(runs[0], "mse")
@@ -134,9 +131,7 @@ def mse(
         mortality_years=mortality_years,
         weights=weights,
         weight_years=weight_years,
-        seed=seed,
-        scheduler=scheduler,
-        workers=workers,
+        **options,
     )
     conclude(study, out)
 

@@ -1,11 +1,18 @@
-"""The application, and the options and endings that its commands share."""
+"""The application, and the options and exit statuses that its commands share."""
 
 import re
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
+from pydantic.fields import FieldInfo
+
+from bayes_herring._util.options import Options, expanded, fields_of
+
+if TYPE_CHECKING:
+    from bayes_herring.studies.study import Study
 
 app = typer.Typer(
     help="Bayesian herring stock assessment. Exit status: 0 done, 2 bad input, 3 not converged.",
@@ -20,18 +27,43 @@ BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 Source = Annotated[
     str, typer.Argument(help="A bundled example, stock folder, workbook, or agency file or folder.")
 ]
+SourceOrRun = Annotated[str, typer.Argument(help="As for `assess`, or a folder that it wrote.")]
 Run = Annotated[Path, typer.Argument(help="A folder that `assess` wrote, or a saved fit.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the results go.")]
 Model = Annotated[
     str | None, typer.Option(metavar="NAME|FILE", help="By default the one that suits the data.")
 ]
-Priors = Annotated[str | None, typer.Option(metavar="NAME|FILE", help="Laid over the model's own.")]
-Control = Annotated[Path | None, typer.Option(metavar="FILE", help="An iSCAM control file.")]
-Mode = Annotated[bool, typer.Option("--mode", help="Stop at the mode, with Laplace intervals.")]
-Draws = Annotated[int, typer.Option(metavar="N", help="Draws kept from each chain.")]
-Tune = Annotated[int, typer.Option(metavar="N", help="Tuning draws in each chain.")]
-Chains = Annotated[int, typer.Option(metavar="N", help="The number of chains.")]
-Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same numbers.")]
+Priors = Annotated[
+    str | None, typer.Option(metavar="NAME|FILE", help="Priors that override the model's own.")
+]
+
+
+def command[F: Callable[..., None]](
+    *groups: type[Options], without: Iterable[str] = ()
+) -> Callable[[F], F]:
+    """Register a command, whose `**options` receive a flag for each option of these groups."""
+    flags = {
+        name: (flag, field.default)
+        for name, field in fields_of(groups, without).items()
+        if (flag := _flag(name, field))
+    }
+
+    def register(function: F) -> F:
+        vars(function)["__signature__"] = expanded(function, flags)
+        return app.command()(function)
+
+    return register
+
+
+def _flag(name: str, field: FieldInfo) -> Any:
+    """Return Typer's annotation for a shared option, or None if it is for Python only."""
+    extra: Any = field.json_schema_extra
+    if extra["metavar"] is None:
+        return None
+    if field.annotation is bool:
+        return Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", help=field.description)]
+    kind = Path | None if Path in get_args(field.annotation) else field.annotation
+    return Annotated[kind, typer.Option(metavar=extra["metavar"], help=field.description)]
 
 
 def default_out(source: str, suffix: str = "") -> Path:
@@ -43,3 +75,10 @@ def default_out(source: str, suffix: str = "") -> Path:
 def say(text: object, *, error: bool = False) -> None:
     """Print text as it is, with no markup."""
     print(text, file=sys.stderr if error else sys.stdout, flush=True)
+
+
+def conclude(study: "Study", out: Path) -> None:
+    """Print a study that has been written, and exit with 3 if a fit failed or did not converge."""
+    say(f"{study}\n\nReport: {out / 'report.html'}")
+    if not study.converged:
+        raise typer.Exit(NOT_CONVERGED)

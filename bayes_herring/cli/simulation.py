@@ -1,18 +1,17 @@
 """The command for simulation testing."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import bayes_herring as bh
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
-from bayes_herring.cli import options, study_options
-from bayes_herring.cli.options import app
+from bayes_herring._util.options import STUDY_OPTIONS
+from bayes_herring.cli.options import Out, Priors, SourceOrRun, command, conclude, default_out
 
 
-@app.command()
+@command(*STUDY_OPTIONS)
 def simulate(
-    source: Annotated[str, typer.Argument(help="As for `assess`, or a folder that it wrote.")],
+    source: SourceOrRun,
     model: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME|FILE", help="A model to test; repeat for more."),
@@ -27,19 +26,12 @@ def simulate(
     replicates: Annotated[
         int | None, typer.Option(metavar="N", help="By default 20, or 200 to calibrate.")
     ] = None,
-    priors: options.Priors = None,
-    control: options.Control = None,
-    out: options.Out = None,
-    mode: options.Mode = False,
-    draws: options.Draws = DRAWS,
-    tune: options.Tune = TUNE,
-    chains: options.Chains = CHAINS,
-    seed: options.Seed = 0,
-    scheduler: study_options.Scheduler = None,
-    workers: study_options.Workers = None,
+    priors: Priors = None,
+    out: Out = None,
+    **options: Any,
 ) -> None:
     """Fit models to simulated stocks, and compare their estimates with the truth."""
-    out = out or options.default_out(source, "-calibration" if calibrate else "-simulation")
+    out = out or default_out(source, "-calibration" if calibrate else "-simulation")
     study = bh.simulate(
         source,
         model,
@@ -47,14 +39,7 @@ def simulate(
         calibrate=calibrate,
         replicates=replicates,
         priors=priors,
-        control=control,
         out=out,
-        mode=mode,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        scheduler=scheduler,
-        workers=workers,
+        **options,
     )
-    study_options.conclude(study, out)
+    conclude(study, out)

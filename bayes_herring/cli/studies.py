@@ -6,13 +6,18 @@ from typing import Annotated, Any
 import typer
 
 import bayes_herring as bh
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import InputError
-from bayes_herring.cli import options
-from bayes_herring.cli.options import app
-from bayes_herring.cli.study_options import Scheduler, Workers, conclude
+from bayes_herring._util.options import STUDY_OPTIONS
+from bayes_herring.cli.options import (
+    Model,
+    Out,
+    Priors,
+    SourceOrRun,
+    command,
+    conclude,
+    default_out,
+)
 
-_Source = Annotated[str, typer.Argument(help="As for `assess`, or a folder that it wrote.")]
 _Models = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME|FILE", help="Repeat it to set models or methods side by side."),
@@ -23,10 +28,10 @@ _GRID = (
 )
 
 
-@app.command()
+@command(*STUDY_OPTIONS)
 def sensitivity(
-    source: _Source,
-    model: options.Model = None,
+    source: SourceOrRun,
+    model: Model = None,
     priors: Annotated[
         list[str] | None, typer.Option(metavar="NAME|FILE", help="A scenario; may be repeated.")
     ] = None,
@@ -37,18 +42,11 @@ def sensitivity(
     reweight: Annotated[
         bool, typer.Option("--reweight", help="Reweight one fit's draws, and do not refit.")
     ] = False,
-    control: options.Control = None,
-    out: options.Out = None,
-    mode: options.Mode = False,
-    draws: options.Draws = DRAWS,
-    tune: options.Tune = TUNE,
-    chains: options.Chains = CHAINS,
-    seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
+    out: Out = None,
+    **options: Any,
 ) -> None:
     """Show which priors and data move the advice, and set other scenarios beside it."""
-    out = out or options.default_out(source, "-sensitivity")
+    out = out or default_out(source, "-sensitivity")
     study = bh.sensitivity(
         source,
         model,
@@ -56,89 +54,54 @@ def sensitivity(
         grid=_read_grid(grid or []),
         one_at_a_time=one_at_a_time,
         reweight=reweight,
-        control=control,
         out=out,
-        mode=mode,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        scheduler=scheduler,
-        workers=workers,
+        **options,
     )
     conclude(study, out)
 
 
-@app.command()
+@command(*STUDY_OPTIONS)
 def retro(
-    source: _Source,
+    source: SourceOrRun,
     model: _Models = None,
-    priors: options.Priors = None,
+    priors: Priors = None,
     peels: Annotated[int, typer.Option(metavar="N", help="The most years to remove.")] = 5,
     forecasts: Annotated[bool, typer.Option(help="Forecast each removed year's indices.")] = True,
-    control: options.Control = None,
-    out: options.Out = None,
-    mode: options.Mode = False,
-    draws: options.Draws = DRAWS,
-    tune: options.Tune = TUNE,
-    chains: options.Chains = CHAINS,
-    seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
+    out: Out = None,
+    **options: Any,
 ) -> None:
     """Refit without the last years: Mohn's rho, and the skill of forecasts of the indices."""
-    out = out or options.default_out(source, "-retro")
+    out = out or default_out(source, "-retro")
     study = bh.retro(
         source,
         model,
         priors,
         peels=peels,
         forecasts=forecasts,
-        control=control,
         out=out,
-        mode=mode,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        scheduler=scheduler,
-        workers=workers,
+        **options,
     )
     conclude(study, out)
 
 
-@app.command()
+@command(*STUDY_OPTIONS)
 def compare(
     sources: Annotated[
         list[str], typer.Argument(help="As for `assess`, or folders that it wrote.")
     ],
     model: _Models = None,
-    priors: options.Priors = None,
-    control: options.Control = None,
-    out: options.Out = None,
-    mode: options.Mode = False,
-    draws: options.Draws = DRAWS,
-    tune: options.Tune = TUNE,
-    chains: options.Chains = CHAINS,
-    seed: options.Seed = 0,
-    scheduler: Scheduler = None,
-    workers: Workers = None,
+    priors: Priors = None,
+    out: Out = None,
+    **options: Any,
 ) -> None:
     """Set models side by side, rank them by LOO and AICc, and average their advice."""
-    out = out or options.default_out(sources[0], "-compare")
+    out = out or default_out(sources[0], "-compare")
     study = bh.compare(
         sources,
         model,
         priors,
-        control=control,
         out=out,
-        mode=mode,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        scheduler=scheduler,
-        workers=workers,
+        **options,
     )
     conclude(study, out)
 

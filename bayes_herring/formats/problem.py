@@ -52,7 +52,7 @@ def read_problem(
         stock, notes = cohorts.complete_years(stock)
         cautions += notes
     for caution in cautions:
-        warnings.warn(caution, AssessmentWarning, stacklevel=3)
+        warnings.warn(caution, AssessmentWarning, stacklevel=4)
     return stock, spec.model_copy(update={"cautions": (*spec.cautions, *cautions)})
 
 

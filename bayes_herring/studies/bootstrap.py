@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.options import RUNNER_OPTIONS, SourceOptions, shared_options
 from bayes_herring.fit import Fit
 from bayes_herring.formats.problem import Source
 from bayes_herring.inference.options import Sampling
@@ -27,6 +28,7 @@ _SERIES = ("spawning_biomass", "recruitment", "natural_mortality")
 _MOST_FISH = 1e6  # for a sample that the model fits exactly
 
 
+@shared_options(SourceOptions, *RUNNER_OPTIONS)
 def bootstrap(
     source: Source | Fit,
     model: SpecSource | None = None,
@@ -34,10 +36,7 @@ def bootstrap(
     *,
     replicates: int = 200,
     out: str | Path | None = None,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Find the mode again for each of many data sets made from the fit at the mode.
 
@@ -47,8 +46,9 @@ def bootstrap(
     """
     if replicates < 2:
         raise InputError(f"replicates is {replicates}. Give 2 or more.")
-    runner = Runner(out, seed, scheduler, workers, progress)
-    stock, spec = fits.problem_of(fits.saved_fit(source) or source, model, priors, None)
+    runner = Runner.of(out, options)
+    seed, reading = runner.seed, SourceOptions.of(options)
+    stock, spec = fits.problem_of(fits.saved_fit(source) or source, model, priors, reading)
     if spec.method:
         raise InputError(f"'{spec.name}' is a classical method. Choose a model with a likelihood.")
     if out is not None:

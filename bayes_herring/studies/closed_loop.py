@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
+from bayes_herring._util.options import RUNNER_OPTIONS, shared_options
 from bayes_herring.advice import trials
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.risk import Outlook
@@ -43,6 +44,7 @@ from bayes_herring.studies.workbook import WorkbookStudy
 _ASSUMED_SD, _ASSUMED_AUTOCORRELATION = 0.3, 0.5
 
 
+@shared_options(*RUNNER_OPTIONS)
 def mse(
     runs: Fit | str | Path | Sequence[Fit | str | Path],
     *,
@@ -66,10 +68,7 @@ def mse(
     mortality_years: Years | None = None,
     weights: str = "recent",
     weight_years: Years | None = None,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Try harvest rules for `years` on stocks drawn from one or more fits of the same stock.
 
@@ -83,16 +82,17 @@ def mse(
     shares = [1.0] * len(fits) if model_weights is None else listed(model_weights)
     replicates = (100 if refit else 1000) if replicates is None else replicates
     given = {"years": years, "replicates": replicates, "objective": objective}
-    options = parse(Design, given | {"model_weights": shares}, "The options")
+    design = parse(Design, given | {"model_weights": shares}, "The options")
     errors = {"sd": error_sd, "autocorrelation": error_autocorrelation, "bias": error_bias}
     errors = {name: value for name, value in errors.items() if value is not None}
-    _check(fits, options, refit, model, errors)
-    runner = Runner(out, seed, scheduler, workers, progress)
+    _check(fits, design, refit, model, errors)
+    runner = Runner.of(out, options)
+    seed = runner.seed
     rules = _default_rules(fits[0]._advice.rule) if rule is None else named_rules(rule)
     future: dict[str, Any] = {"recruitment": recruitment, "recruitment_years": recruitment_years}
     future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
     future |= {"weights": weights, "weight_years": weight_years}
-    models = truths(fits, options, future, limit, upper, seed)
+    models = truths(fits, design, future, limit, upper, seed)
     if out is not None:
         study_folder(out, "mse")
 
@@ -139,10 +139,10 @@ def mse(
             for name, table in tables.items()
             if len(table)
         },
-        _summary(tables, rules, options, points, [*notes, *truth_notes(models)]),
+        _summary(tables, rules, design, points, [*notes, *truth_notes(models)]),
         _charts(tables, objective),
         problems=[*filter(None, map(words.warning, sources)), *problems],
-        settings=options.model_dump()
+        settings=design.model_dump()
         | {"assessment": kind, "error": error.model_dump(), "rules": described(rules), "seed": seed}
         | {"limit": points[0], "upper": points[1]}
         | {"scenarios": {each.name: each.scenario.model_dump() for each in models}},

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from bayes_herring._util import library
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.rule_sources import rule_of
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.diagnostics import cross_validation
@@ -35,21 +35,14 @@ _METHODS_AT_AGE = ("amci", "adapt", "xsa")
 _CLEAR = 2  # standard errors
 
 
+@shared_options(*STUDY_OPTIONS)
 def compare(
     source: Source | Fit | Sequence[Source | Fit] | Mapping[str, Source | Fit],
     model: SpecSource | Sequence[SpecSource] | None = None,
     priors: PriorSource | None = None,
     *,
-    control: str | Path | None = None,
     out: str | Path | None = None,
-    mode: bool = False,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Set fits side by side; rank by PSIS-LOO and AICc those whose likelihoods are comparable.
 
@@ -57,9 +50,9 @@ def compare(
     as they are, and each `model` is fitted to each stock. One fit alone is compared with the
     models named, or else with the usual alternatives. The table `not_ranked` gives the reasons.
     """
-    sampling = Sampling.of(mode, draws, tune, chains, seed)
-    runner = Runner(out, seed, scheduler, workers, progress)
-    entries = _entries(source, fits.listed(model), priors, control)
+    runner = Runner.of(out, options)
+    sampling, reading = runner.sampling(options), SourceOptions.of(options)
+    entries = _entries(source, fits.listed(model), priors, reading)
     if out is not None:
         study_folder(out, "compare")
     names = fits.distinct(entry[0] for entry in entries)
@@ -76,7 +69,7 @@ def _stock(given: Stock | Fit) -> Stock:
     return given.stock if isinstance(given, Fit) else given
 
 
-def _entries(sources: Any, models: list[Any], priors: Any, control: Any) -> list[Entry]:
+def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOptions) -> list[Entry]:
     named = (
         sources.items() if isinstance(sources, Mapping) else [("", s) for s in fits.listed(sources)]
     )
@@ -87,7 +80,7 @@ def _entries(sources: Any, models: list[Any], priors: Any, control: Any) -> list
             name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
             entries.append((name, saved, saved.spec, saved._advice.rule))
         for model in models or ([] if saved and priors is None else [None]):
-            stock, spec = fits.problem_of(saved or source, model, priors, control)
+            stock, spec = fits.problem_of(saved or source, model, priors, reading)
             name = f"{label} {spec.name}" if label and models else str(label) or spec.name
             rule = saved._advice.rule if saved else rule_of(stock)
             if not any(spec == e[2] and stock == _stock(e[1]) for e in entries):

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_herring import fit_file
 from bayes_herring._util.errors import AssessmentWarning, InputError
+from bayes_herring._util.options import SourceOptions
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
@@ -47,12 +48,13 @@ def saved_fit(source: Source | Fit) -> Fit | None:
 
 
 def problem_of(
-    source: Source | Fit, model: Any, priors: Any, control: str | Path | None
+    source: Source | Fit, model: Any, priors: Any, reading: SourceOptions | None
 ) -> tuple[Stock, Spec]:
     """Return the stock and model to fit. A fit gives its data, and its model if none is named."""
     if isinstance(source, Fit):
-        return read_problem(source.stock, source.spec if model is None else model, priors, control)
-    return read_problem(source, model, priors, control)
+        model = source.spec if model is None else model
+        source = source.stock
+    return read_problem(source, model, priors, **dict(reading or {}))
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -217,5 +219,5 @@ def finish(study: Study, out: str | Path | None) -> Study:
         study.write(out)
     if study.problems:
         more = f" And {len(study.problems) - 1} more: see the study." * (len(study.problems) > 1)
-        warnings.warn(study.problems[0] + more, AssessmentWarning, stacklevel=3)
+        warnings.warn(study.problems[0] + more, AssessmentWarning, stacklevel=4)
     return study

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.diagnostics.misfit import misfit
 from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_scaling
@@ -39,6 +39,7 @@ _HEADLINE = {
 }
 
 
+@shared_options(*STUDY_OPTIONS)
 def sensitivity(
     source: Source | Fit,
     model: SpecSource | None = None,
@@ -47,16 +48,8 @@ def sensitivity(
     grid: Mapping[str, Any] | None = None,
     one_at_a_time: bool = False,
     reweight: bool = False,
-    control: str | Path | None = None,
     out: str | Path | None = None,
-    mode: bool = False,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Power-scale a fit's priors and data, and set any other scenarios beside it.
 
@@ -65,15 +58,15 @@ def sensitivity(
     "data_weights.ages": [0.5, 1]}`, which are crossed unless `one_at_a_time`. With `reweight`,
     scenarios come from the base fit's draws by importance sampling, and are not fitted.
     """
-    sampling = Sampling.of(mode, draws, tune, chains, seed)
-    runner = Runner(out, seed, scheduler, workers, progress)
+    runner = Runner.of(out, options)
+    sampling, reading = runner.sampling(options), SourceOptions.of(options)
     saved = fits.saved_fit(source)
-    stock, spec = fits.problem_of(saved or source, model, None, control)
+    stock, spec = fits.problem_of(saved or source, model, None, reading)
     rule = saved and saved._advice.rule
     saved = saved if model is None else None
     if saved and saved.idata.attrs["method"] == "mode":  # a mode is set beside modes
         sampling = sampling.model_copy(update={"mode": True})
-    elif saved and mode:
+    elif saved and sampling.mode:
         saved = None
     sets = fits.listed(priors)
     if spec.method and (sets or not grid):

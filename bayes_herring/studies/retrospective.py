@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.fit import Fit
@@ -31,23 +31,16 @@ QUANTITIES = ("spawning_biomass", "recruitment", "fishing_mortality")
 _FEWEST_YEARS = 3  # that a stock may have
 
 
+@shared_options(*STUDY_OPTIONS)
 def retro(
     source: Source | Fit,
     model: SpecSource | Sequence[SpecSource] | None = None,
     priors: PriorSource | None = None,
     *,
-    control: str | Path | None = None,
     peels: int = 5,
     forecasts: bool = True,
     out: str | Path | None = None,
-    mode: bool = False,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Refit without the last 1 to `peels` years, and forecast each removed year's indices.
 
@@ -55,11 +48,11 @@ def retro(
     models are set side by side. The tables are `mohns_rho`, `errors`, `timeseries`, `decision`,
     `forecasts`, `forecast_skill` and `fits`.
     """
-    sampling = Sampling.of(mode, draws, tune, chains, seed)
-    runner = Runner(out, seed, scheduler, workers, progress)
+    runner = Runner.of(out, options)
+    sampling, reading = runner.sampling(options), SourceOptions.of(options)
     saved = fits.saved_fit(source)
     problems = [
-        fits.problem_of(saved or source, each, priors, control)
+        fits.problem_of(saved or source, each, priors, reading)
         for each in fits.listed(model) or [None]
     ]
     stock, rule = problems[0][0], saved and saved._advice.rule

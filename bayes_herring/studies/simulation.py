@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from bayes_herring._util.defaults import CHAINS, DRAWS, TUNE
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import Source, read_problem
-from bayes_herring.inference.options import Sampling
+from bayes_herring.formats.problem import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
@@ -20,6 +20,7 @@ from bayes_herring.studies.study import Study, study_folder
 MOST_REPLICATES = 10_000
 
 
+@shared_options(*STUDY_OPTIONS)
 def simulate(
     source: Source | Fit,
     model: SpecSource | Sequence[SpecSource] | None = None,
@@ -28,16 +29,8 @@ def simulate(
     calibrate: bool = False,
     replicates: int | None = None,
     priors: PriorSource | None = None,
-    control: str | Path | None = None,
     out: str | Path | None = None,
-    mode: bool = False,
-    draws: int = DRAWS,
-    tune: int = TUNE,
-    chains: int = CHAINS,
-    seed: int = 0,
-    scheduler: str | None = None,
-    workers: int | None = None,
-    progress: bool = True,
+    **options: Any,
 ) -> Study:
     """Fit each model to replicates of each scenario, and compare the estimates with the truth.
 
@@ -46,8 +39,8 @@ def simulate(
     `calibrate`, they are drawn from the model's prior, and the ranks of their truths are tested.
     There are by default 20 replicates, or 200 to calibrate. A study with `out` can be resumed.
     """
-    sampling = Sampling.of(mode, draws, tune, chains, seed)
-    runner = Runner(out, seed, scheduler, workers, progress)
+    runner = Runner.of(out, options)
+    sampling, reading = runner.sampling(options), SourceOptions.of(options)
     replicates = (200 if calibrate else 20) if replicates is None else replicates
     if not 1 <= replicates <= MOST_REPLICATES:
         raise InputError(f"replicates is {replicates}. Give 1 to {MOST_REPLICATES:,}.")
@@ -57,12 +50,13 @@ def simulate(
             "most one model."
         )
     fit = fits.saved_fit(source)
-    stock, specs = _read(fit or source, fits.listed(model), priors, control)
+    stock, specs = _read(fit or source, fits.listed(model), priors, reading)
     cases = [Scenario.load(each) for each in fits.listed(scenario) or ["self-test"]]
     for kind, names in (("model", [s.name for s in specs]), ("scenario", [c.name for c in cases])):
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"Two {kind}s are called '{name}'. Leave one out, or set its `name`.")
-    own = {c.model: _read(fit or source, [c.model], None, None)[1][0] for c in cases if c.model}
+    plain = _without_control(reading)
+    own = {c.model: _read(fit or source, [c.model], None, plain)[1][0] for c in cases if c.model}
     if out is not None:
         study_folder(out, "simulate")
 
@@ -76,11 +70,15 @@ def simulate(
     return fits.finish(study, out)
 
 
+def _without_control(reading: SourceOptions) -> SourceOptions:
+    return reading.model_copy(update={"control": None})
+
+
 def _read(
     source: Source | Fit,
     models: Sequence[SpecSource | None],
     priors: PriorSource | None,
-    control: str | Path | None,
+    reading: SourceOptions,
 ) -> tuple[Stock, list[Spec]]:
     """Return the stock and the models, by default the one that the source has or suits."""
     if isinstance(source, Fit):
@@ -89,8 +87,9 @@ def _read(
     models = models or [None]
     # A control file describes the source's own model and iscam-2011, and no other.
     reads = [each is None or each == "iscam-2011" for each in models]
+    plain = _without_control(reading)
     problems = [
-        read_problem(source, each, priors, control if own or not any(reads) else None)
+        fits.problem_of(source, each, priors, reading if own or not any(reads) else plain)
         for each, own in zip(models, reads, strict=True)
     ]
     return problems[0][0], [spec for _, spec in problems]

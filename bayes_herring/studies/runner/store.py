@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 from pydantic import BaseModel
 
+from bayes_herring._util.options import Options
 from bayes_herring.fit import Fit
 
 _PLAIN = str | int | float | bool | None
@@ -101,6 +102,8 @@ class Fingerprints:
                 return [records, {path: n.to_dataset() for path, n in value.subtree_with_keys}]
             case Fit():
                 return [value.idata]
+            case Options():
+                return [value.model_dump()]  # leaves out those that cannot change a result
             case BaseModel():
                 return list(value)
             case _ if dataclasses.is_dataclass(value):

@@ -14,7 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.files import replacing
+from bayes_herring._util.options import RUNNER_OPTIONS
 from bayes_herring._util.progress import progress_bar
+from bayes_herring.inference.options import Sampling
 from bayes_herring.studies.runner import pools
 from bayes_herring.studies.runner.store import Fingerprints, pack, unpack
 
@@ -43,7 +45,7 @@ class Runner:
 
     Finished tasks are kept under the folder `out`, if there is one. `scheduler` is the address
     of a Dask scheduler. `workers` caps the tasks that run at once; with 1 and no scheduler,
-    they run in this process.
+    they run in this process. `cores` caps the local cores, or those of each task on a cluster.
     """
 
     out: str | Path | None = None
@@ -51,12 +53,28 @@ class Runner:
     scheduler: str | None = None
     workers: int | None = None
     progress: bool = True
+    cores: int | None = None
+
+    @classmethod
+    def of(cls, out: str | Path | None, options: Mapping[str, Any]) -> "Runner":
+        """Return the runner that a command's shared options ask for."""
+        return cls(out, **{k: v for group in RUNNER_OPTIONS for k, v in group.of(options)})
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers is {self.workers}. Give 1 or more.")
-        if self.seed < 0:
-            raise InputError(f"seed is {self.seed}. Give 0 or more.")
+
+    @property
+    def local_workers(self) -> int | None:
+        """The most tasks to run at once on this machine, or None for one a core."""
+        return min(filter(None, (self.workers, self.cores)), default=None)
+
+    def sampling(self, options: Mapping[str, Any]) -> Sampling:
+        """Return the options for each of the study's fits, with its share of the cores."""
+        sampling = Sampling.of(options)
+        if self.cores is None or self.scheduler is not None:
+            return sampling
+        return sampling.model_copy(update={"cores": self.cores // (self.local_workers or 1)})
 
     def run(
         self, function: Callable[..., Any], tasks: Mapping[str, tuple], label: str = "Fitting"
@@ -80,7 +98,7 @@ class Runner:
         if jobs and self.scheduler is not None:
             results = pools.on_cluster(jobs, self.scheduler, self.workers)
         else:
-            results = pools.locally(jobs, self.workers)
+            results = pools.locally(jobs, self.local_workers)
         with closing(results), progress_bar(label, len(tasks), self.progress) as advance:
             advance(len(outcomes))
             for key, result in results:
