@@ -45,8 +45,8 @@ def phases(model: str) -> dict[str, float]:
     import bayes_herring as bh
     import bayes_herring.inference.estimate
     import bayes_herring.inference.nuts
+    from bayes_herring.autodiff import machine
     from bayes_herring.formats.problem import read_problem
-    from bayes_herring.tape import machine
 
     imported = clock()
     stock, spec = read_problem(SOG, model)
@@ -147,10 +147,10 @@ def scaling(times: str) -> dict[str, float]:
     import numpy as np
     from threadpoolctl import threadpool_limits
 
+    from bayes_herring.autodiff import machine
     from bayes_herring.formats.problem import read_problem
     from bayes_herring.inference.metric import Metric
     from bayes_herring.stock import Stock
-    from bayes_herring.tape import machine
 
     threadpool_limits(1)
     stock, spec = read_problem(SOG, "herring")

@@ -12,7 +12,7 @@ from bayes_herring.cli import app
 PACKAGE = Path(bh.__file__).parent
 LAYERS = (
     "_util",
-    "tape",
+    "autodiff",
     "stock",
     "model",
     "components",

@@ -41,7 +41,7 @@ class Replay:
 
     def values(self, name: str) -> NDArray:
         """Return the data of an observed variable."""
-        from bayes_herring.tape import Tape, Translator
+        from bayes_herring.autodiff import Tape, Translator
 
         return Translator(Tape(0))(self.model.rvs_to_values[self.observed[name]]).scale
 
@@ -103,7 +103,7 @@ class Replay:
 
     def evaluate(self, outputs: Mapping[Any, Tensor], draws: Draws) -> dict[Any, NDArray]:
         """Return any quantities of the model, with a row for each draw."""
-        from bayes_herring.tape import Program, Tape, Translator
+        from bayes_herring.autodiff import Program, Tape, Translator
 
         points = np.hstack([each.reshape(len(each), -1) for each in draws.values()])
         tape = Tape(points.shape[1])
@@ -151,7 +151,7 @@ def _draw_once(variables: list[Tensor], given: dict, rng: np.random.Generator) -
     from pytensor.graph.traversal import graph_inputs
     from pytensor.tensor.random.type import RandomGeneratorType
 
-    from bayes_herring.tape import Tape, Translator
+    from bayes_herring.autodiff import Tape, Translator
 
     # PyTensor draws from a copy of each generator, so each needs a fresh one every time.
     roots = graph_inputs(variables, blockers=list(given))

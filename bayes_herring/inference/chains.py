@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.autodiff import Program, machine
 from bayes_herring.inference.metric import Metric
-from bayes_herring.tape import Program, machine
 
 # nutpie's names, and ArviZ's.
 _STATISTICS = {

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.distribution import support_point
 from pytensor.tensor.random.basic import BetaRV, LogNormalRV, NormalRV, UniformRV
 
-from bayes_herring.tape import Program, Tape, Trace, Translator, machine
+from bayes_herring.autodiff import Program, Tape, Trace, Translator, machine
 
 _COMMON = {NormalRV: pm.Normal, LogNormalRV: pm.LogNormal, UniformRV: pm.Uniform, BetaRV: pm.Beta}
 

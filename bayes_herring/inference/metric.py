@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from bayes_herring.tape import Program
+from bayes_herring.autodiff import Program
 
 # Beyond this many parameters, the dense matrices cost more memory and time than they save.
 DENSE_LIMIT = 4000

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.progress import progress_bar
+from bayes_herring.autodiff import Program
 from bayes_herring.inference.chains import Chains, run_chains
 from bayes_herring.inference.convergence import APART, LEAST_ESS, judge
 from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.options import Sampling
-from bayes_herring.tape import Program
 
 _PILOT_TUNE, _PILOT_DRAWS, _PILOT_ACCEPT = 50, 150, 0.8
 

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring.autodiff import Trace
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import Prior
 from bayes_herring.model.builder import Builder
-from bayes_herring.tape import Trace
 
 _SAMPLE = ("chain", "draw")
 _FITTED_DRAWS = 500  # enough for a plotted interval

@@ -32,7 +32,7 @@ def recursive_normal[T](
 
     @cache
     def program() -> Any:
-        from bayes_herring.tape import Program, Tape, Translator
+        from bayes_herring.autodiff import Program, Tape, Translator
 
         variables = [series, *parents]
         tape = Tape(sum(np.prod(each.type.shape, dtype=int) for each in variables))

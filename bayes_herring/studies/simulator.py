@@ -15,10 +15,10 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.autodiff import Program, Tape, Translator
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
-from bayes_herring.tape import Program, Tape, Translator
 
 Values = dict[str, NDArray]  # by the name of a variable
 

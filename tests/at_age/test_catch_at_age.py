@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_herring as bh
+from bayes_herring.autodiff import Tape, Translator
 from bayes_herring.formats.problem import default_model
 from bayes_herring.model import at_age
 from bayes_herring.model.lazy import pt
-from bayes_herring.tape import Tape, Translator
 
 ALL_AGES = {"ages": [1, 8], "plateau": 3}
 # Table D1 of Eero, by 'cadapt': thousands at ages 4-15 in 1999.

@@ -200,7 +200,8 @@ def test_a_model_too_large_for_a_dense_metric_is_still_sampled(
 
 def test_several_processes_can_fill_an_empty_cache_at_once(tmp_path, mode_fit):
     script = (
-        "import bayes_herring as bh; from bayes_herring.tape import machine; machine.whitened();"
+        "import bayes_herring as bh; from bayes_herring.autodiff import machine;"
+        "machine.whitened();"
         "print(bh.assess('haida-gwaii', mode=True, draws=4).diagnostics['mode_log_density'])"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.tape import machine
+from bayes_herring.autodiff import machine
 
 
 class Trace(NamedTuple):

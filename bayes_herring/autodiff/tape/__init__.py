@@ -5,8 +5,8 @@ it, `machine` runs it forwards and backwards, and `Program` is the function that
 machine is compiled, once, so a new model, prior or data set costs milliseconds.
 """
 
-from bayes_herring.tape.program import Program
-from bayes_herring.tape.trace import Tape, Trace
-from bayes_herring.tape.translate import Translator
+from bayes_herring.autodiff.program import Program
+from bayes_herring.autodiff.trace import Tape, Trace
+from bayes_herring.autodiff.translate import Translator
 
 __all__ = ["Program", "Tape", "Trace", "Translator"]

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from bayes_herring.tape import machine
-from bayes_herring.tape.trace import ONE, ZERO, Tape, Trace
+from bayes_herring.autodiff.trace import ONE, ZERO, Tape, Trace
+
+from bayes_herring.autodiff import machine
 
 
 def _direct(operation: int) -> Callable[..., Trace]:
