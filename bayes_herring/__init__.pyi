@@ -11,8 +11,8 @@ from .classical import shepherd_nicholson as shepherd_nicholson
 from .classical import spawn_index as spawn_index
 from .fit import Fit as Fit
 from .fit import load as load
-from .formats import from_tables as from_tables
-from .formats import read as read
+from .io import from_tables as from_tables
+from .io import read as read
 from .model.age_counts import effective_sample_size as effective_sample_size
 from .stock import Stock as Stock
 from .studies.bootstrap import bootstrap as bootstrap

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_herring import fit_file, formats
+from bayes_herring import fit_file, io
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import write_text
 from bayes_herring._util.options import FIT_OPTIONS, SourceOptions, shared_options
@@ -14,15 +14,15 @@ from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.rule_sources import adjusted, rule_of
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.fit import Fit, load, run_folder
-from bayes_herring.formats.iscam_data import iscam_files, read_projection
-from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.iscam.files import iscam_files, read_projection
+from bayes_herring.io.select_model import Source, load_stock_and_model
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.maturity import GivenMaturity
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Stock
-from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.plausibility import data_warnings
 from bayes_herring.stock.summary import describe
 
 if TYPE_CHECKING:
@@ -51,12 +51,12 @@ def assess(
     are the first and last year of the weights and of the M that MSY assumes.
     """
     sampling = Sampling.of(options)
-    stock, spec = read_problem(source, model, priors, **dict(SourceOptions.of(options)))
+    stock, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
     rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
     windows.check(stock)
-    _warn_of_doubts(stock)
+    _warn_of_data(stock)
     files = iscam_files(source)
     projection = read_projection(files.projection) if files and files.projection else None
     if out is not None:
@@ -89,7 +89,7 @@ def fit_model(
         idata = estimate(stock, spec, sampling, progress)
     idata.attrs["rule"] = rule.model_dump_json()
     idata.attrs["notes"] = json.dumps(
-        [*doubts(stock), *spec.cautions, *json.loads(idata.attrs["notes"])]
+        [*data_warnings(stock), *spec.cautions, *json.loads(idata.attrs["notes"])]
     )
     return Fit(idata)
 
@@ -102,7 +102,9 @@ def build(
     **options: Any,
 ) -> "pm.Model":
     """Return the PyMC model that `assess` would fit, to sample or extend."""
-    return assemble(*read_problem(source, model, priors, **dict(SourceOptions.of(options)))).model
+    return assemble(
+        *load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
+    ).model
 
 
 @shared_options(SourceOptions)
@@ -113,10 +115,10 @@ def check(
     **options: Any,
 ) -> Stock:
     """Validate a source with its model and priors, print what was read, and return the stock."""
-    stock = formats.read(source)
+    stock = io.read(source)
     print(describe(stock))
-    _warn_of_doubts(stock)
-    fitted, spec = read_problem(source, model, priors, **dict(SourceOptions.of(options)))
+    _warn_of_data(stock)
+    fitted, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
     spec.advice.check(fitted)
     if isinstance(spec.maturity, GivenMaturity) and not spec.method:
         spec.maturity.table(fitted, spec.name)
@@ -127,8 +129,8 @@ def check(
 @shared_options(SourceOptions, without=["control"])
 def convert(source: Source, out: str | Path, **options: Any) -> Stock:
     """Write a source as a stock folder, or as a workbook if `out` ends in .xlsx."""
-    stock, files = formats.read(source), iscam_files(source)
-    formats.write(stock, Path(out))
+    stock, files = io.read(source), iscam_files(source)
+    io.write(stock, Path(out))
     if files and files.control:
         message = f"Only the data were written. {out} will not use {files.control.name}."
         warnings.warn(message, AssessmentWarning, stacklevel=3)
@@ -172,6 +174,6 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
     return path
 
 
-def _warn_of_doubts(stock: Stock) -> None:
-    for doubt in doubts(stock):
-        warnings.warn(doubt, AssessmentWarning, stacklevel=4)
+def _warn_of_data(stock: Stock) -> None:
+    for message in data_warnings(stock):
+        warnings.warn(message, AssessmentWarning, stacklevel=4)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from bayes_herring import formats
+from bayes_herring import io
 from bayes_herring._util import library
 from bayes_herring._util.files import read_toml
 from bayes_herring.advice.rules import HarvestRule
@@ -25,7 +25,7 @@ def list() -> pd.DataFrame:
     >>> "herring" in bh.list().query("kind == 'model'")["name"].values
     True
     """
-    rows = [("example", name, text) for name, text in formats.EXAMPLES.items()]
+    rows = [("example", name, text) for name, text in io.EXAMPLES.items()]
     for kind, label in _LABELS.items():
         files = library.shipped(kind).items()
         rows += [(label, name, read_toml(path).get("description", "")) for name, path in files]

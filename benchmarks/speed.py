@@ -46,10 +46,10 @@ def phases(model: str) -> dict[str, float]:
     import bayes_herring.inference.estimate
     import bayes_herring.inference.nuts
     from bayes_herring.autodiff import machine
-    from bayes_herring.formats.problem import read_problem
+    from bayes_herring.io.select_model import load_stock_and_model
 
     imported = clock()
-    stock, spec = read_problem(SOG, model)
+    stock, spec = load_stock_and_model(SOG, model)
     density = _density(stock.until(stock.years[3]), spec)
     density.log_posterior.value_and_gradient(density.start)
     machine.whitened(), machine.no_outputs()
@@ -148,12 +148,12 @@ def scaling(times: str) -> dict[str, float]:
     from threadpoolctl import threadpool_limits
 
     from bayes_herring.autodiff import machine
-    from bayes_herring.formats.problem import read_problem
     from bayes_herring.inference.metric import Metric
+    from bayes_herring.io.select_model import load_stock_and_model
     from bayes_herring.stock import Stock
 
     threadpool_limits(1)
-    stock, spec = read_problem(SOG, "herring")
+    stock, spec = load_stock_and_model(SOG, "herring")
     rows = np.tile(np.arange(len(stock.years)), int(times))
     data = stock.data.isel(year=rows).assign_coords(year=1000 + np.arange(len(rows)))
     density = _density(Stock(stock.about, data), spec)

@@ -16,7 +16,7 @@ LAYERS = (
     "stock",
     "model",
     "components",
-    "formats",
+    "io",
     "inference",
     "classical",
     "diagnostics advice",

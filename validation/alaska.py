@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
-from bayes_herring.formats.units import SHORT_TON
+from bayes_herring.io.units import SHORT_TON
 from bayes_herring.stock import Stock
 from bayes_herring.studies.bootstrap import bootstrap
 from bayes_herring.studies.comparison import compare

@@ -16,7 +16,7 @@ from scipy import stats
 from bayes_herring.inference.density import Density
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
-from bayes_herring.stock.about import About
+from bayes_herring.stock.metadata import Metadata
 
 Pairs = Iterator[tuple[Any, Any]]
 YEARS, AGES = np.arange(1985, 2007), np.arange(2, 9)
@@ -35,7 +35,7 @@ def made_up_stock() -> Stock:
     index = rng.uniform(4000, 9000, (T, 3))
     index[:3, 0] = index[7, 0] = index[-1, 0] = np.nan
     surveys = {n: {"measures": m, "timing": t, "unit": "t"} for n, (m, t) in SURVEYS.items()}
-    about = About(name="Made up", fleets={name: {} for name in FLEETS}, surveys=surveys)
+    about = Metadata(name="Made up", fleets={name: {} for name in FLEETS}, surveys=surveys)
     tables = {
         "catch": catch,
         "catch_numbers": np.where(YEARS[:, None] < 1990, np.nan, catch / 110),

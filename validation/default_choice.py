@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.studies import fits
 from bayes_herring.studies.hindcast import hindcast
 from bayes_herring.studies.runner import Runner
@@ -35,7 +35,7 @@ def forecasts(out: Path | None = None, workers: int | None = None) -> pd.DataFra
     """Return every candidate's forecasts of each stock's last years, as `retro` makes them."""
     tasks, labels = {}, {}
     for name, path in STOCKS.items():
-        stock, base = read_problem(DATA / path, "herring")
+        stock, base = load_stock_and_model(DATA / path, "herring")
         for varying, ages in CANDIDATES:
             spec = base.updated({"mortality": {"varying": varying}, "ages": ages})
             for year in stock.years[-YEARS:].tolist():

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.density import Density
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Prior, assemble
 from validation.common import DATA, beside, table
 
@@ -68,7 +68,7 @@ def objectives(path: Path) -> tuple[float, float]:
     text = path.with_suffix(".par").read_text()
     blocks = re.split(r"# (\S+):", text)
     par = {k: np.array(v.split(), float) for k, v in zip(blocks[1::2], blocks[2::2], strict=True)}
-    stock, spec = read_problem(path, "iscam-2011")
+    stock, spec = load_stock_and_model(path, "iscam-2011")
     builder = assemble(stock, spec)
     log_r0, h, log_m, log_mean, log_initial, rho, precision = (
         par[f"theta[{i}]"][0] for i in range(1, 8)

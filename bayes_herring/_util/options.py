@@ -36,7 +36,7 @@ class Options(BaseModel):
 
 
 class SourceOptions(Options):
-    """How a source is read. Commands pass the fields to `read_problem`, by name."""
+    """How a source is read. Commands pass the fields to `load_stock_and_model`, by name."""
 
     control: Annotated[str | Path | None, SkipValidation] = option(
         None, "An iSCAM control file, in place of the one beside the data.", "FILE"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, NonNegativeFloat, model_validator
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.formats.units import SHORT_TON
+from bayes_herring.io.units import SHORT_TON
 from bayes_herring.model.component import Component
 
 Target = NonNegativeFloat | Literal["F0.1", "FMSY", "current"]

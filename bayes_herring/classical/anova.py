@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayes_herring import formats
+from bayes_herring import io
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock import Stock
 
@@ -26,7 +26,7 @@ def shepherd_nicholson(source: Stock | str | Path, gear: str | None = None) -> A
     `gear` is a fleet or a survey, by default the first with data at age. Each sum of squares is
     what its term adds to those before it. Zeros and gaps are left out.
     """
-    stock = formats.read(source)
+    stock = io.read(source)
     found = analyses(stock)
     if not found:
         raise InputError(

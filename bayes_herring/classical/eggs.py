@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayes_herring.formats.spawn_records import read_spawn_records
+from bayes_herring.io.spawn_records import read_spawn_records
 
 EGGS_PER_TONNE = 1e8  # 100 eggs a gram, of both sexes together
 _VEGETATION = {

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Spec
-from bayes_herring.stock import About, Stock
+from bayes_herring.stock import Metadata, Stock
 
 FORMAT_VERSION = 1
 STATISTICS = ("median", "lower", "upper")
@@ -92,7 +92,7 @@ class Posterior:
         """The data that were fitted."""
         data = self.idata["stock"].to_dataset()
         return Stock.from_arrays(
-            About.model_validate(self.record("about")),
+            Metadata.model_validate(self.record("about")),
             data["year"].values,
             data["age"].values,
             tables={str(name): table.values for name, table in data.items()},

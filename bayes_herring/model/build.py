@@ -9,7 +9,7 @@ from bayes_herring.model.lazy import Tensor, pt
 from bayes_herring.model.spec import Spec
 from bayes_herring.model.state import Biology, State
 from bayes_herring.stock import Stock
-from bayes_herring.stock.doubts import SAME_TIME, mistimed
+from bayes_herring.stock.plausibility import SAME_TIME, mistimed
 from bayes_herring.stock.stock import before_spawning
 
 

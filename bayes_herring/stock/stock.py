@@ -10,10 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.stock.about import About
-from bayes_herring.stock.limits import check_size
+from bayes_herring.stock.metadata import Metadata
 from bayes_herring.stock.tables import TABLES
-from bayes_herring.stock.validate import validate
+from bayes_herring.stock.validate import check_size, validate
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Stock:
     kilograms. The oldest age is a plus group. NaN is missing, and a catch of 0 is a closure.
     """
 
-    about: About
+    about: Metadata
     data: xr.Dataset
 
     def __post_init__(self) -> None:
@@ -33,7 +32,7 @@ class Stock:
     @classmethod
     def from_arrays(
         cls,
-        about: About,
+        about: Metadata,
         years: ArrayLike,
         ages: ArrayLike,
         tables: Mapping[str, ArrayLike],

@@ -6,13 +6,33 @@ import numpy as np
 import xarray as xr
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.stock.about import About
-from bayes_herring.stock.limits import check_size
-from bayes_herring.stock.names import fold
+from bayes_herring.stock.metadata import Metadata, fold
 from bayes_herring.stock.tables import TABLES
 
+MAX_YEARS = 1000
+MAX_AGES = 200
+MAX_GEARS = 100  # of fleets, of surveys and of covariates, each
+MAX_CELLS = 2_000_000  # years x ages x gears
+LAST_YEAR = 9999
 
-def validate(about: About, data: xr.Dataset) -> None:
+
+def check_size(source: object, years: int, ages: int, fleets: int, surveys: int) -> None:
+    """Raise an InputError if a stock with so many years, ages, fleets and surveys is too large."""
+    for count, most, what in (
+        (years, MAX_YEARS, "years"),
+        (ages, MAX_AGES, "ages"),
+        (fleets, MAX_GEARS, "fleets"),
+        (surveys, MAX_GEARS, "surveys"),
+        (years * ages * (fleets + surveys), MAX_CELLS, "cells of year by gear by age"),
+    ):
+        if count > most:
+            raise InputError(
+                f"{source}: there are {count:,} {what}, and the limit is {most:,}. "
+                "Correct the dimensions, or pool the data."
+            )
+
+
+def validate(about: Metadata, data: xr.Dataset) -> None:
     """Raise an InputError for the first fault in a stock."""
     _check_labels(about, data)
     check_size(
@@ -30,7 +50,7 @@ def validate(about: About, data: xr.Dataset) -> None:
         _check_cells(about.name, name, data[name])
 
 
-def _check_labels(about: About, data: xr.Dataset) -> None:
+def _check_labels(about: Metadata, data: xr.Dataset) -> None:
     for dim, fewest in (("year", 3), ("age", 2)):
         labels = data[dim].values
         if len(labels) < fewest or labels[0] < 0 or (np.diff(labels) != 1).any():
@@ -85,7 +105,7 @@ def _check_names(stock: str, names: list[str]) -> None:
         seen[fold(name)] = name
 
 
-def _check_covariates(about: About, columns: list[str], ages: list[int]) -> None:
+def _check_covariates(about: Metadata, columns: list[str], ages: list[int]) -> None:
     for name, covariate in about.covariates.items():
         if name not in columns:
             raise InputError(

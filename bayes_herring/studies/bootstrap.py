@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import RUNNER_OPTIONS, SourceOptions, shared_options
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import Source
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.builder import reference_biomass
 from bayes_herring.model.priors import PriorSource

@@ -19,8 +19,8 @@ from bayes_herring.advice.rules import HarvestRule, described
 from bayes_herring.advice.trials import Error, Procedure
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting import trials as views
 from bayes_herring.reporting import words
@@ -98,7 +98,9 @@ def mse(
 
     assessor = fits[0]
     if model is not None:
-        assessor = fit_model(*read_problem(assessor.stock, model), Sampling(mode=True, seed=seed))
+        assessor = fit_model(
+            *load_stock_and_model(assessor.stock, model), Sampling(mode=True, seed=seed)
+        )
     usual = scenario_of(assessor._advice, plan_of(assessor), allocation=allocation)
     outlook = Outlook(assessor._advice, usual, seed=seed)
     procedures = {n: Procedure(r, outlook.belief, outlook.basis(r)) for n, r in rules.items()}

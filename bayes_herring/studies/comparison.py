@@ -16,8 +16,8 @@ from bayes_herring.diagnostics import cross_validation
 from bayes_herring.diagnostics.importance import MOST_K
 from bayes_herring.diagnostics.power_scaling import harvest_by_draw
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import Source
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource

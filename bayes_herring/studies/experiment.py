@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.posterior import Posterior
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec, gears
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.reporting.page import Block
@@ -121,7 +121,7 @@ def _truth(stock: SimulatedStock) -> pd.DataFrame:
 def _estimate(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[str, Any]:
     began = time.process_time()
     # A cohort analysis is given only the years with complete catches.
-    fit = refit(*read_problem(stock, spec), sampling, None, seed)
+    fit = refit(*load_stock_and_model(stock, spec), sampling, None, seed)
     posterior = Posterior(fit.idata)
     biomass = posterior.summarise(posterior["spawning_biomass"])["median"]
     if np.isnan(biomass).all() or np.isinf(biomass).any() or (biomass <= 0).any():

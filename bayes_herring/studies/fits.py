@@ -14,8 +14,8 @@ from bayes_herring._util.options import SourceOptions
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
-from bayes_herring.formats.problem import Source, read_problem
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import Source, load_stock_and_model
 from bayes_herring.model import Spec
 from bayes_herring.reporting.page import Block
 from bayes_herring.stock import Stock
@@ -54,7 +54,7 @@ def problem_of(
     if isinstance(source, Fit):
         model = source.spec if model is None else model
         source = source.stock
-    return read_problem(source, model, priors, **dict(reading or {}))
+    return load_stock_and_model(source, model, priors, **dict(reading or {}))
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -17,8 +17,8 @@ from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_
 from bayes_herring.diagnostics.predictive import prior_predictive
 from bayes_herring.diagnostics.reweighting import Reweighter
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import Source
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.formats import read
-from bayes_herring.formats.problem import Source
+from bayes_herring.io import read
+from bayes_herring.io.select_model import Source
 from bayes_herring.reporting import style
 from bayes_herring.studies import fits
 from bayes_herring.studies.study import Chart, Study

@@ -14,8 +14,8 @@ from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_opt
 from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.fit import Fit
-from bayes_herring.formats.problem import Source
 from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from bayes_herring._util.run_folder import RunFolder
-from bayes_herring.formats.sheets import workbook_bytes
+from bayes_herring.io.tabular.workbook import workbook_bytes
 from bayes_herring.studies.study import Study
 
 WORKBOOK = "tables.xlsx"

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_herring as bh
 from bayes_herring.autodiff import Tape, Translator
-from bayes_herring.formats.problem import default_model
+from bayes_herring.io.select_model import default_model
 from bayes_herring.model import at_age
 from bayes_herring.model.lazy import pt
 

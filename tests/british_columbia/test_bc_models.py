@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.density import Density
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec, assemble
 from validation import bc_plain
 from validation import british_columbia as bc
@@ -101,7 +101,7 @@ def edited(folder, tmp_path, rows):
 )
 def test_selectivity_types_of_a_control_file(reference_data, tmp_path, types, forms):
     data = edited(reference_data / "iscam-2011" / "hg", tmp_path, {8: types})
-    stock, spec = read_problem(data)[:2]
+    stock, spec = load_stock_and_model(data)[:2]
     assert [spec.gear[fleet].selectivity.form for fleet in stock.fleets] == forms
     assert bh.assess(data, mode=True, draws=10).diagnostics["converged"]
 
@@ -109,7 +109,7 @@ def test_selectivity_types_of_a_control_file(reference_data, tmp_path, types, fo
 def test_other_options_of_a_control_file(reference_data, tmp_path):
     rows = {17: "2 1", 24: "1", 33: "2"}  # a walk in the first q, unfished, multinomial
     data = edited(reference_data / "iscam-2011" / "hg", tmp_path, rows)
-    stock, spec = read_problem(data)[:2]
+    stock, spec = load_stock_and_model(data)[:2]
     assert spec.gear[stock.surveys[0]].index.form == "lognormal_differenced"
     assert (spec.ages.form, spec.ages.pool_below) == ("multinomial", 0.05)
     fit = bh.assess(data, mode=True, draws=10)
@@ -120,7 +120,9 @@ def test_other_options_of_a_control_file(reference_data, tmp_path):
 
 def test_a_fixed_curve_by_weight_is_iscams(reference_data, tmp_path):
     rows = {8: "1 1 7 6 6", 9: "2 2 1.02 2 2", 10: ".3 .3 .03 .1 .1", 13: "2 2 -1 -1 -1"}
-    stock, spec = read_problem(edited(reference_data / "iscam-2011" / "hg", tmp_path, rows))[:2]
+    stock, spec = load_stock_and_model(
+        edited(reference_data / "iscam-2011" / "hg", tmp_path, rows)
+    )[:2]
     size = np.log(1000 * stock.values("weight"))
     curve = bc_plain.logistic((size / size.mean() - 1.02) / 0.03)
     ours = bc_plain.evaluate(spec, stock)[f"selectivity/{stock.fleets[2]}"]
@@ -130,9 +132,9 @@ def test_a_fixed_curve_by_weight_is_iscams(reference_data, tmp_path):
 def test_time_blocks_of_a_control_file(reference_data, tmp_path):
     folder = reference_data / "iscam-2020" / "HG"
     data = edited(folder, tmp_path, {26: "1 2 1 1 1", 28: "1972 1990"})
-    stock, spec = read_problem(data)[:2]
+    stock, spec = load_stock_and_model(data)[:2]
     curve = bc_plain.evaluate(spec, stock)[f"selectivity/{stock.fleets[1]}"]
     assert stock.years[1:][np.diff(curve, axis=0).any(axis=1)].tolist() == [1990]
     assert spec.gear[stock.fleets[1]].selectivity.year_curvature_weight == 12.5
     with pytest.raises(bh.InputError, match="out of order"):
-        read_problem(edited(folder, tmp_path, {26: "1 2 1 1 1", 28: "1990 1972"}))
+        load_stock_and_model(edited(folder, tmp_path, {26: "1 2 1 1 1", 28: "1990 1972"}))

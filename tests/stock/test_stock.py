@@ -4,13 +4,13 @@ from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.stock import About, Covariate, Fleet, Stock, Survey
+from bayes_herring.stock import Covariate, Fleet, Metadata, Stock, Survey
 
 YEARS, AGES = [2001, 2002, 2003, 2004], [2, 3]
 
 
 def make(tables=None, years=YEARS, **about):
-    settings = About(**{"name": "Bay", "fleets": {"seine": Fleet(), "net": Fleet()}} | about)
+    settings = Metadata(**{"name": "Bay", "fleets": {"seine": Fleet(), "net": Fleet()}} | about)
     return Stock.from_arrays(settings, years, AGES, {"weight": [0.1, 0.2]} | (tables or {}))
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from bayes_herring import formats
+from bayes_herring import io
 from bayes_herring.stock import Stock
-from bayes_herring.stock.doubts import doubts
+from bayes_herring.stock.plausibility import data_warnings
 from bayes_herring.stock.summary import describe
 
 
@@ -18,7 +18,7 @@ from bayes_herring.stock.summary import describe
     ],
 )
 def test_the_description_has_totals_and_gaps(name, expected):
-    assert expected in describe(formats.read(name))
+    assert expected in describe(io.read(name))
 
 
 @pytest.mark.parametrize(
@@ -36,9 +36,9 @@ def test_the_description_has_totals_and_gaps(name, expected):
     ],
 )
 def test_a_table_in_the_wrong_unit_is_doubted(name, table, factor, expected):
-    stock = formats.read(name)
+    stock = io.read(name)
     data = stock.data.assign({table: stock.data[table] * factor})
-    assert any(expected in doubt for doubt in doubts(Stock(stock.about, data)))
+    assert any(expected in message for message in data_warnings(Stock(stock.about, data)))
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_a_table_in_the_wrong_unit_is_doubted(name, table, factor, expected):
     ],
 )
 def test_one_slip_is_doubted(table, cell, value, expected):
-    stock = formats.read("haida-gwaii")
+    stock = io.read("haida-gwaii")
     stock.data[table].loc[cell] = value
-    (doubt,) = doubts(stock)
-    assert expected in doubt
+    (message,) = data_warnings(stock)
+    assert expected in message

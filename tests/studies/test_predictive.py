@@ -9,7 +9,7 @@ from bayes_herring.diagnostics.predictive import (
     quantile_residuals,
 )
 from bayes_herring.diagnostics.replay import Replay, flat_draws
-from bayes_herring.formats.problem import read_problem
+from bayes_herring.io.select_model import load_stock_and_model
 
 
 def test_residuals_of_counts_are_normal_under_the_true_model_only():
@@ -48,7 +48,7 @@ def test_a_rebuilt_model_gives_the_fit_s_own_densities(mode_fit):
 
 
 def test_prior_draws_follow_the_priors_and_are_independent():
-    replay = Replay(*read_problem("haida-gwaii"))
+    replay = Replay(*load_stock_and_model("haida-gwaii"))
     draws = replay.prior(60, np.random.default_rng(0))
     dive, surface = draws["log_catchability_dive"], draws["log_catchability_surface"]
     assert stats.kstest(dive, stats.norm(-0.569, 0.274).cdf).pvalue > 0.01
@@ -56,5 +56,5 @@ def test_prior_draws_follow_the_priors_and_are_independent():
 
 
 def test_a_model_with_penalties_has_no_prior_predictive():
-    biomass, checks = prior_predictive(*read_problem("haida-gwaii", "iscam-2011"))
+    biomass, checks = prior_predictive(*load_stock_and_model("haida-gwaii", "iscam-2011"))
     assert biomass.empty and "is a penalty" in checks.skipped[0]

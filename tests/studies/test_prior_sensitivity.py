@@ -10,8 +10,8 @@ from bayes_herring.cli.studies import _read_grid
 from bayes_herring.diagnostics.importance import smoothed, weighted_quantiles
 from bayes_herring.diagnostics.power_scaling import conflicts, power_scaling
 from bayes_herring.diagnostics.reweighting import Reweighter
-from bayes_herring.formats.problem import read_problem
 from bayes_herring.inference.posterior import Posterior
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import assemble
 from bayes_herring.studies import prior_sensitivity
 from bayes_herring.studies.variants import changed, variants
@@ -19,7 +19,7 @@ from bayes_herring.studies.variants import changed, variants
 
 @pytest.fixture(scope="module")
 def problem():
-    return read_problem("haida-gwaii")
+    return load_stock_and_model("haida-gwaii")
 
 
 def test_the_q_prior_is_the_published_one():
@@ -121,7 +121,7 @@ def test_a_grid_reaches_constants_fixed_values_gears_and_settings(problem):
 
 
 def test_a_grid_changes_priors_that_a_control_file_gives_by_gear(reference_data):
-    stock, spec = read_problem(reference_data / "iscam-2011" / "sog" / "sog.dat")
+    stock, spec = load_stock_and_model(reference_data / "iscam-2011" / "sog" / "sog.dat")
     uses = assemble(stock, changed(stock, spec, "spawn_catchability.sd", 0.1)).uses
     assert [uses[f"catchability_{survey}"].prior.sd for survey in stock.surveys] == [0.1, 0.1]
 

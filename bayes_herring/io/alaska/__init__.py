@@ -1,0 +1,1 @@
+"""The files of the Prince William Sound and Sitka Sound assessments."""

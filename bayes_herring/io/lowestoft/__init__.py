@@ -1,0 +1,1 @@
+"""The ICES (Lowestoft) files that XSA, ICA and SAM read."""

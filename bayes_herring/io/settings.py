@@ -1,0 +1,123 @@
+"""The settings that go with a stock's tables: stock.toml, or a workbook's first sheet."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, StrictInt
+
+from bayes_herring._util.errors import InputError, parse, suggest
+from bayes_herring.io.units import FACTORS, OWN_UNITS, unit_name
+from bayes_herring.stock import TABLES, Metadata, Stock
+from bayes_herring.stock.validate import LAST_YEAR, check_size
+
+FORMAT = 1
+_Label = Annotated[StrictInt, Field(ge=0, le=LAST_YEAR)]
+
+
+class _Frame(BaseModel):
+    """The settings that say how to read the tables, and are not kept in the Stock."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    format: Literal[1] = 1
+    years: tuple[_Label, _Label]
+    ages: tuple[_Label, _Label]
+    decimal: Literal[".", ","] | None = None
+    units: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked settings, and the name of the place that they were read from."""
+
+    source: str
+    about: Metadata
+    years: range
+    ages: range
+    units: dict[str, str]
+    decimal: str | None
+
+    def labels(self) -> dict[str, list[Any]]:
+        """Return the labels along each dimension."""
+        fleets, surveys = list(self.about.fleets), list(self.about.surveys)
+        return {
+            "year": list(self.years),
+            "age": list(self.ages),
+            "fleet": fleets,
+            "survey": surveys,
+            "gear": fleets + surveys,
+        }
+
+    def unit(self, table: str) -> str | None:
+        """Return the unit declared for a table, or None if it needs none."""
+        quantity = TABLES[table].quantity
+        if quantity in FACTORS and quantity not in self.units:
+            raise InputError(
+                f"{self.source}: the table '{table}' has no unit. Under [units], set {quantity} "
+                f"to one of: {', '.join(FACTORS[quantity])}."
+            )
+        return self.units.get(quantity)
+
+    def factor(self, table: str) -> float:
+        """Return what turns a table's numbers into tonnes, millions or kilograms."""
+        unit = self.unit(table)
+        return 1.0 if unit is None else FACTORS[TABLES[table].quantity][unit]
+
+
+def parse_settings(values: Mapping[str, Any], source: str) -> Settings:
+    """Check the content of stock.toml, or its equivalent."""
+    version = values.get("format", FORMAT)
+    if isinstance(version, int) and version > FORMAT:
+        raise InputError(
+            f"{source}: it has format {version}, and this version reads format {FORMAT}. "
+            "Upgrade bayes-herring."
+        )
+    known = [*_Frame.model_fields, *Metadata.model_fields]
+    for key in values:
+        if key not in known:
+            raise InputError(f"{source}, {key}: there is no such setting. {suggest(key, known)}")
+    frame = parse(_Frame, {k: v for k, v in values.items() if k in _Frame.model_fields}, source)
+    about = parse(Metadata, {k: v for k, v in values.items() if k in Metadata.model_fields}, source)
+    years, ages = (range(first, last + 1) for first, last in (frame.years, frame.ages))
+    for key, labels in (("years", years), ("ages", ages)):
+        if not labels:
+            raise InputError(f"{source}, {key}: the last comes before the first. Swap them.")
+    check_size(source, len(years), len(ages), len(about.fleets), len(about.surveys))
+    for name, survey in about.surveys.items():
+        if survey.measures == "spawn" and "unit" not in survey.model_fields_set:
+            raise InputError(
+                f"{source}, surveys.{name}: a spawn index needs its unit. "
+                f"Set unit to one of: {', '.join(FACTORS['biomass'])}."
+            )
+    return Settings(source, about, years, ages, _units(frame.units, source), frame.decimal)
+
+
+def _units(declared: dict[str, str], source: str) -> dict[str, str]:
+    for quantity, unit in declared.items():
+        if quantity not in FACTORS:
+            raise InputError(
+                f"{source}, units.{quantity}: there is no such setting. "
+                f"{suggest(quantity, FACTORS)}"
+            )
+        if unit_name(unit) not in FACTORS[quantity]:
+            raise InputError(
+                f"{source}, units.{quantity}: '{unit}' is not a known unit. "
+                f"Use one of: {', '.join(FACTORS[quantity])}."
+            )
+    return {quantity: unit_name(unit) for quantity, unit in declared.items()}
+
+
+def settings_of(stock: Stock) -> dict[str, Any]:
+    """Return the settings to write beside a stock's tables, which keep the Stock's own units."""
+    about = stock.about.model_dump(mode="json", exclude_defaults=True)
+    for name, survey in stock.about.surveys.items():
+        about["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
+    return {
+        "format": FORMAT,
+        "name": about.pop("name"),
+        "years": stock.years[[0, -1]].tolist(),
+        "ages": stock.ages[[0, -1]].tolist(),
+        "units": dict(OWN_UNITS),
+        **about,
+    }

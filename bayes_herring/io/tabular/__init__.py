@@ -1,0 +1,1 @@
+"""The package's own formats: stock folders, workbooks and data frames."""

@@ -1,0 +1,59 @@
+"""The units that files may declare, and their conversion to tonnes, millions and kilograms."""
+
+import itertools
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from bayes_herring.stock.metadata import fold
+
+SHORT_TON = 0.90718  # tonnes, rounded as Alaska's assessments round it
+
+FACTORS: dict[str, dict[str, float]] = {
+    "biomass": {"t": 1.0, "kt": 1e3, "kg": 1e-3, "short_ton": SHORT_TON},
+    "numbers": {"millions": 1.0, "fish": 1e-6, "thousands": 1e-3, "billions": 1e3},
+    "weight": {"kg": 1.0, "g": 1e-3},
+}
+OWN_UNITS = {"biomass": "t", "numbers": "millions", "weight": "kg"}
+
+_SPELLINGS = {
+    "tonne": "t",
+    "tonnes": "t",
+    "kilotonnes": "kt",
+    "1000_t": "kt",
+    "000_t": "kt",
+    "thousand_tonnes": "kt",
+    "short_tons": "short_ton",
+    "kilograms": "kg",
+    "grams": "g",
+    "thousand": "thousands",
+    "million": "millions",
+}
+
+
+def unit_name(text: str) -> str:
+    """Return the name that FACTORS has for a unit, such as 't' for 'Tonnes'."""
+    return _SPELLINGS.get(fold(text), fold(text))
+
+
+def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
+    """Return a unit of `quantity` that a title or heading names in place of the expected one."""
+    words = re.split(r"[\W_]+", fold(text))
+    pairs = [unit_name(f"{a}_{b}") for a, b in itertools.pairwise(words)]
+    # "fish" is too common a word to be taken for a unit, and "1000 t" is not "t".
+    units = FACTORS.get(quantity, {}).keys() - {"fish"}
+    # A lone letter may be anything, such as ICES Division 7.g.
+    letters = re.findall(r"(?:[(\[_]|\b(?:in|units?)\W)\W*([a-z])\s*(?:[)\]]|$)", text.lower())
+    words = [word for word in words if len(word) > 1 or word in letters]
+    named = units & set(pairs) or units & set(map(unit_name, words))
+    return None if expected in named else min(named, default=None)
+
+
+def scaled(values: ArrayLike, factor: float) -> NDArray:
+    """Multiply by a unit's factor, so that 64.8 g is the same number as 0.0648 kg typed in."""
+    array = np.array(values, dtype=float)
+    if factor != 1:
+        given = np.isfinite(array)
+        array[given] = [float(f"{value * factor:.15g}") for value in array[given].tolist()]
+    return array
