@@ -6,13 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bayes_herring import fit_file, io
+from bayes_herring import io
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import write_text
 from bayes_herring._util.options import FIT_OPTIONS, SourceOptions, shared_options
 from bayes_herring._util.run_folder import RunFolder
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import adjusted, rule_of
-from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.fit import Fit, load, run_folder
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.iscam.files import iscam_files, read_projection
@@ -21,6 +21,7 @@ from bayes_herring.model import Spec, assemble
 from bayes_herring.model.maturity import GivenMaturity
 from bayes_herring.model.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
+from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.stock.plausibility import data_warnings
 from bayes_herring.stock.summary import describe
@@ -154,10 +155,10 @@ def report(run: Fit | str | Path, out: str | Path | None = None, *, notebook: bo
     if notebook:
         return _write_notebook(fit, run, Path(out or folder))
     target = RunFolder(out or folder, assessment.file_names())
-    other = target.path / fit_file.POSTERIOR
-    if other.is_file() and not fit_file.read(other).identical(fit.idata):
+    other = target.path / netcdf.POSTERIOR
+    if other.is_file() and not netcdf.read(other).identical(fit.idata):
         raise InputError(f"{target.path} holds the results of another fit. Choose another folder.")
-    target.add(assessment.results(fit._advice) | assessment.report(fit._advice))
+    target.add(assessment.results(fit.advice) | assessment.report(fit.advice))
     return target.path / "report.html"
 
 
@@ -168,9 +169,9 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
         raise InputError("A notebook opens a saved fit. Save this one, and give its path.")
     if (path := folder / NOTEBOOK).exists():  # it is the user's from the moment it is written
         raise InputError(f"{path}: it exists, and may have been edited. Move it, or give `out`.")
-    saved = Path(run) / fit_file.POSTERIOR if Path(run).is_dir() else Path(run)
+    saved = Path(run) / netcdf.POSTERIOR if Path(run).is_dir() else Path(run)
     relative = saved.resolve().relative_to(folder.resolve(), walk_up=True)
-    write_text(path, notebook(fit._advice, relative.as_posix()))
+    write_text(path, notebook(fit.advice, relative.as_posix()))
     return path
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 from bayes_herring import io
 from bayes_herring._util import library
 from bayes_herring._util.files import read_toml
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 
 _LABELS: dict[library.Kind, str] = {"models": "model", "priors": "priors", "scenarios": "scenario"}
 

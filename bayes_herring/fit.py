@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from bayes_herring import classical, fit_file  # noqa: F401  (classical defines the forms of Method)
+from bayes_herring import classical  # noqa: F401  (classical defines the forms of Method)
 from bayes_herring._util.files import replacing
 from bayes_herring._util.run_folder import RunFolder
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
-from bayes_herring.inference.posterior import Posterior
-from bayes_herring.model.spec import AdviceSpec, Spec
+from bayes_herring.advice.summary import Advice
+from bayes_herring.model.spec import Spec
 from bayes_herring.reporting import words
+from bayes_herring.results import Results, netcdf
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:
@@ -31,27 +31,29 @@ class Fit:
     """
 
     idata: xr.DataTree
+    results: Results
+    advice: Advice
 
     def __init__(self, idata: xr.DataTree) -> None:
         self.idata = idata
-        self._posterior = posterior = Posterior(idata)
-        rule = read_rule(posterior.record("rule"), "The fit's harvest rule")
-        self._advice = Advice(posterior, rule, AdviceSpec(**posterior.record("spec")["advice"]))
+        self.results = Results(idata)
+        rule = read_rule(self.results.record("rule"), "The fit's harvest rule")
+        self.advice = Advice.of(self.results, rule)
 
     @property
     def stock(self) -> Stock:
         """The data that were fitted."""
-        return self._posterior.stock
+        return self.results.stock
 
     @property
     def spec(self) -> Spec:
         """The model and its priors."""
-        return self._posterior.spec
+        return self.results.model.spec
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """Convergence figures, any `problems`, and timings in seconds."""
-        return self._posterior.record("diagnostics")
+        return self.results.diagnostics
 
     @property
     def converged(self) -> bool:
@@ -61,21 +63,21 @@ class Fit:
     @property
     def notes(self) -> list[str]:
         """What a reader of the results should know."""
-        return notes_on(self._advice)
+        return notes_on(self.advice)
 
     @cached_property
     def plot(self) -> "Exhibits":
         """The report's figures, as methods: `fit.plot.biomass(ax=None)`."""
         from bayes_herring.reporting.catalogue import Exhibits
 
-        return Exhibits(self._advice, tables=False)
+        return Exhibits(self.advice, tables=False)
 
     @cached_property
     def table(self) -> "Exhibits":
         """The numbers behind each figure, as methods: `fit.table.biomass()`."""
         from bayes_herring.reporting.catalogue import Exhibits
 
-        return Exhibits(self._advice, tables=True)
+        return Exhibits(self.advice, tables=True)
 
     def decision_table(
         self,
@@ -88,8 +90,8 @@ class Fit:
 
         The arguments change the fit's rule: `cutoff` is in tonnes, `cutoff_share` a share of B0.
         """
-        rule = adjusted(self._advice.rule, harvest_rate, cutoff, cutoff_share)
-        return Advice(self._posterior, rule, self._advice.settings).decision_table()
+        rule = adjusted(self.advice.rule, harvest_rate, cutoff, cutoff_share)
+        return self.advice.under(rule).decision_table()
 
     def reference_points(
         self,
@@ -101,29 +103,29 @@ class Fit:
 
         The arguments are the first and last year of the weights and of the M that MSY assumes.
         """
-        settings = self._advice.settings.windowed(weight_years, mortality_years)
-        if settings == self._advice.settings:
-            return self._advice.reference_points()
-        return Advice(self._posterior, self._advice.rule, settings).reference_points()
+        settings = self.advice.settings.windowed(weight_years, mortality_years)
+        if settings == self.advice.settings:
+            return self.advice.reference_points()
+        return Advice.of(self.results, self.advice.rule, settings).reference_points()
 
     def zones(self) -> pd.DataFrame:
         """Return the probability that the stock is in the critical, cautious and healthy zone."""
-        return self._advice.zones()
+        return self.advice.zones()
 
     def timeseries(self) -> pd.DataFrame:
         """Return biomass, recruitment, M, F and more by year."""
-        return self._advice.timeseries()
+        return self.advice.timeseries()
 
     def summary(self) -> pd.DataFrame:
         """Return the named parameters with ArviZ's diagnostics and their priors."""
         from bayes_herring.reporting.sampler import summary
 
-        return summary(self._posterior)
+        return summary(self.results)
 
     def save(self, path: str | Path) -> None:
         """Write the draws, data and model as one NetCDF file, which `load` opens."""
         with replacing(Path(path)) as temporary:
-            temporary.write_bytes(fit_file.to_bytes(self.idata))
+            temporary.write_bytes(netcdf.to_bytes(self.idata))
 
     def write(self, folder: str | Path) -> None:
         """Write the fit, its tables, figures and report to a folder, as `assess` does."""
@@ -131,29 +133,29 @@ class Fit:
 
         run = run_folder(folder)
         # The draws are safe before anything is worked out from them.
-        run.replace({fit_file.POSTERIOR: fit_file.to_bytes(self.idata)})
-        run.add(assessment.results(self._advice))
+        run.replace({netcdf.POSTERIOR: netcdf.to_bytes(self.idata)})
+        run.add(assessment.results(self.advice))
         if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
-            run.add(assessment.report(self._advice))
+            run.add(assessment.report(self.advice))
 
     def __str__(self) -> str:
-        table = words.decision(self._advice).to_string(index=False)
+        table = words.decision(self.advice).to_string(index=False)
         before, after = self._text()
         return "\n\n".join([*before, table, *after])
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
-        model = self._posterior.record("spec")["name"]
-        return f"<Fit of {model!r} to {self.stock.name!r} by {self._posterior.method}: {state}>"
+        model = self.results.model.name
+        return f"<Fit of {model!r} to {self.stock.name!r} by {self.results.method}: {state}>"
 
     def _repr_html_(self) -> str:
         before, after = ([f"<p>{html.escape(line)}</p>" for line in part] for part in self._text())
-        return "".join([*before, words.decision(self._advice).to_html(index=False), *after])
+        return "".join([*before, words.decision(self.advice).to_html(index=False), *after])
 
     def _text(self) -> tuple[list[str], list[str]]:
-        advice = self._advice
+        advice = self.advice
         before = [words.warning(advice), f"{self.stock.name}. {words.status(advice)}"]
-        model = self._posterior.record("spec")["name"]
+        model = self.results.model.name
         method = f"The rule: {advice.rule.describe()}.\nModel: {model}. {words.method(advice)}"
         return list(filter(None, before)), [method, *(f"Note: {note}" for note in self.notes)]
 
@@ -162,9 +164,9 @@ def run_folder(folder: str | Path) -> RunFolder:
     """Return a folder that has been checked to take an assessment's files."""
     from bayes_herring.reporting.assessment import file_names
 
-    return RunFolder(folder, [fit_file.POSTERIOR, *file_names()])
+    return RunFolder(folder, [netcdf.POSTERIOR, *file_names()])
 
 
 def load(path: str | Path) -> Fit:
     """Open a saved fit: its NetCDF file, or the folder that `assess` wrote."""
-    return Fit(fit_file.read(Path(path)))
+    return Fit(netcdf.read(Path(path)))

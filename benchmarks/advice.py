@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 import bayes_herring as bh
-from bayes_herring.advice.risk import Outlook
+from bayes_herring.advice.risk import RiskAnalysis
 
 RULES = {
     "cutoff": {"form": "cutoff"},
@@ -38,12 +38,12 @@ def main() -> None:
     mse = bh.mse  # imported before the clock starts
 
     def risk_table() -> None:
-        outlook = Outlook(fit._advice)
+        outlook = RiskAnalysis(fit.advice)
         outlook.risk_table(np.linspace(0, outlook.catch_options()[-1], 20).tolist())
 
     print(f"| {fit.stock.name} | Seconds | CPU seconds, main process | Target |")
     print("| --- | --- | --- | --- |")
-    timed(f"Risk table: 20 catches x {fit._posterior.rows:,} draws", 2, risk_table)
+    timed(f"Risk table: 20 catches x {fit.results.draws.count:,} draws", 2, risk_table)
     timed(
         f"Screening, with the highest rates: 5 rules x {options.screened:,} replicates x 15 years",
         30,

@@ -17,11 +17,12 @@ LAYERS = (
     "model",
     "components",
     "io",
+    "results",
     "inference",
     "classical",
     "diagnostics advice",
     "reporting",
-    "fit_file fit api catalogue",
+    "fit api catalogue",
     "studies",
     "cli",
 )

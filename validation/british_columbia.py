@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 import bayes_herring as bh
 from bayes_herring.inference.estimate import estimate
 from bayes_herring.inference.options import Sampling
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Spec
+from bayes_herring.results import Results
 from validation import bc_plain
 from validation.common import TABLES, beside, table
 from validation.iscam import data_file
@@ -36,24 +36,24 @@ def agency_stock(name: str) -> bh.Stock:
     return bh.read(data_file(name))
 
 
-def mode(stock: bh.Stock, model: str, **changes: Any) -> Posterior:
-    """Fit at the mode, which is row 0 of every quantity."""
+def mode(stock: bh.Stock, model: str, **changes: Any) -> Results:
+    """Fit at the mode."""
     spec = Spec.load(model).updated(changes)
-    fit = Posterior(estimate(stock, spec, Sampling(mode=True, draws=10)))
-    if not fit.record("diagnostics")["converged"]:
+    fit = Results(estimate(stock, spec, Sampling(mode=True, draws=10)))
+    if not fit.diagnostics["converged"]:
         raise RuntimeError(f"No mode for {model} on {stock.name}.")
     return fit
 
 
-def fitted(fit: Posterior, name: str) -> NDArray:
+def fitted(fit: Results, name: str) -> NDArray:
     """Return the mode's fitted values by year and gear."""
     return np.asarray(fit.idata["fitted"][name].sel(statistic="median"))
 
 
-def catchabilities(fit: Posterior) -> list[float]:
+def catchabilities(fit: Results) -> list[float]:
     """Return each q at the mode."""
     names = [f"catchability_{survey}" for survey in (*fit.stock.surveys, "spawn_surveys")]
-    return [float(fit[name][0]) for name in names if name in fit]
+    return [float(q[0]) for q in fit.point.select(*names).values()]
 
 
 def with_index(stock: bh.Stock, index: pd.Series) -> bh.Stock:
@@ -94,7 +94,7 @@ def recovery(stock: bh.Stock, model: str, noise: float = 0.005) -> dict[str, NDA
     refit = mode(bh.Stock(stock.about, data), model, **precise)
     names = ("spawning_biomass", "recruitment", "natural_mortality")
     # The last recruits have been seen at most once, and at an age of unknown selectivity.
-    pairs = {name: (refit[name][0, :-1], truth[name][0, :-1]) for name in names}
+    pairs = {name: (refit.point[name][0, :-1], truth.point[name][0, :-1]) for name in names}
     pairs["q"] = (np.array(catchabilities(refit)), np.array(catchabilities(truth)))
     return {name: np.abs(ours / true - 1) for name, (ours, true) in pairs.items()}
 
@@ -146,8 +146,8 @@ def schweigert() -> str:
     ):
         fit = mode(stock, model, **changes)
         theirs = pd.read_csv(TABLES / "haida-gwaii" / "published" / f"{model}_2000.csv")
-        gap = distance(fit["spawning_biomass"][0], theirs["spawning_biomass_t"])
-        m = fit["natural_mortality"][0]
+        gap = distance(fit.point["spawning_biomass"][0], theirs["spawning_biomass_t"])
+        m = fit.point["natural_mortality"][0]
         # RASM's M was not printed. It is the least loss between ages 2 and 3 in each decade.
         loss = np.log(theirs["n2_1e5"] / theirs["n3_1e5"].shift(-1))
         implied = loss.groupby(theirs.index // 10).min()
@@ -158,8 +158,8 @@ def schweigert() -> str:
                 beside(catchabilities(fit)[0], 0.45 if model == "asm" else 0.65, 0.15, 3),
                 beside(m[0], 0.486, 0.15, 3) if model == "asm" else decades,
                 marked(gap, gap < 0.2),
-                ", ".join(f"{x:.2f}" for x in fit["availability"][0, -1, 1:4]),
-                f"{fit.record('diagnostics')['mode_log_density']:.0f}",
+                ", ".join(f"{x:.2f}" for x in fit.point["availability"][0, -1, 1:4]),
+                f"{fit.diagnostics['mode_log_density']:.0f}",
             )
         )
     header = ("Model", "q", "M", "Biomass distance", "Availability, ages 3-5", "Log density")
@@ -174,11 +174,14 @@ def fu() -> str:
         stock = with_index(agency_stock(name).until(2003), theirs["spawn_index"])
         early, index = stock.years < 1988, np.nansum(stock.values("index"), axis=1)
         for model in ("nasm-3", "nasm-4", "easm-1", "easm-2"):
-            pair = mode(stock, model)["spawning_biomass"][0], theirs[model.replace("-", "")].values
+            pair = (
+                mode(stock, model).point["spawning_biomass"][0],
+                theirs[model.replace("-", "")].values,
+            )
             correlation, gap = np.corrcoef(np.log(pair))[0, 1], distance(*pair)
             seen = [np.exp(np.log(index / each)[early & (index > 0)].mean()) for each in pair]
             others = (mode(stock, model, ages={"most_fish": most}) for most in (50.0, 1e3, 1e9))
-            gaps = [distance(each["spawning_biomass"][0], pair[1]) for each in others]
+            gaps = [distance(each.point["spawning_biomass"][0], pair[1]) for each in others]
             rows.append(
                 (
                     *(title, f"`{model}`", marked(correlation, correlation > 0.85)),
@@ -197,10 +200,10 @@ def martell() -> str:
     stock, rows = agency_stock("sog2010"), []
     for model, theirs in TABLE_1_2.items():
         fit = mode(stock, model)
-        ours = [fit[name][0] for name in ("unfished_spawning_biomass", "steepness")]
-        ours += [fit["natural_mortality"][0].mean(), *catchabilities(fit)]
+        ours = [fit.point[name][0] for name in ("unfished_spawning_biomass", "steepness")]
+        ours += [fit.point["natural_mortality"][0].mean(), *catchabilities(fit)]
         pairs = zip(ours, theirs, strict=True)
-        count = fit.record("diagnostics")["parameters"]
+        count = fit.diagnostics["parameters"]
         rows.append((f"`{model}`", count, *(beside(a, b, np.inf, 3 * (b < 9)) for a, b in pairs)))
     return table(
         ("Model", "Parameters", "B0 (t)", "Steepness", "Mean M", "q to 1987", "q from 1988"), rows
@@ -217,8 +220,8 @@ def sampling() -> str:
         row = [f"`{model}`"]
         for stock in stocks:
             began = time.process_time()
-            fit = Posterior(estimate(stock, Spec.load(model), Sampling()))
-            seconds, verdict = time.process_time() - began, fit.record("diagnostics")
+            fit = Results(estimate(stock, Spec.load(model), Sampling()))
+            seconds, verdict = time.process_time() - began, fit.diagnostics
             ratio = seconds / default.setdefault(stock.name, seconds)
             row += [
                 "yes" if verdict["converged"] else "no **missed**",

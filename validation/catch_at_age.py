@@ -168,7 +168,7 @@ def _plain_forecast(stock: bh.Stock, program: str) -> tuple[float, float]:
 def _forecasts(fits: dict[str, bh.Fit]) -> str:
     rows, scenario = [], Scenario(recruitment=600.0, weight_years=(1996, 1998))
     for name, fit in fits.items():
-        years = fit._advice.f_multiples([1.0], 3, scenario).query("target == 'current'")
+        years = fit.advice.f_multiples([1.0], 3, scenario).query("target == 'current'")
         years = years.set_index("year")
         ours = years.loc[2000, "catch"], years.loc[2001, "spawning_biomass"]
         plain = _plain_forecast(fit.stock, PROGRAMS[name])

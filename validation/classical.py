@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
-from bayes_herring.advice.rules import Cutoff
+from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.classical import shepherd_nicholson, spawn_index
 from validation.catch_at_age import at_mode, published
 from validation.common import TABLES, beside, table
@@ -122,7 +122,7 @@ def _escapement() -> str:
     columns = []
     for stock in (bh.Stock(bundled.about, bundled.data.assign(index=earlier)), bundled):
         fit = bh.assess(stock, "escapement", cutoff=10_700)
-        decision, chance = fit.decision_table(), fit._advice.probability_below_cutoff
+        decision, chance = fit.decision_table(), fit.advice.probability_below_cutoff
         tonnes = [at_mode(fit, "returning_biomass"), *decision["forecast_biomass"]]
         columns.append(
             [f"{each:.2f}" for each in at_mode(fit, "apparent_survival")]

@@ -105,7 +105,7 @@ def objectives(path: Path) -> tuple[float, float]:
 
 def harvest_gap() -> float:
     """Return the largest gap, in tonnes, between the rule's harvests and the published ones."""
-    from bayes_herring.advice.rules import Cutoff
+    from bayes_herring.advice.harvest_rules import Cutoff
 
     return max(
         np.abs(

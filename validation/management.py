@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 import bayes_herring as bh
 from bayes_herring.advice.equilibrium import density_effect, mortality_apart_from_density
 from bayes_herring.advice.projection import Future, Year
-from bayes_herring.advice.risk import Outlook
+from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import past_season
 from validation.common import DATA, beside, table
 
-_MODE = np.zeros(1, int)
 _RISK_COLUMNS = (
     "Stock",
     "Largest gap in a catch that is met",
@@ -29,34 +28,34 @@ def replay_error(fit: bh.Fit) -> float:
 
     The projection is given the first year's numbers, the recruits and the catches, but not F.
     """
-    posterior, stock = fit._posterior, fit.stock
+    mode, stock = fit.results.point, fit.stock
     count, weight = len(stock.years), stock.values("weight")
     scenario = Scenario(recruitment="geometric_mean", noise=False)
-    future = Future.of(posterior, fit._advice.settings, scenario, count, rows=_MODE)
-    numbers, rates = posterior["numbers_at_age"][:1], mortality_apart_from_density(posterior)[:1]
+    future = Future.of(mode, fit.advice.settings, scenario, count)
+    numbers, rates = mode["numbers_at_age"][:1], mortality_apart_from_density(mode)[:1]
     future = replace(future, survivors=numbers[:, 0], recruits=numbers[:, :, 0])
     future = replace(future, mortality=future.mortality._make(np.zeros((4, 1))))
-    curves = posterior.idata["fitted"]["selectivity"].sel(statistic="median", gear=stock.fleets)
+    curves = fit.idata["fitted"]["selectivity"].sel(statistic="median", gear=stock.fleets)
     gaps = []
     for i, curve in enumerate(curves.values):
-        season = past_season(posterior, i).rows(_MODE)
+        season = past_season(mode, i)
         # A curve that changes by year is kept for the mode alone.
         curve = np.where(np.isnan(curve), season.schedules.selectivity, curve)
         season = replace(season, schedules=season.schedules._replace(selectivity=curve))
-        catch = season.outcome(numbers[:, i], posterior["fleet_fishing_mortality"][:1, i]).catch
+        catch = season.outcome(numbers[:, i], mode["fleet_fishing_mortality"][:1, i]).catch
         season = season.with_mortality(rates[:, i] * np.ones(len(stock.ages)))
         season = replace(season, allocation=catch / (catch.sum() or 1))
         year, future = replace(future, season=season, weight=weight[i]).step(catch=catch.sum())
-        gaps.append(year.outcome.spawning_biomass[0] / posterior["spawning_biomass"][0, i] - 1)
+        gaps.append(year.outcome.spawning_biomass[0] / mode["spawning_biomass"][0, i] - 1)
     return float(np.abs(gaps).max())
 
 
 def settled(fit: bh.Fit, f: NDArray | None = None, years: int = 300) -> Year:
     """Return the mode's last year under a constant F by fleet, with no noise."""
-    posterior = fit._posterior
-    mortality = "density_dependent" if density_effect(posterior) else "long_term"
+    mode = fit.results.point
+    mortality = "density_dependent" if density_effect(mode) else "long_term"
     scenario = Scenario(mortality=mortality, weights="long_term", noise=False)
-    future = Future.of(posterior, fit._advice.settings, scenario, years, rows=_MODE)
+    future = Future.of(mode, fit.advice.settings, scenario, years)
     for _ in range(years):
         year, future = future.step(f=np.zeros((1, len(fit.stock.fleets))) if f is None else f)
     return year
@@ -75,7 +74,8 @@ def _dynamics() -> str:
     rows = []
     for name, (source, model) in cases.items():
         fit = bh.assess(source, model, mode=True, draws=4)
-        advice, msy = fit._advice, fit._advice.msy
+        advice = fit.advice.point
+        msy = advice.msy if advice.has_msy else None
         gaps = [replay_error(fit), settled(fit).outcome.spawning_biomass[0] / advice.b0[0] - 1]
         gaps.append(
             settled(fit, msy.f[0] * msy.effort[:1]).catch[0] / msy.catch[0] - 1 if msy else np.nan
@@ -109,8 +109,8 @@ def _status(name: str, fit: bh.Fit) -> list[list[str]]:
 
 
 def _risk(name: str, fit: bh.Fit) -> list[object]:
-    outlook = Outlook(fit._advice)
-    catches = np.linspace(0, 3 * np.median(outlook.belief.biomass), 31)
+    outlook = RiskAnalysis(fit.advice)
+    catches = np.linspace(0, 3 * np.median(outlook.perceived.biomass), 31)
     risk = outlook.risk_table(catches.tolist())
     gaps = np.array([outlook.result(each).taken.sum(axis=1) / each - 1 for each in catches[1:]])
     reported = risk["probability_of_shortfall"].to_numpy()[1:]
@@ -128,8 +128,8 @@ def _risk(name: str, fit: bh.Fit) -> list[object]:
 def _cutoffs() -> str:
     rows = []
     for model in ("asm", "rasm", "herring"):
-        advice = bh.assess("haida-gwaii", model, mode=True, cutoff=10_700)._advice
-        cutoff = beside(0.25 * advice.simulated_b0[0], 10_700, 0.25)
+        advice = bh.assess("haida-gwaii", model, mode=True, cutoff=10_700).advice
+        cutoff = beside(0.25 * advice.point.simulated_b0[0], 10_700, 0.25)
         rows.append([f"`{model}`", cutoff, f"{advice.probability_below_cutoff:.1%}"])
     return table(
         ["Model", "Simulated cutoff (t), ours / published", "P(2001 run < 10,700 t)"], rows

@@ -93,7 +93,7 @@ def single_fit() -> str:
 
     planted = {"natural_mortality": {"distribution": "lognormal", "median": 0.1, "sd": 0.2}}
     own, other = (
-        conflicts(fit._posterior).set_index("parameter")
+        conflicts(fit.results).set_index("parameter")
         for fit in (base, bh.assess("haida-gwaii", priors=planted))
     )
     before, after = own.loc["base_natural_mortality"], other.loc["base_natural_mortality"]

@@ -16,11 +16,11 @@ from bayes_herring.advice.season import (
     take,
     with_weights_of,
 )
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
 from bayes_herring.model.mortality import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.model.stock_recruit import Curve
+from bayes_herring.results import Samples
 from bayes_herring.stock.windows import window
 
 HIGHEST_F = 20.0
@@ -44,13 +44,12 @@ class Renewal(NamedTuple):
     b0: NDArray
 
     @classmethod
-    def of(cls, posterior: Posterior) -> "Renewal | None":
+    def of(cls, samples: Samples) -> "Renewal | None":
         """Return the fit's curve, if it has one."""
-        names = ("steepness", "unfished_recruits", "unfished_spawning_biomass")
-        if not all(name in posterior for name in names):
+        steepness, r0 = samples.steepness, samples.unfished_recruits
+        if steepness is None or r0 is None or (b0 := samples.unfished_spawning_biomass) is None:
             return None
-        curve = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
-        return cls(curve, *(posterior[name] for name in names))
+        return cls(samples.model.curve, steepness, r0, b0)
 
     def recruits(self, spawning_biomass: NDArray) -> NDArray:
         """Return the mean recruits (millions) of each draw's parents (t)."""
@@ -65,14 +64,14 @@ class Renewal(NamedTuple):
 class Equilibrium:
     """Constant fishing with the last year's selectivities, at the reference weights and M."""
 
-    def __init__(self, posterior: Posterior, settings: AdviceSpec) -> None:
-        settings.check(posterior.stock)
-        self.renewal, self.rows = Renewal.of(posterior), posterior.rows
-        self.density = density_effect(posterior)
-        season = last_season(posterior, by_catch=settings.allocation == "catch")
-        season = with_weights_of(season, posterior, settings.weight_years)
-        self.season = season.with_mortality(reference_mortality(posterior, settings))
-        self.weight = mean_weight(posterior, settings.weight_years)
+    def __init__(self, samples: Samples, settings: AdviceSpec) -> None:
+        settings.check(samples.stock)
+        self.renewal, self.rows = Renewal.of(samples), samples.count
+        self.density = density_effect(samples)
+        season = last_season(samples, by_catch=settings.allocation == "catch")
+        season = with_weights_of(season, samples, settings.weight_years)
+        self.season = season.with_mortality(reference_mortality(samples, settings))
+        self.weight = mean_weight(samples, settings.weight_years)
 
     def at(self, f: NDArray, effort: NDArray | None = None, tolerance: float = 1e-7) -> Steady:
         """Return the equilibrium at each draw's total F; `effort` guesses the fleets' shares."""
@@ -195,31 +194,30 @@ def _accelerated(
     return shares / shares.sum(axis=1, keepdims=True), np.array([goal, gap])
 
 
-def mean_weight(posterior: Posterior, years: tuple[int, int] | None = None) -> NDArray:
+def mean_weight(samples: Samples, years: tuple[int, int] | None = None) -> NDArray:
     """Return the stock's mean weight at age (kg) over some years, by default all."""
-    weight = posterior.stock.values("weight")
-    return (weight[window(posterior.stock, years)] if years else weight).mean(axis=0)
+    weight = samples.stock.values("weight")
+    return (weight[window(samples.stock, years)] if years else weight).mean(axis=0)
 
 
-def reference_mortality(posterior: Posterior, settings: AdviceSpec) -> NDArray:
+def reference_mortality(samples: Samples, settings: AdviceSpec) -> NDArray:
     """Return the M per year, by draw and age, that the reference points assume."""
     if not settings.mortality_years:
-        return posterior["reference_mortality"]
-    years = window(posterior.stock, settings.mortality_years)
-    mean = mortality_apart_from_density(posterior)[:, years].mean(axis=1)
-    return mean * np.ones(len(posterior.stock.ages))
+        return samples.reference_mortality
+    years = window(samples.stock, settings.mortality_years)
+    mean = mortality_apart_from_density(samples)[:, years].mean(axis=1)
+    return mean * np.ones(len(samples.stock.ages))
 
 
-def density_effect(posterior: Posterior) -> DensityEffect | None:
+def density_effect(samples: Samples) -> DensityEffect | None:
     """Return how M depends on total biomass, if it was fitted so."""
-    if not all(name in posterior for name in DensityEffect._fields):
-        return None
-    return DensityEffect(*(posterior[name] for name in DensityEffect._fields))
+    found = samples.select(*DensityEffect._fields)
+    return DensityEffect(**found) if len(found) == len(DensityEffect._fields) else None
 
 
-def mortality_apart_from_density(posterior: Posterior) -> NDArray:
+def mortality_apart_from_density(samples: Samples) -> NDArray:
     """Return M by draw, year and age, as it would have been at the unfished biomass."""
-    mortality = natural_mortality(posterior)
-    if density := density_effect(posterior):
-        return mortality / density.factor(posterior["total_biomass"].T).T[..., None]
+    mortality = natural_mortality(samples)
+    if density := density_effect(samples):
+        return mortality / density.factor(samples.total_biomass.T).T[..., None]
     return mortality

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.advice.season import last_season
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
 from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.results import Samples
 
 RECRUITMENTS = ("poor", "average", "good")
 
@@ -26,22 +26,22 @@ class Forecast(NamedTuple):
     numbers: dict[str, NDArray]
 
 
-def forecast(posterior: Posterior, settings: AdviceSpec) -> Forecast:
+def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     """Carry the survivors to next spawning at the last year's M, with no fishing, and add recruits.
 
     Poor, average and good are the means of the lowest, middle and highest third of the past
     numbers at the first fished age. Younger fish are left out of the biomass.
     """
-    if "returning_biomass" in posterior:  # a method with its own forecast
-        returning, past = posterior["returning_biomass"], posterior["recruit_biomass"]
+    returning, past = samples.returning_biomass, samples.recruit_biomass
+    if returning is not None and past is not None:  # a method with its own forecast
         biomass = {name: returning + new for name, new in _means(_thirds(past)).items()}
         return Forecast(returning, biomass, returning[:, None] + past, {})
 
-    stock, season = posterior.stock, last_season(posterior)
+    stock, season = samples.stock, last_season(samples)
     age = stock.first_fished_age() - int(stock.ages[0])
-    survivors, past = posterior["survivors"], posterior["numbers_at_age"][:, :, age]
+    survivors, past = samples.survivors, samples.numbers_at_age[:, :, age]
     if settings.forecast == "iscam":
-        per_fish = posterior["forecast_weight"] * np.exp(-season.schedules.natural_mortality)
+        per_fish = samples.forecast_weight * np.exp(-season.schedules.natural_mortality)
         past = np.column_stack([past, survivors[:, age]]) if age else past
         third = len(stock.years) // 3
         classes = np.split(np.sort(past)[:, : len(stock.years)], [third + 1, 2 * third + 1], axis=1)
@@ -51,7 +51,7 @@ def forecast(posterior: Posterior, settings: AdviceSpec) -> Forecast:
     returning = dynamics.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
     each = dynamics.TONNES * per_fish[:, age]
     biomass, numbers = {}, {}
-    youngest = geometric_mean(posterior["recruitment"])
+    youngest = geometric_mean(samples.recruitment)
     for name, recruits in _means(classes).items():
         biomass[name], numbers[name] = returning + recruits * each, survivors.copy()
         numbers[name][:, 0] = youngest

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_herring._util.defaults import LIMIT
-from bayes_herring.advice.advice import ZONES, Advice
 from bayes_herring.advice.equilibrium import HIGHEST_F
 from bayes_herring.advice.references import reference
+from bayes_herring.advice.summary import ZONES, Advice
 from bayes_herring.inference.convergence import APART
 
 NO_B0 = (
@@ -18,16 +18,16 @@ NO_B0 = (
 
 def notes_on(advice: Advice) -> list[str]:
     """Return the notes made while fitting, and those that follow from the draws."""
-    notes = list(advice.posterior.record("notes"))
-    attempts = advice.posterior.record("diagnostics").get("attempts", [])
+    notes = advice.results.notes
+    attempts = advice.results.diagnostics.get("attempts", [])
     if any((each["max_rhat"] or 0) > APART for each in attempts[:-1]):
         notes.append(
             "In an earlier attempt the chains lay apart, so the posterior may have a second "
             "mode. Try other seeds, and narrower priors where they are flat."
         )
-    if advice.rule.needs_b0 and "unfished_spawning_biomass" not in advice.posterior:
+    if advice.rule.needs_b0 and not advice.has_b0:
         notes.append(f"{NO_B0} The rule's cutoff is a share of that.")
-    biomass = advice.posterior.centre(advice.posterior["spawning_biomass"][:, -1])
+    biomass = advice.central(lambda q: q.last_biomass)
     if not advice.rule.needs_b0 and 0 < advice.cutoff < biomass / 100:
         notes.append(
             f"The cutoff, {advice.cutoff:,.3g} t, is under 1% of the stock. A harvest rule is "
@@ -37,19 +37,19 @@ def notes_on(advice: Advice) -> list[str]:
 
 
 def _on_msy(advice: Advice) -> Iterator[str]:
-    posterior, stock = advice.posterior, advice.stock
-    if not (msy := advice.msy):
+    stock = advice.stock
+    if not advice.has_msy:
         return
-    if (share := posterior.probability(msy.f > 0.99 * HIGHEST_F)) > 0.05:
+    if (share := advice.probability(lambda q: q.msy.f > 0.99 * HIGHEST_F)) > 0.05:
         yield (
             f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
             "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
             "to a safe harvest."
         )
     limit = reference(advice, LIMIT, "limit").tonnes
-    healthy = ZONES["healthy"][0] * posterior.centre(msy.spawning_biomass)
-    risk = advice.chance(posterior["spawning_biomass"][:, -1], limit)
-    if advice.rule.canadian and healthy < posterior.centre(limit) and risk > 0.05:
+    healthy = ZONES["healthy"][0] * advice.central(lambda q: q.msy.spawning_biomass)
+    risk = advice.probability_below(lambda q: q.last_biomass, limit)
+    if advice.rule.canadian and healthy < advice.central(limit) and risk > 0.05:
         yield (
             f"The zones rest on BMSY, which is low: the healthy zone begins under {LIMIT}, "
             f"Canada's limit for herring. The probability that spawning biomass in "
@@ -65,9 +65,9 @@ def _on_msy(advice: Advice) -> Iterator[str]:
 
 
 def _on_shortfall(advice: Advice) -> Iterator[str]:
-    posterior, stock = advice.posterior, advice.stock
-    if "catch_shortfall" in posterior:
-        short = posterior.summarise(posterior["catch_shortfall"])["median"]
+    stock = advice.stock
+    if advice.results.draws.catch_shortfall is not None:
+        short = advice.results.central(lambda samples: samples["catch_shortfall"])
         catch = np.nansum(stock.catch(), axis=1)
         if years := stock.years[(short > 0.01 * catch) & (catch > 0)].tolist():
             yield (

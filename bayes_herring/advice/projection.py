@@ -23,10 +23,10 @@ from bayes_herring.advice.season import (
     take,
     with_weights_of,
 )
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
 from bayes_herring.model.mortality import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.results import Samples
 from bayes_herring.stock.windows import recent_years, window
 
 
@@ -87,7 +87,7 @@ class Future:
     @classmethod
     def of(
         cls,
-        posterior: Posterior,
+        samples: Samples,
         settings: AdviceSpec,
         scenario: Scenario,
         years: int,
@@ -95,14 +95,14 @@ class Future:
         rows: NDArray | None = None,
     ) -> "Future":
         """Return the start of the year after a fit's last, for all draws or for `rows`."""
-        stock, scenario = posterior.stock, scenario.resolved(posterior)
-        rows = np.arange(posterior.rows) if rows is None else rows
-        season, weight = _conditions(posterior, settings, scenario)
-        level, mortality = _mortality(posterior, settings, scenario)
+        stock, scenario = samples.stock, scenario.resolved(samples)
+        rows = np.arange(samples.count) if rows is None else rows
+        season, weight = _conditions(samples, settings, scenario)
+        level, mortality = _mortality(samples, settings, scenario)
         # A stream for each year, so that the first years do not depend on the horizon.
         streams = [np.random.default_rng([seed, year]) for year in range(years)]
         shocks = np.stack([each.standard_normal((len(rows), 2)) for each in streams], axis=1)
-        past = posterior["recruitment"][rows]
+        past = samples.recruitment[rows]
         past = past[:, window(stock, scenario.recruitment_years or tuple(stock.years[[0, -1]]))]
         recruits = np.ones((len(rows), years))
         if scenario.recruitment == "resample" and scenario.noise:
@@ -114,16 +114,16 @@ class Future:
             mean = past.mean(axis=1) if scenario.recruitment == "resample" else geometric_mean(past)
             recruits *= mean[:, None]
         born = np.arange(len(stock.years) - stock.ages[0], len(stock.years)).clip(0)
-        renewal = Renewal.of(posterior) if scenario.recruitment == "curve" else None
-        density = density_effect(posterior) if scenario.mortality == "density_dependent" else None
+        renewal = Renewal.of(samples) if scenario.recruitment == "curve" else None
+        density = density_effect(samples) if scenario.mortality == "density_dependent" else None
         return cls(
             season.with_mortality(level).rows(rows),
             np.tile(weight, (len(rows), 1)),
-            posterior["survivors"][rows],
-            posterior["spawning_biomass"][rows][:, born],
+            samples.survivors[rows],
+            samples.spawning_biomass[rows][:, born],
             take(renewal, rows),
             recruits,
-            take(_recruitment(posterior, scenario), rows),
+            take(_recruitment(samples, scenario), rows),
             take(mortality, rows),
             take(density, rows),
             shocks,
@@ -175,37 +175,36 @@ class Future:
 
 
 def _conditions(
-    posterior: Posterior, settings: AdviceSpec, scenario: Scenario
+    samples: Samples, settings: AdviceSpec, scenario: Scenario
 ) -> tuple[Season, NDArray]:
     by_catch = settings.allocation == "catch" or scenario.allocation is not None
-    season = last_season(posterior, by_catch)
-    shares = np.tile(scenario.shares(posterior.stock), (posterior.rows, 1))
+    season = last_season(samples, by_catch)
+    shares = np.tile(scenario.shares(samples.stock), (samples.count, 1))
     season = replace(season, allocation=shares)
     if scenario.weights == "recent" and not scenario.weight_years:
-        return season, posterior["forecast_weight"][0]
+        return season, samples.forecast_weight[0]
     years = scenario.weight_years or settings.weight_years
-    return with_weights_of(season, posterior, years), mean_weight(posterior, years)
+    return with_weights_of(season, samples, years), mean_weight(samples, years)
 
 
-def _recruitment(posterior: Posterior, scenario: Scenario) -> Wander:
-    zero = np.zeros(posterior.rows)
-    if scenario.recruitment != "curve" or not scenario.noise:
+def _recruitment(samples: Samples, scenario: Scenario) -> Wander:
+    zero = np.zeros(samples.count)
+    sd, rho = samples.recruitment_sd, samples.recruitment_autocorrelation
+    if scenario.recruitment != "curve" or not scenario.noise or sd is None:
         return Wander(zero, zero, zero, zero)
-    sd = posterior["recruitment_sd"]
-    if "recruitment_autocorrelation" not in posterior:
+    if rho is None or samples.recruitment_deviation is None:
         return Wander.stationary(zero, zero, sd)
-    last = posterior["recruitment_deviation"][:, -1] - sd**2 / 2
-    return Wander.stationary(last, posterior["recruitment_autocorrelation"], sd)
+    return Wander.stationary(samples.recruitment_deviation[:, -1] - sd**2 / 2, rho, sd)
 
 
 def _mortality(
-    posterior: Posterior, settings: AdviceSpec, scenario: Scenario
+    samples: Samples, settings: AdviceSpec, scenario: Scenario
 ) -> tuple[NDArray, Wander]:
     """Return a level of M by draw and age, and how M departs from it, as it did in each draw."""
-    stock, zero = posterior.stock, np.zeros(posterior.rows)
+    stock, zero = samples.stock, np.zeros(samples.count)
     dependent = scenario.mortality == "density_dependent"
-    past = mortality_apart_from_density(posterior) if dependent else natural_mortality(posterior)
-    level, wander = reference_mortality(posterior, settings), Wander(zero, zero, zero, zero)
+    past = mortality_apart_from_density(samples) if dependent else natural_mortality(samples)
+    level, wander = reference_mortality(samples, settings), Wander(zero, zero, zero, zero)
     if scenario.mortality == "recent":
         years = scenario.mortality_years or recent_years(stock, RECENT)
         level = past[:, window(stock, years)].mean(axis=1)

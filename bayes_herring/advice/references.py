@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.quantities import ManagementQuantities
+from bayes_herring.advice.summary import Advice, Quantity
 from bayes_herring.stock.windows import check_window, window
 
 _FORM = re.compile(
@@ -17,10 +18,10 @@ _FORM = re.compile(
 
 
 class Reference(NamedTuple):
-    """A spawning biomass in tonnes for each draw, and how it was stated."""
+    """A reference point as it was stated, and the function that gives its tonnes by draw."""
 
-    words: str
-    tonnes: NDArray
+    text: str
+    tonnes: Quantity
 
 
 def reference(advice: Advice, text: object, name: str) -> Reference:
@@ -31,26 +32,31 @@ def reference(advice: Advice, text: object, name: str) -> Reference:
             f"{name}: '{text}' is not a reference point. Write it like '0.3 B0', '0.8 BMSY', "
             "'0.75 mean 1975-1985' or '20000 t'."
         )
-    amount, posterior = float(found["amount"] or 1), advice.posterior
+    amount = float(found["amount"] or 1)
     if not amount:
         raise InputError(f"{name}: '{text}' is no biomass at all. Give more than 0.")
     if found["tonnes"]:
-        return Reference(f"{amount:,.0f} t", np.full(posterior.rows, amount))
+        return Reference(f"{amount:,.0f} t", lambda q: np.full(q.samples.count, amount))
     if found["basis"] == "b0":
-        return Reference(f"{amount:g} B0", amount * advice.unfished)
+        return Reference(f"{amount:g} B0", lambda q: amount * q.unfished)
     if found["basis"] == "bmsy":
-        if not advice.msy:
+        if not advice.has_msy:
             raise InputError(
                 f"{name}: this fit has no stock-recruit curve, and so no BMSY. "
-                "Give a share of B0, a multiple of the mean over some years, or tonnes."
+                "Give a proportion of B0, a multiple of the mean over some years, or tonnes."
             )
-        # A stock that cannot replace itself has no BMSY, and is never above it.
-        bmsy = np.where(advice.msy.spawning_biomass > 0, advice.msy.spawning_biomass, np.inf)
-        return Reference(f"{amount:g} BMSY", amount * bmsy)
+        return Reference(f"{amount:g} BMSY", lambda q: amount * _bmsy(q))
     years = int(found["first"]), int(found["last"])
     check_window(advice.stock, years, name)
-    spawning = posterior["spawning_biomass"][:, window(advice.stock, years)]
-    if np.isnan(spawning).all():
+    within = window(advice.stock, years)
+    if np.isnan(advice.results.draws.spawning_biomass[:, within]).all():
         raise InputError(f"{name}: this fit has no biomass in those years. Choose others.")
-    words = f"{amount:g} times the mean of {years[0]}-{years[1]}"
-    return Reference(words, amount * np.nanmean(spawning, axis=1))
+    return Reference(
+        f"{amount:g} times the mean of {years[0]}-{years[1]}",
+        lambda q: amount * np.nanmean(q.samples.spawning_biomass[:, within], axis=1),
+    )
+
+
+def _bmsy(q: ManagementQuantities) -> NDArray:
+    """Return BMSY; a stock that cannot replace itself has none, and is never above it."""
+    return np.where(q.msy.spawning_biomass > 0, q.msy.spawning_biomass, np.inf)

@@ -9,33 +9,34 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_herring._util.defaults import LIMIT, UPPER
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
 from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.quantities import ManagementQuantities
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.rules import ConstantF, HarvestRule
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season
-from bayes_herring.inference.posterior import STATISTICS, quantiles
+from bayes_herring.advice.summary import Advice, Quantity
 from bayes_herring.model import dynamics
+from bayes_herring.results import STATISTICS, summarise
 
 AppliedTo = Literal["draws", "medians"]
-TOLERANCE = 1e-6  # a catch that is short by more than this share is a shortfall
+TOLERANCE = 1e-6  # a catch that is short by more than this proportion is a shortfall
 
 
-class Basis(NamedTuple):
+class RuleReferencePoints(NamedTuple):
     """What a rule needs besides the stock, by draw: B0 in tonnes, and any target F."""
 
     b0: NDArray
     f: NDArray | None
 
     @classmethod
-    def of(cls, advice: Advice, rule: HarvestRule, rows: NDArray) -> "Basis":
-        """Return a rule's basis in some of a fit's draws."""
-        needed = isinstance(rule, ConstantF) and advice.has_dynamics
-        return cls(advice.b0_for(rule)[rows], advice.target(rule.f)[rows] if needed else None)  # type: ignore[attr-defined]
+    def of(cls, q: ManagementQuantities, rule: HarvestRule, rows: NDArray) -> "RuleReferencePoints":
+        """Return a rule's reference points in some of the draws."""
+        target = rule.target_f if q.samples.has_dynamics else None
+        return cls(q.b0_for(rule)[rows], None if target is None else q.target_f(target)[rows])
 
 
-class Belief(NamedTuple):
+class PerceivedStock(NamedTuple):
     """The stock to which a rule is applied, by draw: its forecast (t) and any millions at age."""
 
     biomass: NDArray
@@ -43,27 +44,36 @@ class Belief(NamedTuple):
     numbers: NDArray | None = None
 
     @classmethod
-    def of(cls, future: Future, error: NDArray | float = 1.0) -> "Belief":
+    def of(cls, future: Future, error: NDArray | float = 1.0) -> "PerceivedStock":
         """Return the coming year's stock, with every age multiplied by `error`."""
         season, numbers = future.opening()
         numbers = numbers * np.reshape(error, (-1, 1))
         return cls(season.prefishery(numbers), season, numbers)
 
-    def allowed(self, rule: HarvestRule, basis: Basis, applied_to: AppliedTo = "draws") -> NDArray:
+    def allowed(
+        self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
+    ) -> NDArray:
         """Return the rule's catch in each draw, or its one catch at the medians."""
         centre: Any = np.median if applied_to == "medians" else np.asarray
+        at_f = self.catch_at_f(points, applied_to)
+        return rule.catch(centre(self.biomass), centre(points.b0), at_f)
 
-        def at_f(_: object, multiple: float) -> NDArray:
-            return centre(self.season.catch_at(self.numbers, multiple * basis.f))  # type: ignore[union-attr,arg-type,operator]
+    def catch_at_f(self, points: RuleReferencePoints, applied_to: AppliedTo) -> CatchAtF | None:
+        """Return the catch, by draw or its median, as a function of a multiple of any target F."""
+        season, numbers, f = self.season, self.numbers, points.f
+        if season is None or numbers is None or f is None:
+            return None
+        centre: Any = np.median if applied_to == "medians" else np.asarray
+        return lambda multiple: centre(season.catch_at(numbers, multiple * f))
 
-        return rule.catch(centre(self.biomass), centre(basis.b0), None if basis.f is None else at_f)
-
-    def quota(self, rule: HarvestRule, basis: Basis, applied_to: AppliedTo = "draws") -> float:
+    def quota(
+        self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
+    ) -> float:
         """Return the one catch that is advised."""
-        return float(np.median(self.allowed(rule, basis, applied_to)))
+        return float(np.median(self.allowed(rule, points, applied_to)))
 
 
-class Result(NamedTuple):
+class CatchOutcome(NamedTuple):
     """What a catch does, by draw: tonnes taken by fleet, U, and the spawning biomass left."""
 
     taken: NDArray
@@ -71,7 +81,7 @@ class Result(NamedTuple):
     spawning_biomass: NDArray
 
 
-class Outlook:
+class RiskAnalysis:
     """A fit's future under one scenario, against a limit and an upper reference.
 
     All figures of the future are over the draws, which in a fit at the mode are Laplace's. A fit
@@ -95,71 +105,70 @@ class Outlook:
             reference(advice, limit, "limit"),
             reference(advice, upper, "upper"),
         )
-        posterior, scenario = advice.posterior, scenario or Scenario()
-        self.rows = np.arange(int(posterior.has_centre), posterior.rows)
+        samples, scenario = advice.results.draws, scenario or Scenario()
+        self.rows = np.arange(samples.count)
         self.future: Future | None = None
         if advice.has_dynamics:
-            if not posterior.has_intervals:
+            if not advice.results.has_intervals:
                 typical = scenario.recruitment or "geometric_mean"
                 scenario = scenario.model_copy(update={"recruitment": typical, "noise": False})
-            scenario = scenario.resolved(posterior)
-            self.future = Future.of(
-                posterior, advice.settings, scenario, years + 1, seed, self.rows
-            )
-            self.belief = Belief.of(self.future)
+            scenario = scenario.resolved(samples)
+            self.future = Future.of(samples, advice.settings, scenario, years + 1, seed)
+            self.perceived = PerceivedStock.of(self.future)
         else:
-            outcomes = advice.forecast.outcomes[self.rows]
-            self.rows, self.belief = self.rows.repeat(outcomes.shape[1]), Belief(outcomes.ravel())
+            outcomes = advice.draws.forecast.outcomes
+            self.rows, self.perceived = (
+                self.rows.repeat(outcomes.shape[1]),
+                PerceivedStock(outcomes.ravel()),
+            )
         self.scenario, self.uncertain = scenario, len(self.rows) > 1
-        self.cutoff = advice.rule.threshold(advice.b0_for(advice.rule)) + np.zeros(posterior.rows)
+        self.cutoff = advice.draws.cutoff(advice.rule)
 
     @cached_property
     def spawns_first(self) -> bool:
         """Whether the whole fishery comes after spawning, and so is felt only a year later."""
-        season, numbers = self.belief.season, self.belief.numbers
+        season, numbers = self.perceived.season, self.perceived.numbers
         if season is None or numbers is None:
             return False
         fished = season.outcome(numbers, season.allocation).spawning_biomass
-        return bool(np.allclose(fished, self.belief.biomass, rtol=1e-9))
+        return bool(np.allclose(fished, self.perceived.biomass, rtol=1e-9))
 
-    def basis(self, rule: HarvestRule) -> Basis:
-        """Return a rule's basis in these draws."""
-        return Basis.of(self.advice, rule, self.rows)
+    def reference_points(self, rule: HarvestRule) -> RuleReferencePoints:
+        """Return a rule's reference points in these draws."""
+        return RuleReferencePoints.of(self.advice.draws, rule, self.rows)
 
     def spread(self, values: NDArray) -> dict[str, float]:
         """Return the median and the 90% interval of something in the future."""
-        summary = quantiles(values, False)
-        summary[1:] = summary[1:] if self.uncertain else np.nan
-        return dict(zip(STATISTICS, summary.tolist(), strict=True))
+        return {name: float(value) for name, value in summarise(values).items()}
 
-    def share(self, happens: NDArray) -> float:
+    def probability(self, happens: NDArray) -> float:
         """Return the probability of something in the future."""
         return float(happens.mean()) if self.uncertain else np.nan
 
     def risks(self, spawning: NDArray) -> dict[str, float]:
         """Return the probability that a future spawning biomass is under each threshold."""
+        levels = {name: self._in_draws(level) for name, level in self._thresholds.items()}
         return {
             f"probability_below_{name}": np.nan
             if np.isnan(level).all()
-            else self.share(spawning < level[self.rows])
-            for name, level in self._thresholds.items()
+            else self.probability(spawning < level)
+            for name, level in levels.items()
         }
 
-    def result(self, catch: float) -> Result:
+    def result(self, catch: float) -> CatchOutcome:
         """Return what a catch next year does to the first spawning that feels it."""
         if self.future is None:
-            biomass = self.belief.biomass
+            biomass = self.perceived.biomass
             taken = np.minimum(catch, biomass)
             by_fleet = taken[:, None] * self.scenario.shares(self.stock)
-            return Result(by_fleet, taken / np.maximum(biomass, 1e-300), biomass - taken)
+            return CatchOutcome(by_fleet, taken / np.maximum(biomass, 1e-300), biomass - taken)
         year, later = self.future.step(catch=catch)
         felt = later.step(catch=0.0)[0] if self.spawns_first else year
-        return Result(year.outcome.catch, year.harvest_rate, felt.outcome.spawning_biomass)
+        return CatchOutcome(year.outcome.catch, year.harvest_rate, felt.outcome.spawning_biomass)
 
     def status(self) -> pd.DataFrame:
         """Return the reference points, and the stock against them now and, unfished, next year."""
-        advice, posterior, now = self.advice, self.advice.posterior, self.first_year - 1
-        spawning, rows = posterior["spawning_biomass"][:, -1], []
+        advice, now, rows = self.advice, self.first_year - 1, []
 
         def add(quantity: str, year: int | None, **figures: Any) -> None:
             rows.append(
@@ -167,15 +176,17 @@ class Outlook:
             )
 
         levels = {name: self._thresholds[name] for name in ("limit", "upper", "cutoff")}
-        for name, level in ({"unfished_spawning_biomass": advice.unfished} | levels).items():
-            add(name, None, **posterior.summarise(level))
-        add("spawning_biomass", now, **posterior.summarise(spawning))
-        add("depletion", now, **posterior.summarise(spawning / advice.unfished))
+        add("unfished_spawning_biomass", None, **advice.summarise(lambda q: q.unfished))
         for name, level in levels.items():
-            add(f"probability_below_{name}", now, probability=advice.chance(spawning, level))
-        biomass, risks = self.belief.biomass, self.risks(self.belief.biomass)
+            add(name, None, **advice.summarise(level))
+        add("spawning_biomass", now, **advice.summarise(lambda q: q.last_biomass))
+        add("depletion", now, **advice.summarise(lambda q: q.last_biomass / q.unfished))
+        for name, level in levels.items():
+            below = advice.probability_below(lambda q: q.last_biomass, level)
+            add(f"probability_below_{name}", now, probability=below)
+        biomass, risks = self.perceived.biomass, self.risks(self.perceived.biomass)
         add("spawning_biomass", now + 1, **self.spread(biomass))
-        add("depletion", now + 1, **self.spread(biomass / advice.unfished[self.rows]))
+        add("depletion", now + 1, **self.spread(biomass / advice.draws.unfished[self.rows]))
         for name in (f"probability_below_{name}" for name in levels):
             add(name, now + 1, probability=risks[name])
         for name, part in self._age_groups().items():
@@ -190,14 +201,16 @@ class Outlook:
         """Return each rule's catch, applied both ways, and the risks of taking that catch."""
         rows = []
         for name, rule in rules.items():
-            basis = self.basis(rule)
+            points = self.reference_points(rule)
             for way in ("draws", "medians"):
-                allowed = self.belief.allowed(rule, basis, way)
-                biomass = self.belief.biomass if way == "draws" else np.median(self.belief.biomass)
+                allowed = self.perceived.allowed(rule, points, way)
+                biomass = (
+                    self.perceived.biomass if way == "draws" else np.median(self.perceived.biomass)
+                )
                 spread = (
                     self.spread(allowed) if way == "draws" else dict.fromkeys(STATISTICS, np.nan)
                 )
-                catch = self.belief.quota(rule, basis, way)
+                catch = self.perceived.quota(rule, points, way)
                 rows.append(
                     {"rule": name, "applied_to": way, "catch": catch}
                     | {"catch_lower": spread["lower"], "catch_upper": spread["upper"]}
@@ -208,8 +221,8 @@ class Outlook:
 
     def catch_options(self) -> list[float]:
         """Return round catches from nothing to about a third of the forecast, or the rule's."""
-        advised = self.belief.quota(self.advice.rule, self.basis(self.advice.rule))
-        top = max(0.3 * float(np.median(self.belief.biomass)), advised, 1e-6)
+        advised = self.perceived.quota(self.advice.rule, self.reference_points(self.advice.rule))
+        top = max(0.3 * float(np.median(self.perceived.biomass)), advised, 1e-6)
         unit = 10.0 ** np.floor(np.log10(top / 12))
         step = next(each * unit for each in (1, 2, 2.5, 5, 10) if 12 * each * unit >= top)
         return (step * np.arange(np.ceil(top / step) + 1)).tolist()
@@ -220,9 +233,9 @@ class Outlook:
         Next year's catch is the advised one in every draw, since a quota is one number.
         """
         assert self.future is not None
-        future, basis, series, risks = self.future, self.basis(rule), [], []
+        future, points, series, risks = self.future, self.reference_points(rule), [], []
         for when in range(self.first_year, self.first_year + self.years):
-            asked: Any = Belief.of(future).allowed(rule, basis, applied_to)
+            asked: Any = PerceivedStock.of(future).allowed(rule, points, applied_to)
             asked = np.median(asked) if when == self.first_year else asked
             year, future = future.step(catch=asked)
             for name, values in self._quantities(year).items():
@@ -239,10 +252,17 @@ class Outlook:
             applied_to=applied_to
         )
 
-    @cached_property
-    def _thresholds(self) -> dict[str, NDArray]:
-        levels = {"limit": self.limit.tonnes, "upper": self.upper.tonnes}
-        return levels | {"0.6_b0": 0.6 * self.advice.unfished, "cutoff": self.cutoff}
+    @property
+    def _thresholds(self) -> dict[str, Quantity]:
+        return {
+            "limit": self.limit.tonnes,
+            "upper": self.upper.tonnes,
+            "0.6_b0": lambda q: 0.6 * q.unfished,
+            "cutoff": lambda q: q.cutoff(self.advice.rule),
+        }
+
+    def _in_draws(self, quantity: Quantity) -> NDArray:
+        return quantity(self.advice.draws)[self.rows]
 
     def _consequences(self, catch: float) -> dict[str, Any]:
         taken, rate, spawning = self.result(catch)
@@ -252,10 +272,10 @@ class Outlook:
             "catch": catch,
             "spawning_year": self.first_year + self.spawns_first,
             "spawning_biomass": self.spread(spawning)["median"],
-            "ratio_to_limit": self.spread(spawning / self.limit.tonnes[self.rows])["median"],
+            "ratio_to_limit": self.spread(spawning / self._in_draws(self.limit.tonnes))["median"],
             **self.risks(spawning),
             "harvest_rate": self.spread(rate)["median"],
-            **{f"probability_rate_above_{u}": self.share(rate > u) for u in (0.1, 0.2)},
+            **{f"probability_rate_above_{u}": self.probability(rate > u) for u in (0.1, 0.2)},
             "catch_taken": float(np.median(total)),
             **self._shortfall(catch, total),
             **{f"taken_by_{fleet}": tonnes for fleet, tonnes in by_fleet},
@@ -263,15 +283,18 @@ class Outlook:
 
     def _shortfall(self, asked: NDArray | float, taken: NDArray) -> dict[str, float]:
         short = np.where(taken < (1 - TOLERANCE) * asked, asked - taken, 0.0)
-        return {"probability_of_shortfall": self.share(short > 0), "mean_shortfall": short.mean()}
+        return {
+            "probability_of_shortfall": self.probability(short > 0),
+            "mean_shortfall": short.mean(),
+        }
 
     def _quantities(self, year: Year) -> dict[str, NDArray]:
         fished = self.stock.ages >= self.stock.first_fished_age()
         spawning = year.outcome.spawning_biomass
         return {
             "spawning_biomass": spawning,
-            "depletion": spawning / self.advice.unfished[self.rows],
-            "ratio_to_limit": spawning / self.limit.tonnes[self.rows],
+            "depletion": spawning / self.advice.draws.unfished[self.rows],
+            "ratio_to_limit": spawning / self._in_draws(self.limit.tonnes),
             "catch": year.catch,
             "harvest_rate": year.harvest_rate,
             "fishing_mortality": year.outcome.f.sum(axis=1),
@@ -282,8 +305,8 @@ class Outlook:
     def _age_groups(self) -> dict[str, NDArray]:
         """Return the forecast's tonnes of recruits, and of older fish."""
         season, numbers, age = (
-            self.belief.season,
-            self.belief.numbers,
+            self.perceived.season,
+            self.perceived.numbers,
             self.stock.first_fished_age(),
         )
         if season is None or numbers is None:

@@ -6,10 +6,8 @@ from typing import Any
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import read_toml
-from bayes_herring.advice.rules import (
+from bayes_herring.advice.harvest_rules import (
     HarvestRule,
-    HockeyStick,
-    MinimumEscapement,
     OwnFunction,
     name_of,
 )
@@ -85,9 +83,8 @@ def adjusted(
     """Return a rule with another rate, or another cutoff in tonnes or as a share of B0."""
     if cutoff is not None and cutoff_share is not None:
         raise InputError("Give the cutoff in tonnes or as a share of B0, not both.")
-    level = "escapement" if isinstance(rule, MinimumEscapement) else "cutoff"
-    share = "lower" if isinstance(rule, HockeyStick) else f"{level}_share"
-    changes = {"rate": harvest_rate, level: cutoff, share: cutoff_share}
+    level, proportion = rule.cutoff_settings
+    changes = {"rate": harvest_rate, level: cutoff, proportion: cutoff_share}
     changes = {name: value for name, value in changes.items() if value is not None}
     table = rule.model_dump()
     for name in changes.keys() - table.keys():

@@ -11,17 +11,17 @@ from bayes_herring.advice.equilibrium import (
     Renewal,
     density_effect,
 )
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model.component import Settings
+from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import Years, check_window, recent_years
 
 RECENT = 5  # years
 
 
-def has_curve(posterior: Posterior) -> bool:
+def has_curve(samples: Samples) -> bool:
     """Return whether future recruits can be drawn around a stock-recruit curve."""
-    return Renewal.of(posterior) is not None and "recruitment_sd" in posterior
+    return Renewal.of(samples) is not None and samples.recruitment_sd is not None
 
 
 class Scenario(Settings):
@@ -43,11 +43,11 @@ class Scenario(Settings):
     allocation: dict[str, NonNegativeFloat] | None = None
     noise: bool = True
 
-    def resolved(self, posterior: Posterior) -> "Scenario":
+    def resolved(self, samples: Samples) -> "Scenario":
         """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
-        stock = posterior.stock
-        curve = has_curve(posterior)
-        density = density_effect(posterior) is not None
+        stock = samples.stock
+        curve = has_curve(samples)
+        density = density_effect(samples) is not None
         recruitment = self.recruitment or (
             "curve" if curve and not self.recruitment_years else "resample"
         )

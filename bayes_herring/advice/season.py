@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics
 from bayes_herring.model.population import Population
 from bayes_herring.model.state import Fate, Schedules
+from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import window
 
@@ -150,76 +150,71 @@ def rebalanced(effort: NDArray, allocation: NDArray, landed: NDArray) -> NDArray
     return needed / needed.sum(axis=1, keepdims=True)
 
 
-def has_dynamics(posterior: Posterior) -> bool:
-    """Return whether a fit has the numbers, M and selectivity with which to go on a year."""
-    return all(name in posterior for name in ("survivors", "natural_mortality", "selectivity"))
-
-
-def last_season(posterior: Posterior, by_catch: bool = True) -> Season:
+def last_season(samples: Samples, by_catch: bool = True) -> Season:
     """Return next year's conditions: the last M, selectivity and maturity, and recent weights."""
-    stock, spec = posterior.stock, posterior.record("spec")
-    shape = (posterior.rows, len(stock.ages))
-    mortality = natural_mortality(posterior)[:, -1] * np.ones(shape)
-    timing = (posterior[f"{rate}_before_spawning"] for rate in "mf")
-    schedules = Schedules(mortality, _selectivity(posterior, _RECENT), *timing)
-    if "availability" in posterior:
-        schedules = schedules._replace(availability=posterior["availability"][:, -1])
+    stock, model = samples.stock, samples.model
+    shape = (samples.count, len(stock.ages))
+    mortality = natural_mortality(samples)[:, -1] * np.ones(shape)
+    timing = samples.m_before_spawning, samples.f_before_spawning
+    schedules = Schedules(mortality, _selectivity(samples, _RECENT), *timing)
+    if samples.availability is not None:
+        schedules = schedules._replace(availability=samples.availability[:, -1])
     catch_weight = stock.values("catch_weight", fill=stock.values("weight"))
     return Season(
-        Population.choose(spec["population"]),
+        model.population,
         stock,
         schedules,
-        posterior["forecast_weight"] * posterior["maturity"][:, -1],
-        np.broadcast_to(catch_weight[-spec["growth"]["recent_years"] :].mean(axis=0), shape),
-        np.tile(stock.allocation(), (posterior.rows, 1)),
+        samples.forecast_weight * samples.maturity[:, -1],
+        np.broadcast_to(model.growth.next_year(catch_weight), shape),
+        np.tile(stock.allocation(), (samples.count, 1)),
         by_catch,
-        stock.about.plus_group or not ("method" in spec or spec["population"]["form"] in _COHORTS),
+        stock.about.plus_group or not (model.is_classical or model.population.form in _COHORTS),
     )
 
 
-def with_weights_of(season: Season, posterior: Posterior, years: tuple[int, int] | None) -> Season:
+def with_weights_of(season: Season, samples: Samples, years: tuple[int, int] | None) -> Season:
     """Return a season with the mean weights and maturity of some years, by default those of B0."""
-    fecundity, catch_weight = posterior["reference_fecundity"], posterior["reference_catch_weight"]
+    fecundity, catch_weight = samples.reference_fecundity, samples.reference_catch_weight
     if years:
-        stock = posterior.stock
+        stock = samples.stock
         within, weight = window(stock, years), stock.values("weight")
-        fecundity = (posterior["maturity"][:, within] * weight[within]).mean(axis=1)
+        fecundity = (samples.maturity[:, within] * weight[within]).mean(axis=1)
         mean = stock.values("catch_weight", fill=weight)[within].mean(axis=0)
         catch_weight = np.broadcast_to(mean, fecundity.shape)
     return replace(season, fecundity=fecundity, catch_weight=catch_weight)
 
 
-def past_season(posterior: Posterior, year: int) -> Season:
+def past_season(samples: Samples, year: int) -> Season:
     """Return the conditions of the fitted year at a position.
 
     A fit keeps only its last selectivity, unless it has one fleet and reports F at age.
     """
-    stock, season = posterior.stock, last_season(posterior)
+    stock, season = samples.stock, last_season(samples)
     ones, schedules = np.ones(season.fecundity.shape), season.schedules
-    if posterior.record("spec").get("spawning_time") is None:
+    if samples.model.spawning_time is None:
         for name in ("m_before_spawning", "f_before_spawning"):
             if name in stock.data:
                 schedules = schedules._replace(**{name: stock.values(name)[year] * ones})
-    if "availability" in posterior:
-        schedules = schedules._replace(availability=posterior["availability"][:, year])
-    pattern = _selectivity(posterior, [year])
+    if samples.availability is not None:
+        schedules = schedules._replace(availability=samples.availability[:, year])
+    pattern = _selectivity(samples, [year])
     season = replace(season, schedules=schedules._replace(selectivity=pattern))
-    season = season.with_mortality(natural_mortality(posterior)[:, year] * ones)
-    return with_weights_of(season, posterior, (stock.years[year], stock.years[year]))
+    season = season.with_mortality(natural_mortality(samples)[:, year] * ones)
+    return with_weights_of(season, samples, (stock.years[year], stock.years[year]))
 
 
-def natural_mortality(posterior: Posterior) -> NDArray:
+def natural_mortality(samples: Samples) -> NDArray:
     """Return M per year by draw, year and age; the last axis has length 1 if ages are alike."""
-    if "natural_mortality_at_age" in posterior:
-        return posterior["natural_mortality_at_age"]
-    return posterior["natural_mortality"][..., None]
+    if samples.natural_mortality_at_age is not None:
+        return samples.natural_mortality_at_age
+    return samples.natural_mortality[..., None]
 
 
-def _selectivity(posterior: Posterior, years: Any) -> NDArray:
+def _selectivity(samples: Samples, years: Any) -> NDArray:
     """Return the pattern of F at age in some years, where it is kept, or else the last one."""
-    last = posterior["selectivity"]
-    if "fishing_mortality_at_age" not in posterior or last.shape[1] > 1:
+    last = samples.selectivity
+    if samples.fishing_mortality_at_age is None or last.shape[1] > 1:
         return last
-    at_age = posterior["fishing_mortality_at_age"][:, years].sum(axis=1)
-    level = posterior["fishing_mortality"][:, years].sum(axis=1)[:, None, None]
+    at_age = samples.fishing_mortality_at_age[:, years].sum(axis=1)
+    level = samples.fishing_mortality[:, years].sum(axis=1)[:, None, None]
     return np.where(level > 0, at_age[:, None] / np.maximum(level, _TINY), last)

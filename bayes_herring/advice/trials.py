@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection import Future, Year
-from bayes_herring.advice.risk import TOLERANCE, Basis, Belief
-from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.advice.risk import TOLERANCE, PerceivedStock, RuleReferencePoints
 from bayes_herring.model.component import Settings
 
 Paths = dict[str, NDArray]  # tonnes by replicate and year: asked, catch, spawning_biomass, ...
@@ -45,12 +45,12 @@ class Procedure(NamedTuple):
     """A rule, with the real assessment's view of next year, which sets the first catch."""
 
     rule: HarvestRule
-    belief: Belief
-    basis: Basis
+    perceived: PerceivedStock
+    basis: RuleReferencePoints
 
     def first_catch(self) -> float:
         """Return the catch that is advised for next year."""
-        return self.belief.quota(self.rule, self.basis)
+        return self.perceived.quota(self.rule, self.basis)
 
 
 def paths_of(years: Sequence[Year], asked: Sequence[Any], forecast: Sequence[Any]) -> Paths:
@@ -66,23 +66,23 @@ def paths_of(years: Sequence[Year], asked: Sequence[Any], forecast: Sequence[Any
     return {n: np.column_stack([np.broadcast_to(x, size) for x in s]) for n, s in series.items()}
 
 
-def screen(procedure: Procedure, world: World, basis: Basis, error: Error) -> Paths:
+def screen(procedure: Procedure, world: World, basis: RuleReferencePoints, error: Error) -> Paths:
     """Run a rule that sees the true stock times an autocorrelated error, and the true B0.
 
     The error starts from the real assessment's: too high where a replicate's stock is small.
     """
     future, rho = world.future, error.autocorrelation
-    smallness = -np.log(np.maximum(Belief.of(future).biomass, 1e-300))
+    smallness = -np.log(np.maximum(PerceivedStock.of(future).biomass, 1e-300))
     spread = smallness.std()
     z = (smallness - smallness.mean()) / spread if spread > 1e-9 else world.noise[:, 0]
     asked: list[Any] = [procedure.first_catch()]
-    forecast, years = [np.median(procedure.belief.biomass)], []
+    forecast, years = [np.median(procedure.perceived.biomass)], []
     for i, noise in enumerate(world.noise.T):
         if i:
             z = rho * z + np.sqrt(1 - rho**2) * noise
-            belief = Belief.of(future, np.exp(error.bias + error.sd * z))
-            asked.append(belief.allowed(procedure.rule, basis))
-            forecast.append(belief.biomass)
+            perceived = PerceivedStock.of(future, np.exp(error.bias + error.sd * z))
+            asked.append(perceived.allowed(procedure.rule, basis))
+            forecast.append(perceived.biomass)
         year, future = future.step(catch=asked[-1])
         years.append(year)
     return paths_of(years, asked, forecast)
@@ -119,13 +119,6 @@ def realised_error(trials: Sequence[Paths]) -> Error | None:
     rho = np.nanmean(centred[:, 1:] * centred[:, :-1]) / variance
     bias, sd = np.clip([np.nanmean(logs), variance**0.5], -3, 3)
     return Error(bias=bias, sd=sd, autocorrelation=np.clip(rho, -1, 1))
-
-
-def dial(rule: HarvestRule) -> tuple[str, NDArray] | None:
-    """Return the setting that says how hard a rule fishes, and the values to try, if it has one."""
-    if isinstance(rule, ConstantF):
-        return "multiple", np.arange(101) / 20
-    return ("rate", np.arange(101) / 100) if "rate" in type(rule).model_fields else None
 
 
 def highest(values: NDArray, meets: Callable[[float], bool]) -> float:

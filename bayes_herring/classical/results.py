@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from bayes_herring.inference.convergence import without_chains
 from bayes_herring.inference.options import Sampling
-from bayes_herring.inference.posterior import STATISTICS, assemble_tree
 from bayes_herring.model import Spec
+from bayes_herring.results import STATISTICS
+from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
 

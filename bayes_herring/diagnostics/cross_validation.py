@@ -11,28 +11,28 @@ from scipy.special import logsumexp, softmax
 
 from bayes_herring.diagnostics.importance import smoothed
 from bayes_herring.diagnostics.replay import TOTAL_CATCH, flat_draws
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Spec
 from bayes_herring.model.builder import Builder
+from bayes_herring.results import Results
 
 _COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes
 
 
-def leave_one_out(posterior: Posterior) -> pd.DataFrame:
+def leave_one_out(results: Results) -> pd.DataFrame:
     """Return the log predictive density of each index value and age sample, left out in turn.
 
     Where a data set has a weight, that much of an observation is removed and all of it is scored.
     """
-    if "log_likelihood" not in posterior.idata:
+    if "log_likelihood" not in results.idata:
         return pd.DataFrame()
-    terms, tables = flat_draws(posterior.idata["log_likelihood"]), []
-    penalties: Any = posterior.idata.children.get("log_data_penalty", {})
-    weights = posterior.record("spec")["data_weights"]
-    for name, (kind, _) in posterior.record("data_sets").items():
+    terms, tables = flat_draws(results.idata["log_likelihood"]), []
+    penalties: Any = results.idata.children.get("log_data_penalty", {})
+    weights = results.model.data_weights
+    for name, (kind, _) in results.data_sets.items():
         if kind in TOTAL_CATCH or name not in terms:
             continue
         weighted = f"{name}_weighting" in penalties
-        power, rows = weights.get(name, weights.get(kind)) if weighted else 1.0, []
+        power, rows = weights.get(name, weights.get(kind, 1.0)) if weighted else 1.0, []
         logs = terms[name].values
         for column in logs.reshape(*logs.shape[:2], -1).sum(axis=-1).T:
             found = smoothed(-power * column)
@@ -64,13 +64,13 @@ def stacking_weights(elpd: NDArray) -> NDArray:
     return found / found.sum()
 
 
-def information(posterior: Posterior) -> dict[str, float]:
+def information(results: Results) -> dict[str, float]:
     """Return the data's log likelihood at the mode, the counts, and AICc; nothing with no mode."""
-    checks, tree = posterior.record("diagnostics"), posterior.idata
+    checks, tree = results.diagnostics, results.idata
     if not checks.get("mode_found") or "data_sets" not in tree.attrs:
         return {}
     mode, count = tree["mode"].dataset, 0
-    for name, (kind, gear) in posterior.record("data_sets").items():
+    for name, (kind, gear) in results.data_sets.items():
         if (residuals := "age_residual" if kind == "ages" else f"{kind}_residual") in tree[
             "fitted"
         ]:
@@ -83,11 +83,11 @@ def information(posterior: Posterior) -> dict[str, float]:
     return {"log_likelihood": total, "parameters": size, "observations": count, "aicc": aicc}
 
 
-def scales(posterior: Posterior, spec: Spec) -> dict[str, dict[str, Any]]:
+def scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]:
     """Return for each data set all that must agree for two fits' likelihoods to be compared."""
-    builder, found = Builder(posterior.stock, spec), {}
-    observed = posterior.idata["observed_data"]
-    for name, (kind, gear) in posterior.record("data_sets").items():
+    builder, found = Builder(results.stock, spec), {}
+    observed = results.idata["observed_data"]
+    for name, (kind, gear) in results.data_sets.items():
         family = "ages" if kind == "ages" else "catch" if kind.startswith("catch") else "index"
         form, sizes = builder.choice(family, gear), np.zeros(0)
         if name not in observed:
@@ -96,12 +96,12 @@ def scales(posterior: Posterior, spec: Spec) -> dict[str, dict[str, Any]]:
             measure = "a density"
         elif form.form in _COUNTS:
             measure = "a probability of counts"
-            sizes = form.sizes(builder, gear, form.fitted_bins(posterior.stock, gear))
+            sizes = form.sizes(builder, gear, form.fitted_bins(results.stock, gear))
         else:
             measure = f"the density '{form.form}'"
         values = observed[name].values if name in observed else np.zeros(0)
         if name not in observed and kind == "ages":
-            values = form.fitted_bins(posterior.stock, gear).observed
+            values = form.fitted_bins(results.stock, gear).observed
         found[name] = {
             "kind": kind,
             "pointwise": name in observed,

@@ -7,8 +7,8 @@ from scipy.special import logsumexp
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.replay import Replay, flat_draws
-from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import Spec
+from bayes_herring.results import summarise
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import INDEX_TABLES, SAMPLE_TABLES
 
@@ -64,7 +64,7 @@ def forecast_indices(
     for name, rows in replay.simulate(tables, draws, rng).items():
         table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]
         joint = logsumexp(values[name]) - np.log(len(rows)) + np.log(table["observed"]).sum()
-        summary = dict(zip(STATISTICS, quantiles(rows, False), strict=True))
+        summary = summarise(rows)
         forecasts.append(table.assign(**summary, log_score=joint / len(table)))
     return pd.concat(forecasts, ignore_index=True).dropna(subset="naive")
 

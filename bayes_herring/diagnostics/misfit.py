@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from bayes_herring.inference.posterior import Posterior
+from bayes_herring.results import Results
 
 _KINDS = ("index", "index_at_age", "prerecruit_index", "catch_at_age", "ages")
 
 
-def misfit(posterior: Posterior) -> pd.DataFrame:
+def misfit(results: Results) -> pd.DataFrame:
     """Return each data set's sum of squared log residuals; for ages, of differences in shares."""
-    stock, fitted, rows = posterior.stock, posterior.idata["fitted"], []
+    stock, fitted, rows = results.stock, results.idata["fitted"], []
     for kind in (each for each in _KINDS if each in fitted and each in stock.data):
         for gear in stock.data[kind][stock.data[kind].dims[1]].values:
             expected = fitted[kind].sel(statistic="median", gear=gear).values

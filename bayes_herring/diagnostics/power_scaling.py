@@ -7,26 +7,16 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import ndtr, softmax
 
-from bayes_herring.advice.advice import Advice
-from bayes_herring.advice.season import last_season
+from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.importance import smoothed, weighted_quantiles
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior
+from bayes_herring.results import Results
 
 SENSITIVE = 0.05  # ArviZ's threshold
 CONFLICT = 2.0  # standard deviations
 _NEAR, _FAR = (0.99, 1.01), (0.8, 1.25)  # powers: for the derivative, and for medians
 # Where the data barely narrow a prior, Monte Carlo error would otherwise pass for conflict.
 _LEAST_NARROWING = 0.05
-
-
-def harvest_by_draw(advice: Advice, recruitment: str) -> NDArray:
-    """Return the catch (t) that the rule would allow if each draw were the truth."""
-    at_f = None
-    if advice.has_dynamics:
-        season = last_season(advice.posterior, advice.settings.allocation == "catch")
-        at_f = advice.catch_at_f(season, advice.forecast.numbers[recruitment])
-    return advice.rule.catch(advice.forecast.biomass[recruitment], advice.b0_for(advice.rule), at_f)
 
 
 def power_scaling(advice: Advice) -> pd.DataFrame:
@@ -37,16 +27,15 @@ def power_scaling(advice: Advice) -> pd.DataFrame:
     """
     from arviz_stats.base import array_stats
 
-    posterior = advice.posterior
-    quantities = {"spawning_biomass": posterior["spawning_biomass"][:, -1]}
-    if "unfished_spawning_biomass" in posterior:
-        depletion = quantities["spawning_biomass"] / advice.b0
-        quantities = {"unfished_spawning_biomass": advice.b0, **quantities, "depletion": depletion}
-    quantities["forecast_biomass"] = advice.forecast.biomass["average"]
-    quantities["harvest"] = harvest_by_draw(advice, "average")
+    results, draws = advice.results, advice.draws
+    status = draws.status()
+    order = ("unfished_spawning_biomass", "spawning_biomass", "depletion")
+    quantities = {name: status[name] for name in order if name in status}
+    quantities["forecast_biomass"] = draws.forecast.biomass["average"]
+    quantities["harvest"] = draws.harvest(advice.rule, "average")
 
     rows = []
-    for kind, component, logs in _components(posterior):
+    for kind, component, logs in _components(results):
         far = {power: smoothed((power - 1) * logs.ravel()) for power in _FAR}
         for quantity, values in quantities.items():
             row: dict[str, object] = {"kind": kind, "component": component, "quantity": quantity}
@@ -67,18 +56,18 @@ def power_scaling(advice: Advice) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def conflicts(posterior: Posterior) -> pd.DataFrame:
+def conflicts(results: Results) -> pd.DataFrame:
     """Return, for each parameter, whether its prior and the data pull apart.
 
     `surprise` is how far the data's value lies from the prior's, in s.d. of their difference.
     """
-    logs = {name: values for _, name, values in _components(posterior)}
+    logs = {name: values for _, name, values in _components(results)}
     scores, rows = np.linspace(-7, 7, 1401), []
-    for name, use in posterior.record("priors").items():
-        if name not in logs or "all data" not in logs:
+    for name, use in results.parameters.items():
+        if name not in logs or "all data" not in logs or not isinstance(use.prior, Prior):
             continue
-        prior, draws = Prior(**use["prior"]), posterior[name].reshape(posterior.rows, -1)
-        grid = prior.quantiles(ndtr(scores)) * use["relative_to"]
+        prior, draws = use.prior, results.draws[name].reshape(results.draws.count, -1)
+        grid = prior.quantiles(ndtr(scores)) * use.relative_to
         # On this scale the prior is a standard normal. Of several values, the worst is shown.
         normal = np.interp(draws, grid, scores)
         surprise = normal.mean(axis=0) / np.sqrt(
@@ -110,24 +99,24 @@ def _sensitivity(values: NDArray, logs: NDArray) -> float:
     return float(np.nan_to_num(found))
 
 
-def _components(posterior: Posterior) -> Iterator[tuple[str, str, NDArray]]:
+def _components(results: Results) -> Iterator[tuple[str, str, NDArray]]:
     """Yield the kind, name and log density by chain and draw of all that is not flat.
 
     A `process` is the density of annual deviations, which are not counted among all priors.
     """
 
     def totals(group: str) -> dict[str, NDArray]:
-        terms = posterior.idata[group].data_vars.items() if group in posterior.idata else ()
+        terms = results.idata[group].data_vars.items() if group in results.idata else ()
         return {str(n): each.values.reshape(*each.shape[:2], -1).sum(axis=-1) for n, each in terms}
 
     process, data = totals("log_prior"), totals("log_likelihood")
     priors = {
         name: process.pop(term)
-        for name, use in posterior.record("priors").items()
-        if (term := use["free"] or f"{name}_prior") in process
+        for name, use in results.parameters.items()
+        if (term := use.free or f"{name}_prior") in process
     }
     for name, penalty in totals("log_data_penalty").items():
-        own = name if name in posterior.record("data_sets") else name.removesuffix("_weighting")
+        own = name if name in results.data_sets else name.removesuffix("_weighting")
         data[own] = data.get(own, 0) + penalty
     for kind, whole, parts in (
         ("prior", "all priors", priors),

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.replay import TOTAL_CATCH, Draws, Replay, flat_draws
-from bayes_herring.inference.posterior import STATISTICS, Posterior, quantiles
 from bayes_herring.model import Spec
+from bayes_herring.results import Results, summarise
 from bayes_herring.stock import Stock
 
 REPLICATES = 400  # resolves residuals to about 3 s.d.
@@ -24,19 +24,19 @@ class Checks(NamedTuple):
     skipped: list[str]
 
 
-def posterior_predictive(posterior: Posterior, replicates: int = REPLICATES) -> Checks:
+def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Checks:
     """Set the data beside replicates that the model's own likelihood draws from the posterior."""
     try:
-        spec = posterior.spec
+        spec = results.model.spec
     except InputError as error:
         return _unchecked(str(error))
     if spec.method:
         return _unchecked(f"'{spec.name}' has no likelihood from which to simulate data.")
     replay, rng = (
-        Replay(posterior.stock, spec),
-        np.random.default_rng(posterior.idata.attrs["seed"]),
+        Replay(results.stock, spec),
+        np.random.default_rng(results.seed),
     )
-    kept = flat_draws(posterior.idata["posterior"], replicates)
+    kept = flat_draws(results.idata["posterior"], replicates)
     # With few draws, each serves several times.
     kept = kept.isel(draw=np.arange(replicates) % kept.sizes["draw"])
     draws = {each.name: kept[each.name].values for each in replay.model.free_RVs}
@@ -63,7 +63,7 @@ def prior_predictive(
     checks = _check(replay, list(replay.builder.data_sets), prior, rng)
     if not possible.all():
         checks.skipped.append(f"{1 - possible.mean():.0%} of the prior's draws give no population.")
-    summary = dict(zip(STATISTICS, quantiles(biomass[possible], False), strict=True))
+    summary = summarise(biomass[possible])
     return pd.DataFrame({"year": stock.years} | summary), checks
 
 
@@ -92,7 +92,7 @@ def _check(replay: Replay, names: list[str], draws: Draws, rng: np.random.Genera
         fitted = (table["observed"].to_numpy() != 0) | rows[sound].any(axis=0)
         table, rows = table[fitted], rows[sound][:, fitted]
         scores = quantile_residuals(table["observed"].to_numpy(), rows, rng)
-        interval = dict(zip(STATISTICS, quantiles(rows, False), strict=True))
+        interval = summarise(rows)
         cells.append(table.assign(**interval, residual=scores[0]))
         summary.append(_summarise(cells[-1], scores))
     table = pd.concat(cells, ignore_index=True) if cells else pd.DataFrame()

@@ -6,24 +6,24 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.importance import Weights, smoothed
-from bayes_herring.diagnostics.replay import Draws, Replay, flat_draws
-from bayes_herring.inference.posterior import Posterior
+from bayes_herring.diagnostics.replay import Draws, Replay
 from bayes_herring.model import Prior, Spec
+from bayes_herring.results import Results
 
 
 class Reweighter:
     """Importance sampling from a fit's draws to models that have the same parameters."""
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.kept = posterior, flat_draws(posterior.idata["posterior"])
-        self.spec = posterior.spec
-        self.base = Replay(posterior.stock, self.spec)
+    def __init__(self, results: Results) -> None:
+        self.results, self.kept = results, results.draws.data
+        self.spec = results.model.spec
+        self.base = Replay(results.stock, self.spec)
         self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
         self.log_density = _log_density(self.base, self.draws)
 
     def __call__(self, spec: Spec) -> tuple[xr.DataTree, Weights, list[str]]:
         """Return the fit with its draws resampled to `spec`, the weights, and the model's notes."""
-        other = Replay(self.posterior.stock, spec)
+        other = Replay(self.results.stock, spec)
         if reason := self._obstacle(other):
             raise InputError(f"reweighting cannot reach it, as {reason}. Refit it instead")
         ratios = _log_density(other, self.draws) - self.log_density
@@ -32,7 +32,7 @@ class Reweighter:
         weights, count = smoothed(ratios), len(ratios)
         # Evenly spaced picks add next to no noise, and need no seed.
         rows = np.searchsorted(np.cumsum(weights.shares), (np.arange(count) + 0.5) / count)
-        idata = self.posterior.idata.copy()
+        idata = self.results.idata.copy()
         idata["posterior"] = self.kept.isel(draw=rows).expand_dims("chain")
         return idata, weights, other.builder.notes
 
@@ -47,8 +47,9 @@ class Reweighter:
                 if lower < least or upper > most:
                     return f"its prior allows values of {name} that were never sampled"
         # The same draws must stand for the same stock. An s.d. may differ: it is only a weight.
-        fit, few = self.posterior, {name: each[:5] for name, each in self.draws.items()}
-        named = [v for v in other.model.deterministics if v.name in fit and "_sd" not in v.name]
+        few = {name: each[:5] for name, each in self.draws.items()}
+        fit = self.results.draws.select(*(v.name for v in other.model.deterministics))
+        named = [other.model[name] for name in fit if "_sd" not in name]
         for name, values in other.evaluate({v.name: v for v in named}, few).items():
             if not np.allclose(values, fit[name][:5], rtol=1e-8, atol=0, equal_nan=True):
                 return f"it changes {name} itself"

@@ -17,8 +17,8 @@ from bayes_herring.inference.map import find_mode, refine, rough_mode
 from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
-from bayes_herring.inference.posterior import assemble_tree
 from bayes_herring.model import Spec, assemble
+from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
 

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from bayes_herring.autodiff import Trace
 from bayes_herring.inference.density import Density
-from bayes_herring.inference.posterior import STATISTICS, quantiles
 from bayes_herring.model import Prior
 from bayes_herring.model.builder import Builder
+from bayes_herring.results import STATISTICS, quantiles
 
 _SAMPLE = ("chain", "draw")
 _FITTED_DRAWS = 500  # enough for a plotted interval
@@ -109,8 +109,8 @@ class Outputs:
         stock, pieces = self.builder.stock, self.builder.fitted
         rows = points.reshape(-1, points.shape[-1])
         rows = rows[:: -(-len(rows) // _FITTED_DRAWS)]
-        rows = rows if centre is None else np.vstack([centre, rows])
-        values = self.density.program({str(i): each.value for i, each in enumerate(pieces)})(rows)
+        program = self.density.program({str(i): each.value for i, each in enumerate(pieces)})
+        values, at_point = program(rows), None if centre is None else program(centre)
         gears = [*stock.fleets, *stock.surveys]
         coords: dict[str, Any] = {
             "statistic": list(STATISTICS),
@@ -120,9 +120,11 @@ class Outputs:
         }
         sizes = [len(labels) for labels in coords.values()]
         arrays: dict[str, NDArray] = {}
-        for piece, draws in zip(pieces, values.values(), strict=True):
+        for piece, (key, draws) in zip(pieces, values.items(), strict=True):
             array = arrays.setdefault(piece.name, np.full(sizes[: draws.ndim + 1], np.nan))
-            array[:, piece.years, gears.index(piece.gear)] = quantiles(draws, centre is not None)
+            array[:, piece.years, gears.index(piece.gear)] = quantiles(draws)
+            if at_point is not None:
+                array[0, piece.years, gears.index(piece.gear)] = at_point[key]
         return xr.Dataset(
             {name: (list(coords)[: array.ndim], array) for name, array in arrays.items()}, coords
         )

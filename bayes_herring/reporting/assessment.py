@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring._util.files import csv_text
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.notes import notes_on
+from bayes_herring.advice.summary import Advice
+from bayes_herring.model import Prior
 from bayes_herring.reporting import sampler, words
 from bayes_herring.reporting.catalogue import EXHIBITS, SECTIONS, draw
 from bayes_herring.reporting.page import Block, Picture, page
@@ -30,9 +31,9 @@ def results(advice: Advice) -> dict[str, bytes]:
     """Return the main tables and the diagnostics, by file name."""
     tables = advice.timeseries(), advice.reference_points(), advice.decision_table(), advice.zones()
     files = {f"tables/{n}.csv": _csv(advice, t) for n, t in zip(_TABLES, tables, strict=True)}
-    diagnostics = advice.posterior.record("diagnostics") | {
-        "method": advice.posterior.method,
-        "seed": int(advice.posterior.idata.attrs["seed"]),
+    diagnostics = advice.results.diagnostics | {
+        "method": advice.results.method,
+        "seed": advice.results.seed,
         "harvest_rule": advice.rule.model_dump(exclude_none=True),
         "notes": notes_on(advice),
     }
@@ -41,7 +42,7 @@ def results(advice: Advice) -> dict[str, bytes]:
 
 def report(advice: Advice) -> dict[str, bytes]:
     """Return report.html, and each of its figures with its table, by file name."""
-    posterior, files = advice.posterior, {}
+    results, files = advice.results, {}
     blocks = _advice(advice)
     for section, exhibits in SECTIONS.items():
         tables = [(each, each.table(advice)) for each in exhibits]
@@ -52,11 +53,11 @@ def report(advice: Advice) -> dict[str, bytes]:
             with plt.ioff(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
                 figure = np.ravel(np.array(draw(each, advice, table=table), object))[0].figure
-                if posterior.method == "mode":
+                if results.method == "mode":
                     figure.supxlabel("Mode, with Laplace intervals", fontsize=8, x=0.99, ha="right")
                 files[f"figures/{each.name}.png"] = picture = png(figure)
             blocks.append(("figure", Picture(each.title, each.caption, picture)))
-    if not (parameters := sampler.summary(posterior)).empty:
+    if not (parameters := sampler.summary(results)).empty:
         files["tables/parameters.csv"] = _csv(advice, parameters)
         blocks += [("heading", "Parameters"), ("table", _for_reading(advice, parameters))]
     blocks += _provenance(advice)
@@ -70,7 +71,7 @@ def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
 
 
 def _advice(advice: Advice) -> list[Block]:
-    spec, stock, zones = advice.posterior.record("spec"), advice.stock, advice.zones()
+    model, stock, zones = advice.results.model, advice.stock, advice.zones()
     poor, _, good = advice.decision_table()["forecast_biomass"]
     immature = "Few of those recruits are mature, so the three forecasts are alike. "
     blocks: list[Block] = [
@@ -81,9 +82,9 @@ def _advice(advice: Advice) -> list[Block]:
             f"The rule: {advice.rule.describe()}. It is applied to the "
             f"{words.centre(advice).lower()} of the forecast pre-fishery biomass. Poor, average "
             f"and good are thirds of the past recruitments at age {stock.first_fished_age()}. "
-            f"{immature if good < 1.01 * poor else ''}Model: {spec['name']}. {words.method(advice)}"
+            f"{immature if good < 1.01 * poor else ''}Model: {model.name}. {words.method(advice)}"
             + " Intervals and bands are 90%."
-            * advice.posterior.has_intervals,
+            * advice.results.has_intervals,
         ),
         *(("note", note) for note in notes_on(advice)),
         ("heading", "Status and reference points"),
@@ -116,17 +117,17 @@ def _for_reading(advice: Advice, parameters: pd.DataFrame) -> pd.DataFrame:
 
 
 def _provenance(advice: Advice) -> list[Block]:
-    record = advice.posterior.record
+    results = advice.results
     fixed = [
-        f"{name} {sampler.describe_prior(use)}"
-        for name, use in record("priors").items()
-        if not isinstance(use["prior"], dict)
+        f"{name} {parameter.describe()}"
+        for name, parameter in results.parameters.items()
+        if not isinstance(parameter.prior, Prior)
     ]
-    versions = ", ".join(f"{name} {number}" for name, number in record("versions").items())
-    model = f"Model {record('spec')['name']}. {record('spec').get('description', '')}"
+    versions = ", ".join(f"{name} {number}" for name, number in results.record("versions").items())
+    model = f"Model {results.model.name}. {results.model.description}"
     return [
         *([("small", "; ".join(fixed) + ".")] if fixed else []),  # type: ignore[list-item]
         ("heading", "Data and software"),
         ("pre", describe(advice.stock)),
-        ("small", f"{model.rstrip('. ')}. Seed {record('sampling')['seed']}. {versions}."),
+        ("small", f"{model.rstrip('. ')}. Seed {results.seed}. {versions}."),
     ]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import style
 from bayes_herring.reporting.data_fits import bubbles
 from bayes_herring.reporting.exhibit import exhibit, fitted
@@ -36,7 +36,7 @@ def _survey_totals(advice: Advice) -> pd.DataFrame:
         totals = cells.groupby(["gear", "year"], sort=False)[["median", "observed"]].sum()
         parts.append(totals.reset_index().assign(lower=np.nan, upper=np.nan))
     if not (pooled := fitted(advice, "index_pooled")).empty:
-        data, sets = advice.posterior.idata["observed_data"], advice.posterior.record("data_sets")
+        data, sets = advice.results.idata["observed_data"], advice.results.data_sets
         sums = [np.array(data[name]) for name, (kind, _) in sets.items() if kind == "index_pooled"]
         parts.append(pooled.assign(observed=np.concatenate(sums)))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
@@ -99,12 +99,12 @@ def catchability_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _f_at_age(advice: Advice) -> pd.DataFrame:
-    posterior, stock = advice.posterior, advice.stock
-    if "fishing_mortality_at_age" not in posterior:
+    results, stock = advice.results, advice.stock
+    if results.draws.fishing_mortality_at_age is None:
         return pd.DataFrame()
-    summary = posterior.summarise(posterior["fishing_mortality_at_age"])
-    columns = {name: each.ravel() for name, each in summary.items()}
-    columns["numbers"] = posterior.summarise(posterior["numbers_at_age"])["median"].ravel()
+    columns = results.summarise(lambda samples: samples["fishing_mortality_at_age"])
+    columns["numbers"] = results.central(lambda samples: samples.numbers_at_age)
+    columns = {name: each.ravel() for name, each in columns.items()}
     index = pd.MultiIndex.from_product([stock.years, stock.ages], names=["year", "age"])
     return pd.DataFrame(columns, index).reset_index()
 

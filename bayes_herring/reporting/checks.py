@@ -8,22 +8,22 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.predictive import Checks, posterior_predictive
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.reporting import style
 from bayes_herring.reporting.data_fits import bubbles
 from bayes_herring.reporting.exhibit import exhibit
 from bayes_herring.reporting.style import colour, finish, panels, plain
+from bayes_herring.results import Results
 
-_MADE: WeakKeyDictionary[Posterior, Checks] = WeakKeyDictionary()
+_MADE: WeakKeyDictionary[Results, Checks] = WeakKeyDictionary()
 
 
 def _checks(advice: Advice) -> Checks:
     """Simulate once for all the figures of a fit."""
-    if advice.posterior not in _MADE:
-        _MADE[advice.posterior] = posterior_predictive(advice.posterior)
-    return _MADE[advice.posterior]
+    if advice.results not in _MADE:
+        _MADE[advice.results] = posterior_predictive(advice.results)
+    return _MADE[advice.results]
 
 
 def _summary(advice: Advice) -> pd.DataFrame:

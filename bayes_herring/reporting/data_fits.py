@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ def exhibit(
 
 def fitted(advice: Advice, name: str) -> pd.DataFrame:
     """Return a fitted quantity by gear, year and perhaps age, where there is one."""
-    group = advice.posterior.idata["fitted"]
+    group = advice.results.idata["fitted"]
     if name not in group:
         return pd.DataFrame()
     array = group[name].transpose("gear", "year", ...)

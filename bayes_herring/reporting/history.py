@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring.advice.advice import Advice
-from bayes_herring.model.stock_recruit import Curve
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain
 
 
 def _series(name: str) -> Callable[[Advice], pd.DataFrame]:
-    return lambda advice: advice.timeseries(name) if name in advice.posterior else pd.DataFrame()
+    return lambda advice: advice.timeseries(name)
 
 
 def _biomass(advice: Advice) -> pd.DataFrame:
@@ -29,11 +28,11 @@ def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     [ax] = panels(ax, height=4.4)
     ax.bar(table["year"], table["catch"], color="#BBBBBB", label="Catch")
     band(ax, table["year"], table, label="Spawning biomass")
-    lines = [("B0", advice.b0, style.GREY, "--")]
-    if advice.msy:
-        lines.append(("BMSY", advice.msy.spawning_biomass, style.GREEN, "-."))
-    for label, rows, color, dashes in lines:
-        if np.isfinite(level := advice.posterior.centre(rows)):
+    lines = [("B0", advice.central(lambda q: q.b0), style.GREY, "--")]
+    if advice.has_msy:
+        lines.append(("BMSY", advice.central(lambda q: q.msy.spawning_biomass), style.GREEN, "-."))
+    for label, level, color, dashes in lines:
+        if np.isfinite(level):
             ax.axhline(level, color=color, linestyle=dashes, linewidth=1, label=label)
     if advice.cutoff:
         ax.axhline(advice.cutoff, color=style.RED, linestyle=":", label="Cutoff")
@@ -49,10 +48,10 @@ def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _fishing(advice: Advice) -> pd.DataFrame:
-    posterior, stock = advice.posterior, advice.stock
-    if "fleet_fishing_mortality" not in posterior:
+    if not advice.has_dynamics:
         return pd.DataFrame()
-    summary = posterior.summarise(posterior["fleet_fishing_mortality"].transpose(0, 2, 1))
+    stock = advice.stock
+    summary = advice.results.summarise(lambda samples: samples.fleet_fishing_mortality.mT)
     index = pd.MultiIndex.from_product([stock.fleets, stock.years], names=["fleet", "year"])
     return pd.DataFrame({name: each.ravel() for name, each in summary.items()}, index).reset_index()
 
@@ -76,26 +75,22 @@ def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _recruits(advice: Advice) -> str:
-    posterior = advice.posterior
-    age = (
-        posterior["recruitment_age"][0] if "recruitment_age" in posterior else advice.stock.ages[0]
-    )
+    own = advice.results.draws.recruitment_age
+    age = advice.stock.ages[0] if own is None else own[0]
     return f"Recruits at age {age:g} (millions)"
 
 
 def _stock_recruit(advice: Advice) -> pd.DataFrame:
-    posterior, years, lag = advice.posterior, advice.stock.years, int(advice.stock.ages[0])
-    if "steepness" not in posterior or lag >= len(years):
+    results, years, lag = advice.results, advice.stock.years, int(advice.stock.ages[0])
+    if not advice.has_msy or lag >= len(years):
         return pd.DataFrame()
-    spawners = posterior.summarise(posterior["spawning_biomass"])["median"][: len(years) - lag]
+    spawners = results.central(lambda samples: samples.spawning_biomass)[: len(years) - lag]
     points = {"series": "estimate", "year_class": years[lag:] - lag, "spawning_biomass": spawners}
-    grid = np.linspace(1e-6, 1.05, 60) * max(spawners.max(), posterior.centre(advice.b0))
-    curve: Any = Curve.choose(posterior.record("spec")["recruitment"]["curve"])
-    share = curve.recruits(grid / advice.b0[:, None], posterior["steepness"][:, None])
-    expected = posterior.summarise(posterior["unfished_recruits"][:, None] * share)
+    grid = np.linspace(1e-6, 1.05, 60) * max(spawners.max(), advice.central(lambda q: q.b0))
+    curve = advice.summarise(lambda q: q.expected_recruits(grid))
     parts = (
-        points | posterior.summarise(posterior["recruitment"][:, lag:]),
-        {"series": "curve", "spawning_biomass": grid} | expected,
+        points | results.summarise(lambda samples: samples.recruitment[:, lag:]),
+        {"series": "curve", "spawning_biomass": grid} | curve,
     )
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"year_class": "Int64"})
 

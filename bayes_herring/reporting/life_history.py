@@ -1,5 +1,6 @@
 """Figures of maturity, of mortality by age, and of catches that are taken as known."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,22 +8,26 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit
 from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.results import Samples
 
 
-def _by_age(advice: Advice, rows: NDArray, shown: NDArray) -> pd.DataFrame:
+def _by_age(advice: Advice, quantity: Callable[[Samples], NDArray], shown: NDArray) -> pd.DataFrame:
     """Summarise draws by year and age, joining neighbouring ages that are always alike."""
     stock, parts = advice.stock, []
-    ages, rows = stock.ages[shown], rows[:, :, shown]
-    differs = np.abs(np.diff(rows[:20], axis=2)).max(axis=(0, 1)) > 1e-9
+    ages, summary = stock.ages[shown], advice.results.summarise(lambda s: quantity(s)[:, :, shown])
+    differs = (
+        np.abs(np.diff(quantity(advice.results.draws)[:20, :, shown], axis=2)).max(axis=(0, 1))
+        > 1e-9
+    )
     for group in np.split(np.arange(len(ages)), np.flatnonzero(differs) + 1):
         young, old = ages[group[[0, -1]]]
         label = f"{young}+" if old == stock.ages[-1] else f"{young}" + f"-{old}" * bool(old > young)
-        summary = advice.posterior.summarise(rows[:, :, group[0]])
-        parts.append(pd.DataFrame({"ages": label, "year": stock.years} | summary))
+        columns = {name: each[:, group[0]] for name, each in summary.items()}
+        parts.append(pd.DataFrame({"ages": label, "year": stock.years} | columns))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -33,16 +38,12 @@ def _lines(table: pd.DataFrame, ax: Any, label: str) -> Axes:
     return finish(ax, label)
 
 
-def _form(advice: Advice, family: str) -> str | None:
-    return advice.posterior.record("spec").get(family, {}).get("form")
-
-
 def _maturity(advice: Advice) -> pd.DataFrame:
-    if "maturity" not in advice.posterior.idata["posterior"]:
+    if not advice.results.draws.is_estimated("maturity"):
         return pd.DataFrame()
-    rows, ages = advice.posterior["maturity"], advice.stock.ages
+    ages = advice.stock.ages
     first = advice.stock.first_fished_age()
-    return _by_age(advice, rows, (ages >= first) & (ages <= first + 2))
+    return _by_age(advice, lambda samples: samples.maturity, (ages >= first) & (ages <= first + 2))
 
 
 @exhibit("Maturity", _maturity)
@@ -52,10 +53,10 @@ def maturity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _survival(advice: Advice) -> pd.DataFrame:
-    if _form(advice, "mortality") != "additive":
+    if advice.results.model.mortality_form != "additive":
         return pd.DataFrame()
-    rows = np.exp(-advice.posterior["natural_mortality_at_age"])
-    return _by_age(advice, rows, advice.stock.ages >= advice.stock.first_fished_age())
+    fished = advice.stock.ages >= advice.stock.first_fished_age()
+    return _by_age(advice, lambda samples: np.exp(-samples["natural_mortality_at_age"]), fished)
 
 
 @exhibit("Survival by age", _survival)
@@ -85,7 +86,7 @@ def covariates(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 
 def _run(advice: Advice) -> pd.DataFrame:
-    if "prefishery_biomass" not in advice.posterior:
+    if advice.results.draws.prefishery_biomass is None:
         return pd.DataFrame()
     stock = advice.stock
     catch = pd.DataFrame(stock.catch(), columns=[f"catch_{fleet}" for fleet in stock.fleets])

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring._util.defaults import LIMIT
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
 from bayes_herring.advice.references import Reference, reference
-from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit, fitted
 from bayes_herring.reporting.style import band, finish, panels, plain
@@ -18,22 +18,23 @@ from bayes_herring.reporting.words import percent
 
 def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFrame:
     """Return the series of the six panels. The limit is by default that of the stock's agency."""
-    posterior, stock = advice.posterior, advice.stock
+    results, stock = advice.results, advice.stock
     names = ("natural_mortality", "recruitment", "spawning_biomass", "recruitment_deviation")
-    catch, spawning = np.nansum(stock.catch(), axis=1), posterior["spawning_biomass"]
+    catch = np.nansum(stock.catch(), axis=1)
     # The catch that is added back is the one taken between two spawnings.
-    spawning_time = posterior.record("spec").get("spawning_time", stock.about.spawning_time)
+    own = results.model.spawning_time
+    spawning_time = stock.about.spawning_time if own is None else own
     between = catch[:-1] if spawning_time == 0 else catch[1:]
     parts = [
         advice.timeseries(*names),
         {"quantity": "catch", "year": stock.years, "median": catch},
         {"quantity": "production", "year": stock.years[:-1]}
-        | posterior.summarise(np.diff(spawning) + between),
+        | results.summarise(lambda samples: np.diff(samples.spawning_biomass) + between),
     ]
     if limit is None and advice.rule.canadian:
         limit = reference(advice, LIMIT, "limit")
     if limit is not None:
-        parts.append({"quantity": ["limit"], **posterior.summarise(limit.tonnes)})
+        parts.append({"quantity": ["limit"], **advice.summarise(limit.tonnes)})
     elif advice.cutoff:
         parts.append({"quantity": ["cutoff"], "median": advice.cutoff})
     parts += _indices(advice)
@@ -109,29 +110,26 @@ def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     return np.array(axes, dtype=object)
 
 
-def rule_curve(rule: HarvestRule, b0: float, top: float, catch_per_tonne: float) -> pd.DataFrame:
+def rule_curve(
+    rule: HarvestRule, b0: float, top: float, catch_at_f: CatchAtF | None, forecast: float
+) -> pd.DataFrame:
     """Return a rule's catch at forecasts up to `top` (t).
 
-    A rule in terms of F takes `catch_per_tonne` of the forecast, as at the present ages.
+    A rule in terms of F takes the proportion of each that it takes of `forecast`.
     """
     threshold = float(rule.threshold(b0))
     grid = np.linspace(1e-6, 1, 200) * max(top, 2.2 * threshold)
     grid = np.sort([*grid, *([threshold * (1 - 1e-9), threshold] if threshold else [])])
-    catch = rule.catch(grid, b0, lambda *_: catch_per_tonne * grid)
+    scaled = None if catch_at_f is None else lambda m: np.multiply(catch_at_f(m), grid / forecast)
+    catch = rule.catch(grid, b0, scaled)
     return pd.DataFrame({"series": "rule", "forecast_biomass": grid, "harvest": catch})
 
 
 def _rule(advice: Advice) -> pd.DataFrame:
     rule, points = advice.rule, advice.decision_table()
-    unlimited = rule.model_copy(update={"cap": None, "cutoff": 0.0})
-    at_f = (
-        float(unlimited.catch(1.0, np.nan, advice.typical_catch("average")))
-        if isinstance(rule, ConstantF)
-        else 0.0
-    )
     top = 1.15 * np.nanmax(points[["forecast_biomass", "forecast_upper"]])
-    b0 = advice.posterior.centre(advice.b0_for(rule))
-    curve = rule_curve(rule, b0, top, at_f / points["forecast_biomass"][1])
+    at_f = advice.central_catch_at_f("average")
+    curve = rule_curve(rule, advice.rule_b0, top, at_f, points["forecast_biomass"][1])
     points = points.rename(columns={"recruitment": "series"})
     return pd.concat(
         [curve, points[[*curve, "forecast_lower", "forecast_upper"]]], ignore_index=True
@@ -176,7 +174,7 @@ def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _multiples(advice: Advice) -> pd.DataFrame:
-    wanted = advice.has_dynamics and isinstance(advice.rule, ConstantF)
+    wanted = advice.has_dynamics and advice.rule.target_f is not None
     return advice.f_multiples() if wanted else pd.DataFrame()
 
 

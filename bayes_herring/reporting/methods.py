@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.classical.anova import analyses
 from bayes_herring.reporting import style
 from bayes_herring.reporting.data_fits import bubbles
@@ -44,9 +44,10 @@ def analysis_of_variance(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _survival(advice: Advice) -> pd.DataFrame:
-    if "apparent_survival" not in (posterior := advice.posterior):
+    estimate = advice.results.point_or_draws
+    if estimate.apparent_survival is None:
         return pd.DataFrame()
-    ages, survival = posterior.labels("apparent_survival"), posterior["apparent_survival"][0]
+    ages, survival = estimate.labels("apparent_survival"), estimate.apparent_survival[0]
     return pd.DataFrame({"age": ages, "apparent_survival": survival})
 
 

@@ -5,7 +5,7 @@ import json
 import re
 from typing import Any
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.catalogue import SECTIONS
 
 NOTEBOOK = "report.ipynb"

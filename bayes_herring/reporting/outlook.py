@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring.advice.risk import Outlook
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
+from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.reporting import style
 from bayes_herring.reporting.management import rule_curve
 from bayes_herring.reporting.style import band, finish, panels
@@ -35,7 +35,7 @@ _HEADINGS = {
 }
 
 
-def readable(table: pd.DataFrame, outlook: Outlook, *only: str) -> pd.DataFrame:
+def readable(table: pd.DataFrame, outlook: RiskAnalysis, *only: str) -> pd.DataFrame:
     """Return the columns that a manager reads, or `only` some, without those that say nothing."""
     table = table[[name for name in only or _HEADINGS if name in table]].dropna(axis=1, how="all")
     idle = [] if outlook.cutoff.any() else ["probability_below_cutoff"]
@@ -46,12 +46,12 @@ def readable(table: pd.DataFrame, outlook: Outlook, *only: str) -> pd.DataFrame:
     return table.assign(**chances).rename(columns=_HEADINGS)
 
 
-def readable_status(table: pd.DataFrame, outlook: Outlook) -> pd.DataFrame:
+def readable_status(table: pd.DataFrame, outlook: RiskAnalysis) -> pd.DataFrame:
     """Return the status table for reading."""
     names = _HEADINGS | {
         "unfished_spawning_biomass": "B0 (t)",
-        "limit": f"Limit, {outlook.limit.words} (t)",
-        "upper": f"Upper reference, {outlook.upper.words} (t)",
+        "limit": f"Limit, {outlook.limit.text} (t)",
+        "upper": f"Upper reference, {outlook.upper.text} (t)",
         "cutoff": "The rule's cutoff (t)",
         "depletion": "SB / B0",
     }
@@ -65,7 +65,7 @@ def readable_status(table: pd.DataFrame, outlook: Outlook) -> pd.DataFrame:
     return result.dropna(axis=1, how="all")
 
 
-def risk_curves(outlook: Outlook, table: pd.DataFrame, ax: Any) -> Axes:
+def risk_curves(outlook: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
     """Draw each probability against the catch."""
     [ax] = panels(ax)
     names = ["below_limit", "below_upper", "rate_above_0.2"]
@@ -83,21 +83,18 @@ def risk_curves(outlook: Outlook, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Probability", f"Catch in {outlook.first_year} (t)")
 
 
-def rule_with_forecast(outlook: Outlook, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
+def rule_with_forecast(outlook: RiskAnalysis, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
     """Draw the rules over the forecast's median and interval."""
     [ax] = panels(ax)
-    belief, spread = outlook.belief, outlook.spread(outlook.belief.biomass)
+    perceived, spread = outlook.perceived, outlook.spread(outlook.perceived.biomass)
     median, top = spread["median"], 1.2 * np.nanmax(list(spread.values()))
     if outlook.uncertain:
         ax.axvspan(spread["lower"], spread["upper"], color=style.GREY, alpha=0.12, linewidth=0)
     ax.axvline(median, color=style.GREY, linewidth=1, label="Forecast")
     for i, (name, rule) in enumerate(rules.items()):
-        basis, at_f = outlook.basis(rule), 0.0
-        if basis.f is not None:
-            at_f = belief.quota(
-                rule.model_copy(update={"cap": None, "cutoff": 0.0}), basis, "medians"
-            )
-        curve = rule_curve(rule, float(np.median(basis.b0)), top, at_f / median)
+        basis = outlook.reference_points(rule)
+        at_f = perceived.catch_at_f(basis, "medians")
+        curve = rule_curve(rule, float(np.median(basis.b0)), top, at_f, median)
         ax.plot(
             curve["forecast_biomass"],
             curve["harvest"],
@@ -105,14 +102,18 @@ def rule_with_forecast(outlook: Outlook, rules: Mapping[str, HarvestRule], ax: A
             label=style.plain(name),
         )
         ax.plot(
-            median, belief.quota(rule, basis, "medians"), "o", color=style.colour(i), clip_on=False
+            median,
+            perceived.quota(rule, basis, "medians"),
+            "o",
+            color=style.colour(i),
+            clip_on=False,
         )
     ax.set_xlim(left=0)
     ax.locator_params(axis="x", nbins=6)
     return finish(ax, "Catch (t)", f"Pre-fishery biomass in {outlook.first_year} (t)")
 
 
-def fan(outlook: Outlook, projection: pd.DataFrame, ax: Any) -> Any:
+def fan(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
     """Draw spawning biomass and catch, recent and projected."""
     advice, stock = outlook.advice, outlook.stock
     biomass, catch = axes = panels(ax, 2, height=3.0)
@@ -131,20 +132,20 @@ def fan(outlook: Outlook, projection: pd.DataFrame, ax: Any) -> Any:
         ("Limit", outlook.limit, style.RED),
         ("Upper", outlook.upper, style.GREEN),
     ):
-        if np.isfinite(level := advice.posterior.centre(point.tonnes)):
-            biomass.axhline(level, color=colour, linestyle=":", label=f"{name}, {point.words}")
+        if np.isfinite(level := advice.central(point.tonnes)):
+            biomass.axhline(level, color=colour, linestyle=":", label=f"{name}, {point.text}")
     catch.set_xlim(biomass.get_xlim())
     finish(biomass, "Spawning biomass (t)")
     finish(catch, "Catch (t)")
     return np.array(axes, dtype=object)
 
 
-def phase(outlook: Outlook, projection: pd.DataFrame, ax: Any) -> Axes:
+def phase(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Axes:
     """Draw the harvest rate against spawning biomass over the limit, past and projected."""
     [ax] = panels(ax, height=4.6)
-    posterior, years = outlook.advice.posterior, outlook.stock.years
-    x = posterior.summarise(posterior["spawning_biomass"] / outlook.limit.tonnes[:, None])
-    y = posterior.summarise(posterior["harvest_rate"])
+    advice, years = outlook.advice, outlook.stock.years
+    x = advice.summarise(lambda q: q.samples.spawning_biomass / outlook.limit.tonnes(q)[:, None])
+    y = advice.results.summarise(lambda samples: samples["harvest_rate"])
     ax.plot(x["median"], y["median"], color=style.GREY, linewidth=0.5)
     dots = ax.scatter(x["median"], y["median"], 16, years, cmap="cividis", zorder=3)
     ax.figure.colorbar(dots, ax=ax, label="Year", format="%d")

@@ -10,11 +10,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice.advice import Advice
-from bayes_herring.inference.posterior import Posterior
+from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
 from bayes_herring.reporting import style
 from bayes_herring.reporting.exhibit import exhibit
+from bayes_herring.results import Results
 
 _LABELS = {
     "unfished_spawning_biomass": "B0 (kt)",
@@ -28,36 +28,28 @@ _MOST_LEADING, _MOST_PRIORS = 6, 36
 _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
 
 
-def summary(posterior: Posterior) -> pd.DataFrame:
+def summary(results: Results) -> pd.DataFrame:
     """Return ArviZ's summary of the named parameters, beside their priors."""
     import arviz_stats
 
-    draws, priors = posterior.idata["posterior"].to_dataset(), posterior.record("priors")
+    draws, priors = results.idata["posterior"].to_dataset(), results.parameters
     names = [name for name in priors if name in draws and draws[name].ndim == 2]
     if not names:
         return pd.DataFrame()
-    rows = np.column_stack([posterior[name] for name in names])
-    table = pd.DataFrame({"parameter": names} | posterior.summarise(rows))
-    if posterior.method == "nuts":
+    columns = results.summarise(lambda samples: np.column_stack([samples[name] for name in names]))
+    table = pd.DataFrame({"parameter": names} | columns)
+    if results.is_sampled:
         checks = arviz_stats.summary(draws, var_names=names, kind="diagnostics", round_to="none")
         table = table.join(checks[["ess_bulk", "ess_tail", "r_hat"]], on="parameter")
-    return table.assign(prior=[describe_prior(priors[name]) for name in names])
-
-
-def describe_prior(use: dict[str, Any]) -> str:
-    """Return one entry of a fit's record of priors in words."""
-    if not isinstance(use["prior"], dict):
-        return f"fixed at {use['prior'] * use['relative_to']:.5g}"
-    scale = f"{use['relative_to']:,.5g} \N{MULTIPLICATION SIGN} " * (use["relative_to"] != 1)
-    return f"{scale}{Prior(**use['prior'])}"
+    return table.assign(prior=[priors[name].describe() for name in names])
 
 
 def _leading(advice: Advice) -> pd.DataFrame:
     """Return every draw of the few quantities that the advice turns on."""
-    if not advice.posterior.has_intervals:
+    if not advice.results.has_intervals:
         return pd.DataFrame()
-    draws = advice.posterior.idata["posterior"].to_dataset().isel(year=-1, drop=True)
-    q = [name for name in advice.posterior.record("priors") if name.startswith("catchability_")]
+    draws = advice.results.idata["posterior"].to_dataset().isel(year=-1, drop=True)
+    q = [name for name in advice.results.parameters if name.startswith("catchability_")]
     names = [*list(_LABELS)[:-1], *[name for name in q if name in draws][-1:], "fishing_mortality"]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
     return (
@@ -68,15 +60,15 @@ def _leading(advice: Advice) -> pd.DataFrame:
 
 
 def _sampled(advice: Advice) -> pd.DataFrame:
-    return _leading(advice) if advice.posterior.method == "nuts" else pd.DataFrame()
+    return _leading(advice) if advice.results.is_sampled else pd.DataFrame()
 
 
 def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
     table = table.assign(**{name: table[name] / 1000 for name in table if name.endswith("biomass")})
     labels = {name: _LABELS.get(name, name.replace("catchability_", "q, ")) for name in table}
     groups = {"posterior": table.rename(columns=labels).set_index(["chain", "draw"]).to_xarray()}
-    if "sample_stats" in advice.posterior.idata:
-        groups["sample_stats"] = advice.posterior.idata["sample_stats"].to_dataset()
+    if "sample_stats" in advice.results.idata:
+        groups["sample_stats"] = advice.results.idata["sample_stats"].to_dataset()
     return xr.DataTree.from_dict(groups)
 
 
@@ -141,15 +133,15 @@ def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 def _prior_posterior(advice: Advice) -> pd.DataFrame:
     """Return evenly spaced quantiles of each informative prior, and of its posterior."""
-    posterior, shares = advice.posterior, (np.arange(400) + 0.5) / 400
+    results, shares = advice.results, (np.arange(400) + 0.5) / 400
     parts = []
-    for name, use in posterior.record("priors").items():
-        given = use["prior"]
-        if not isinstance(given, dict) or given["distribution"] in ("flat", "uniform"):
+    for name, parameter in results.parameters.items():
+        given, draws = parameter.prior, results.draws.get(name)
+        if not isinstance(given, Prior) or given.distribution in ("flat", "uniform"):
             continue
-        if name in posterior and posterior[name].ndim == 1:
-            prior = use["relative_to"] * Prior(**given).quantiles(shares)
-            after = np.quantile(posterior[name], shares)
+        if draws is not None and draws.ndim == 1:
+            prior = parameter.relative_to * given.quantiles(shares)
+            after = np.quantile(draws, shares)
             row = {"parameter": name, "share": shares, "prior": prior, "posterior": after}
             parts.append(pd.DataFrame(row))
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()

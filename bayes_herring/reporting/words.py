@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_herring.advice.advice import Advice
+from bayes_herring.advice.summary import Advice
 
 _NAMES = {
     "unfished_spawning_biomass": "Unfished spawning biomass, B0 (t)",
@@ -50,7 +50,7 @@ def percent(share: float) -> str:
 
 def warning(advice: Advice) -> str | None:
     """Return why the numbers must not be relied on, if the fit did not converge."""
-    diagnostics = advice.posterior.record("diagnostics")
+    diagnostics = advice.results.diagnostics
     if diagnostics["converged"]:
         return None
     state = "NOT CONVERGED" if diagnostics["complete"] else "INCOMPLETE, NOT CONVERGED"
@@ -60,17 +60,17 @@ def warning(advice: Advice) -> str | None:
 def labelled(table: pd.DataFrame, sources: Iterable[Advice]) -> pd.DataFrame:
     """Mark a table that is a mode's, or did not converge, since it may be passed on alone."""
     sources = list(sources)
-    if methods := sorted({each.posterior.method for each in sources} - {"nuts"}):
+    if methods := sorted({each.results.method for each in sources} - {"nuts"}):
         table = table.assign(method=", ".join(methods))
     return table.assign(converged=False) if any(map(warning, sources)) else table
 
 
 def method(advice: Advice) -> str:
     """Return how the numbers were had."""
-    posterior = advice.posterior
-    checks, sizes = posterior.record("diagnostics"), posterior.idata["posterior"].sizes
-    if posterior.method != "nuts":
-        return checks.get("method") or _METHODS[posterior.method]
+    results = advice.results
+    checks, sizes = results.diagnostics, results.idata["posterior"].sizes
+    if not results.is_sampled:
+        return checks.get("method") or _METHODS[results.method]
     ess = min(checks["min_ess_bulk"] or 0, checks["min_ess_tail"] or 0)
     return (
         f"Medians of {sizes['chain']} chains of {sizes['draw']:,} draws: largest R-hat "
@@ -84,7 +84,7 @@ def status(advice: Advice) -> str:
     points, year = advice.reference_points().set_index("quantity"), advice.stock.years[-1]
     median, lower, upper = map(rounded, points.loc["spawning_biomass"])
     interval = f"90% interval {lower} to {upper}"
-    interval = interval if advice.posterior.has_intervals else "this method gives no interval"
+    interval = interval if advice.results.has_intervals else "this method gives no interval"
     text = f"Spawning biomass in {year} was {median} t ({interval})"
     if "depletion" in points.index:
         text += f", {points.loc['depletion', 'median']:.0%} of unfished"
@@ -100,7 +100,7 @@ def status(advice: Advice) -> str:
 
 def decision(advice: Advice) -> pd.DataFrame:
     """Return the decision table for reading, without the columns that do not apply."""
-    table, intervals = advice.decision_table(), advice.posterior.has_intervals
+    table, intervals = advice.decision_table(), advice.results.has_intervals
     columns: dict[str, Any] = {
         "Recruitment": table["recruitment"],
         "Forecast (t)": table["forecast_biomass"].map(rounded),
@@ -121,14 +121,14 @@ def reference_points(advice: Advice) -> pd.DataFrame:
         "Quantity": [_NAMES.get(name, name).format(year=year) for name in table["quantity"]],
         centre(advice): table["median"].map(rounded),
     }
-    if advice.posterior.has_intervals:
+    if advice.results.has_intervals:
         columns["90% interval"] = _intervals(table["lower"], table["upper"])
     return pd.DataFrame(columns)
 
 
 def centre(advice: Advice) -> str:
     """Return what the `median` columns hold."""
-    return {"nuts": "Median", "mode": "Mode"}.get(advice.posterior.method, "Estimate")
+    return {"nuts": "Median", "mode": "Mode"}.get(advice.results.method, "Estimate")
 
 
 def _intervals(lower: pd.Series, upper: pd.Series) -> list[str]:

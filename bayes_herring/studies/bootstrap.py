@@ -124,7 +124,7 @@ def _expected(fit: Fit) -> tuple[dict[str, dict[str, NDArray]], str]:
     fitted = fit.idata["fitted"].to_dataset().sel(statistic="median")
     expected: dict[str, dict[str, NDArray]] = {"index": {}, "ages": {}}
     kept = []
-    for name, (kind, gear) in fit._posterior.record("data_sets").items():
+    for name, (kind, gear) in fit.results.data_sets.items():
         if kind not in expected:
             kept.append(name)
         elif kind in fitted:
@@ -146,17 +146,17 @@ def _replicate(
 
 def _estimates(fit: Fit) -> pd.DataFrame:
     """Return at the mode the scalar parameters, the annual series and maturity at young ages."""
-    posterior, stock = fit._posterior, fit.stock
+    mode, stock = fit.results.point_or_draws, fit.stock
     rows = [
-        (name, None, posterior[name][0])
-        for name, use in posterior.record("priors").items()
-        if use["free"] and posterior[name].ndim == 1
+        (name, None, mode[name][0])
+        for name, use in fit.results.parameters.items()
+        if use.free and mode[name].ndim == 1
     ]
-    series = {name: posterior[name][0] for name in _SERIES}
-    if "maturity" in fit.idata["posterior"]:
+    series = {name: mode[name][0] for name in _SERIES}
+    if mode.is_estimated("maturity"):
         first = stock.first_fished_age() - stock.ages[0]
         for i in range(first, min(first + 2, len(stock.ages))):
-            series[f"maturity_at_age_{stock.ages[i]}"] = posterior["maturity"][0, :, i]
+            series[f"maturity_at_age_{stock.ages[i]}"] = mode.maturity[0, :, i]
     for name, values in series.items():
         rows += [(name, year, value) for year, value in zip(stock.years, values, strict=True)]
     return pd.DataFrame(rows, columns=["quantity", "year", "estimate"]).astype({"year": "Int64"})

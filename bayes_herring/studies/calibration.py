@@ -13,10 +13,10 @@ from scipy import stats
 from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.options import Sampling
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.model.priors import Priors
 from bayes_herring.reporting import simulation as figures
+from bayes_herring.results import Results
 from bayes_herring.stock import Stock
 from bayes_herring.studies.fits import refit
 from bayes_herring.studies.operating_model import MOST_TRIES, unpooled
@@ -224,12 +224,12 @@ def _tested(simulator: Simulator, truth: xr.Dataset) -> dict[str, float]:
     return {name: float(value) for name, value in known.items()}
 
 
-def _draws(posterior: Posterior, name: str) -> NDArray:
+def _draws(results: Results, name: str) -> NDArray:
     if name == "log_likelihood":
-        terms = posterior.idata["log_likelihood"].to_dataset().values()
+        terms = results.idata["log_likelihood"].to_dataset().values()
         return np.hstack([x.values.reshape(x.shape[0] * x.shape[1], -1) for x in terms]).sum(axis=1)
-    rows = posterior[name] if name in posterior else posterior[name.removeprefix("last_")][:, -1]
-    return rows[int(posterior.has_centre) :]
+    draws = results.draws.get(name)
+    return results.draws[name.removeprefix("last_")][:, -1] if draws is None else draws
 
 
 def _rank(
@@ -237,9 +237,9 @@ def _rank(
 ) -> dict[str, Any]:
     began, rng = time.process_time(), np.random.default_rng(seed)
     fit = refit(stock, spec, sampling, None, seed)
-    posterior, rows = Posterior(fit.idata), []
+    rows = []
     for name, true in truth.items():
-        draws = _draws(posterior, name)
+        draws = _draws(fit.results, name)
         if not np.isfinite(draws).all():
             raise InputError(f"its draws of {name} are not all numbers")
         if np.ptp(draws):  # a fixed M has no rank

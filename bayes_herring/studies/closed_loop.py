@@ -12,10 +12,10 @@ from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.options import RUNNER_OPTIONS, shared_options
 from bayes_herring.advice import trials
+from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.risk import Outlook
+from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
-from bayes_herring.advice.rules import HarvestRule, described
 from bayes_herring.advice.trials import Error, Procedure
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
@@ -88,7 +88,7 @@ def mse(
     _check(fits, design, refit, model, errors)
     runner = Runner.of(out, options)
     seed = runner.seed
-    rules = _default_rules(fits[0]._advice.rule) if rule is None else named_rules(rule)
+    rules = _default_rules(fits[0].advice.rule) if rule is None else named_rules(rule)
     future: dict[str, Any] = {"recruitment": recruitment, "recruitment_years": recruitment_years}
     future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
     future |= {"weights": weights, "weight_years": weight_years}
@@ -101,10 +101,12 @@ def mse(
         assessor = fit_model(
             *load_stock_and_model(assessor.stock, model), Sampling(mode=True, seed=seed)
         )
-    usual = scenario_of(assessor._advice, plan_of(assessor), allocation=allocation)
-    outlook = Outlook(assessor._advice, usual, seed=seed)
-    procedures = {n: Procedure(r, outlook.belief, outlook.basis(r)) for n, r in rules.items()}
-    sd = float(np.log(outlook.belief.biomass).std()) if outlook.uncertain else _ASSUMED_SD
+    usual = scenario_of(assessor.advice, plan_of(assessor), allocation=allocation)
+    outlook = RiskAnalysis(assessor.advice, usual, seed=seed)
+    procedures = {
+        n: Procedure(r, outlook.perceived, outlook.reference_points(r)) for n, r in rules.items()
+    }
+    sd = float(np.log(outlook.perceived.biomass).std()) if outlook.uncertain else _ASSUMED_SD
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
     error = parse(Error, defaults | errors, "The assessment's error")
 
@@ -128,9 +130,9 @@ def mse(
         "trajectories": trajectory_table(models, paths),
         **tables,
     }
-    sources = [each._advice for each in dict.fromkeys([*fits, assessor])]
+    sources = [each.advice for each in dict.fromkeys([*fits, assessor])]
     kind = "refits" if refit else "screening"
-    points = [reference(sources[0], text, "reference").words for text in (limit, upper)]
+    points = [reference(sources[0], text, "reference").text for text in (limit, upper)]
     study = WorkbookStudy(
         "mse",
         f"{assessor.stock.name}: harvest rules over {years} years, by {kind}",
@@ -165,7 +167,7 @@ def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Ma
     first = fits[0].stock
     for fit in fits:
         stock = fit.stock
-        if not fit._advice.has_dynamics:
+        if not fit.advice.has_dynamics:
             raise InputError(
                 f"{stock.name}: '{fit.spec.name}' has no dynamics, so it cannot be an operating "
                 "model. Give a fit of an age-structured model."
@@ -179,8 +181,10 @@ def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Ma
 
 def _default_rules(own: HarvestRule) -> dict[str, HarvestRule]:
     rules: dict[str, Any] = {own.form: own}
-    if dial := trials.dial(own):
-        rules[f"half {own.form}"] = own.model_copy(update={dial[0]: getattr(own, dial[0]) / 2})
+    if tuning := own.tuning_parameter:
+        rules[f"half {own.form}"] = own.model_copy(
+            update={tuning.name: getattr(own, tuning.name) / 2}
+        )
     for name in ("minimum_escapement", "hockey_stick") if own.canadian else ():
         rules.setdefault(name, name)
     return named_rules(rules | {"no fishing": "constant_catch"})

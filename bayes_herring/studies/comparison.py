@@ -10,11 +10,10 @@ import pandas as pd
 from bayes_herring._util import library
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import rule_of
-from bayes_herring.advice.rules import HarvestRule
 from bayes_herring.diagnostics import cross_validation
 from bayes_herring.diagnostics.importance import MOST_K
-from bayes_herring.diagnostics.power_scaling import harvest_by_draw
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source
@@ -78,11 +77,11 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
         if saved := fits.saved_fit(source):
             folder = Path(source).resolve().stem if isinstance(source, str | Path) else ""
             name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
-            entries.append((name, saved, saved.spec, saved._advice.rule))
+            entries.append((name, saved, saved.spec, saved.advice.rule))
         for model in models or ([] if saved and priors is None else [None]):
             stock, spec = fits.problem_of(saved or source, model, priors, reading)
             name = f"{label} {spec.name}" if label and models else str(label) or spec.name
-            rule = saved._advice.rule if saved else rule_of(stock)
+            rule = saved.advice.rule if saved else rule_of(stock)
             if not any(spec == e[2] and stock == _stock(e[1]) for e in entries):
                 entries.append((name, stock, spec, rule))
     if not entries:
@@ -121,19 +120,19 @@ def _task(
     given: Stock | Fit, spec: Spec, rule: HarvestRule, sampling: Sampling, seed: int
 ) -> dict[str, Any]:
     fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
-    posterior, advice, data = fit._posterior, fit._advice, fit.stock.data
+    results, draws, data = fit.results, fit.advice.draws, fit.stock.data
     tables = {name: cross_validation.digest(data[name]) for name in ("year", "age", *data)}
     result = fits.digest(fit) | {"data": tables, "scales": {}}
     if not spec.method:
-        result["scales"] = cross_validation.scales(posterior, spec)
-        result["information"] = cross_validation.information(posterior)
-    if posterior.method == "nuts" and not spec.method:
-        result["loo"] = cross_validation.leave_one_out(posterior)
+        result["scales"] = cross_validation.scales(results, spec)
+        result["information"] = cross_validation.information(results)
+    if results.is_sampled and not spec.method:
+        result["loo"] = cross_validation.leave_one_out(results)
         result["draws"] = pd.concat(
             pd.DataFrame(
-                {"recruitment": name, "biomass": biomass, "b0": advice.b0_for(rule)}
-            ).assign(harvest=harvest_by_draw(advice, name))
-            for name, biomass in advice.forecast.biomass.items()
+                {"recruitment": name, "biomass": biomass, "b0": draws.b0_for(rule)}
+            ).assign(harvest=draws.harvest(fit.advice.rule, name))
+            for name, biomass in draws.forecast.biomass.items()
         )
     return result
 

@@ -13,11 +13,11 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec, gears
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.reporting.page import Block
+from bayes_herring.results import Samples, summarise
 from bayes_herring.stock import Stock
 from bayes_herring.studies import scores
 from bayes_herring.studies.fits import refit
@@ -92,7 +92,9 @@ def _fitted(
         yield scenario, model if isinstance(model, Fit) else fits[id(model)]
 
 
-def _quantities(stock: Stock, rows: Any, years: NDArray) -> Iterator[tuple[str, NDArray, NDArray]]:
+def _quantities(
+    stock: Stock, rows: Mapping[str, NDArray], years: NDArray
+) -> Iterator[tuple[str, NDArray, NDArray]]:
     """Yield each tested quantity's name, years and values, from arrays with a row per draw."""
     for name in filter(rows.__contains__, _SERIES):
         if name == "recruitment" and "recruitment_age" in rows:  # not the youngest age
@@ -111,10 +113,22 @@ def _quantities(stock: Stock, rows: Any, years: NDArray) -> Iterator[tuple[str, 
 
 
 def _truth(stock: SimulatedStock) -> pd.DataFrame:
-    rows = {name: array.values[None] for name, array in stock.truth.items()}
+    rows = {str(name): array.values[None] for name, array in stock.truth.items()}
     return pd.concat(
         pd.DataFrame({"quantity": name, "year": years, "truth": values[0]})
         for name, years, values in _quantities(stock, rows, stock.years)
+    )
+
+
+def _summary(samples: Samples) -> pd.DataFrame:
+    rows = samples.select(*map(str, (*samples.data, *samples.constants)))
+    quantities = _quantities(samples.stock, rows, samples.labels("spawning_biomass"))
+    return pd.concat(
+        [
+            pd.DataFrame({"quantity": name, "year": years, **summarise(values)})
+            for name, years, values in quantities
+        ],
+        ignore_index=True,
     )
 
 
@@ -122,17 +136,14 @@ def _estimate(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[s
     began = time.process_time()
     # A cohort analysis is given only the years with complete catches.
     fit = refit(*load_stock_and_model(stock, spec), sampling, None, seed)
-    posterior = Posterior(fit.idata)
-    biomass = posterior.summarise(posterior["spawning_biomass"])["median"]
+    biomass = fit.results.central(lambda samples: samples.spawning_biomass)
     if np.isnan(biomass).all() or np.isinf(biomass).any() or (biomass <= 0).any():
         raise InputError("its spawning biomass is not a positive number")
-    quantities = _quantities(fit.stock, posterior, posterior.labels("spawning_biomass"))
-    estimates = (
-        pd.DataFrame({"quantity": name, "year": years, **posterior.summarise(rows)})
-        for name, years, rows in quantities
-    )
+    table = _summary(fit.results.draws)
+    if fit.results.point is not None:
+        table["median"] = _summary(fit.results.point)["median"]
     return {
-        "estimates": pd.concat(estimates, ignore_index=True),
+        "estimates": table,
         "problem": "; ".join(fit.diagnostics["problems"]),
         "converged": fit.converged,
         "cpu_seconds": time.process_time() - began,

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_herring import fit_file
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.options import SourceOptions
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source, load_stock_and_model
 from bayes_herring.model import Spec
 from bayes_herring.reporting.page import Block
+from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.studies.runner import Outcome
 from bayes_herring.studies.study import Study
@@ -41,9 +41,7 @@ def saved_fit(source: Source | Fit) -> Fit | None:
         return source if isinstance(source, Fit) else None
     path = Path(source)
     return (
-        load(path)
-        if path.suffix.lower() == ".nc" or (path / fit_file.POSTERIOR).is_file()
-        else None
+        load(path) if path.suffix.lower() == ".nc" or (path / netcdf.POSTERIOR).is_file() else None
     )
 
 
@@ -78,18 +76,14 @@ def refit(stock: Stock, spec: Spec, sampling: Sampling, rule: HarvestRule | None
 
 def verdict(fit: Fit) -> dict[str, Any]:
     """Return how a fit was made and whether it converged."""
-    own = {"method": fit.idata.attrs["method"], "seed": fit.idata.attrs["seed"]}
+    own = {"method": fit.results.method, "seed": fit.results.seed}
     return own | {name: fit.diagnostics.get(name) for name in _DIAGNOSTICS}
 
 
 def digest(fit: Fit) -> dict[str, Any]:
     """Return the small part of a fit that studies keep."""
-    posterior, notes = fit._posterior, list(fit._posterior.record("notes"))
-    latest = {"spawning_biomass": posterior["spawning_biomass"][:, -1]}
-    if "unfished_spawning_biomass" in posterior:
-        b0 = posterior["unfished_spawning_biomass"]
-        latest |= {"unfished_spawning_biomass": b0, "depletion": latest["spawning_biomass"] / b0}
-    year = int(posterior.labels("spawning_biomass")[-1])  # a method may end before the data do
+    notes = fit.results.notes
+    year = int(fit.results.draws.labels("spawning_biomass")[-1])  # a method may end before the data
     try:
         decision = fit.decision_table().assign(year=year + 1)
     except InputError as error:
@@ -97,8 +91,8 @@ def digest(fit: Fit) -> dict[str, Any]:
     return {
         "verdict": verdict(fit),
         "notes": notes,
-        "timeseries": fit._advice.timeseries(*_SERIES),
-        "estimates": fit._advice.table(latest).assign(year=year),
+        "timeseries": fit.advice.timeseries(*_SERIES),
+        "estimates": fit.advice.table(lambda q: q.status()).assign(year=year),
         "decision": decision,
     }
 

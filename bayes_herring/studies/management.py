@@ -9,9 +9,9 @@ from pydantic import Field
 
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
-from bayes_herring.advice.risk import AppliedTo, Outlook
+from bayes_herring.advice.harvest_rules import described
+from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
-from bayes_herring.advice.rules import ConstantF, described
 from bayes_herring.fit import Fit, load
 from bayes_herring.io.iscam.files import read_projection
 from bayes_herring.model.component import Settings
@@ -60,8 +60,8 @@ def advise(
     """
     parse(_Options, {"years": years, "applied_to": applied_to, "seed": seed}, "The options")
     fit = run if isinstance(run, Fit) else load(run)
-    rules = named_rules(fit._advice.rule if rule is None else rule)
-    advice = fit._advice.under(next(iter(rules.values())))
+    rules = named_rules(fit.advice.rule if rule is None else rule)
+    advice = fit.advice.under(next(iter(rules.values())))
     plan = plan_of(fit)
     if isinstance(catches, str | Path):
         plan = vars(read_projection(Path(catches)))
@@ -79,7 +79,7 @@ def advise(
         weights=weights,
         weight_years=weight_years,
     )
-    outlook = Outlook(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
+    outlook = RiskAnalysis(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
     options = outlook.catch_options() if catches is None else _checked(catches)
     if out is not None:
         study_folder(out, "advise")
@@ -93,10 +93,10 @@ def advise(
         tables["projection"], tables["projection_risk"] = outlook.projection(
             advice.rule, applied_to
         )
-        if any(isinstance(each, ConstantF) for each in rules.values()):
+        if any(each.target_f is not None for each in rules.values()):
             tables["f_multiples"] = advice.f_multiples(scenario=scenario)
     tables["summary"] = management.summary_table(advice, outlook.limit)
-    settings = {"limit": outlook.limit.words, "upper": outlook.upper.words, "seed": seed}
+    settings = {"limit": outlook.limit.text, "upper": outlook.upper.text, "seed": seed}
     study = WorkbookStudy(
         "advise",
         f"{advice.stock.name}: status and risk for {outlook.first_year}",

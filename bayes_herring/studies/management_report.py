@@ -7,9 +7,9 @@ from functools import partial
 import pandas as pd
 
 from bayes_herring._util.defaults import LIMIT
+from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.notes import NO_B0, notes_on
-from bayes_herring.advice.risk import AppliedTo, Outlook
-from bayes_herring.advice.rules import HarvestRule, described
+from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
 from bayes_herring.reporting import management, words
 from bayes_herring.reporting import outlook as views
 from bayes_herring.reporting.page import Block
@@ -22,7 +22,7 @@ _WAYS = {
 
 
 def summary(
-    outlook: Outlook,
+    outlook: RiskAnalysis,
     tables: Mapping[str, pd.DataFrame],
     rules: Mapping[str, HarvestRule],
     applied_to: AppliedTo,
@@ -36,7 +36,7 @@ def summary(
     if not math.isnan(risk := advised["probability_below_limit"]):
         lead += (
             f" With that catch, the probability that spawning biomass in "
-            f"{advised['spawning_year']} is under the limit, {outlook.limit.words}, "
+            f"{advised['spawning_year']} is under the limit, {outlook.limit.text}, "
             f"is {words.percent(risk)}."
         )
     columns = ("rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast")
@@ -61,9 +61,9 @@ def summary(
     ]
 
 
-def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _notes(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     advice, notes = outlook.advice, []
-    posterior = advice.posterior
+    results = advice.results
     if advice.has_dynamics:
         notes += [outlook.scenario.describe(advice.stock), *_mortality_note(outlook, tables)]
     else:
@@ -71,7 +71,7 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
             "This method has no dynamics, so there is no projection. Next year's biomass is its "
             "forecast with each past recruitment in turn, less the catch."
         )
-    if not posterior.has_intervals:
+    if not results.has_intervals:
         notes.append(
             "This method gives no measure of its own uncertainty, so "
             + (
@@ -80,16 +80,16 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
                 else "there are no intervals or probabilities. For those, fit a Bayesian model."
             )
         )
-    elif posterior.has_centre:
+    elif not results.is_sampled:
         notes.append(
             f"{words.method(advice)} The past is the {words.centre(advice).lower()}; the future "
             "and all probabilities are over the draws behind those intervals."
         )
-    if math.isnan(posterior.centre(advice.unfished)):
+    if math.isnan(advice.central(lambda q: q.unfished)):
         notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
-    elif "unfished_spawning_biomass" not in posterior:
+    elif not advice.has_b0:
         notes.append(NO_B0)
-    if not advice.rule.canadian and outlook.limit.words == LIMIT:
+    if not advice.rule.canadian and outlook.limit.text == LIMIT:
         notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
     if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
         notes.append(
@@ -99,10 +99,10 @@ def _notes(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     return [*notes, *(note for note in notes_on(advice) if not note.startswith(NO_B0))]
 
 
-def _mortality_note(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _mortality_note(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """Where M has a trend, the choice of years moves the forecast more than anything else."""
-    posterior, year = outlook.advice.posterior, outlook.first_year - 1
-    last = posterior.centre(posterior["natural_mortality"][:, -1])
+    results, year = outlook.advice.results, outlook.first_year - 1
+    last = results.central(lambda samples: samples.natural_mortality[:, -1])
     assumed = tables["projection"].query("quantity == 'natural_mortality'")["median"].iloc[0]
     if abs(assumed / last - 1) <= 0.1:
         return []
@@ -114,7 +114,7 @@ def _mortality_note(outlook: Outlook, tables: Mapping[str, pd.DataFrame]) -> lis
 
 
 def charts(
-    outlook: Outlook, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
+    outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
 ) -> dict[str, Chart]:
     """Return the figures that apply to this fit."""
     charts = {
@@ -135,8 +135,8 @@ def charts(
     if (projection := tables.get("projection")) is not None:
         caption = f"Under the rule '{next(iter(rules))}': medians, with 50% and 90% intervals."
         charts["fan"] = Chart("Projection", caption, partial(views.fan, outlook, projection))
-        posterior = outlook.advice.posterior
-        if "harvest_rate" in posterior and math.isfinite(posterior.centre(outlook.limit.tonnes)):
+        limit = outlook.advice.central(outlook.limit.tonnes)
+        if outlook.advice.results.draws.harvest_rate is not None and math.isfinite(limit):
             caption = "Medians of each year, with the last fitted year's 90% intervals."
             charts["phase"] = Chart(
                 "Phase plot", caption, partial(views.phase, outlook, projection)
@@ -145,7 +145,7 @@ def charts(
 
 
 def details(
-    outlook: Outlook, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
+    outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
 ) -> list[Block]:
     """Return the tables at the end of the report."""
     blocks: list[Block] = []

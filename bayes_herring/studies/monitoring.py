@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from bayes_herring.advice.projection import Year
 from bayes_herring.advice.season import past_season, take
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import dynamics, gears
+from bayes_herring.results import Results, Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
 
@@ -42,12 +42,12 @@ class Monitoring:
     entering: NDArray  # the millions that reach the oldest age in the first year
 
     @classmethod
-    def of(cls, posterior: Posterior, rows: NDArray) -> "Monitoring":
+    def of(cls, results: Results, rows: NDArray) -> "Monitoring":
         """Return the monitoring of some of a fit's draws."""
-        stock, history, series = posterior.stock, _History(posterior, rows), []
-        at_age = {tuple(each) for each in posterior.record("data_sets").values()}
+        stock, history, series = results.stock, _History(results.draws, rows), []
+        at_age = set(results.data_sets.values())
         for gear in (*stock.fleets, *stock.surveys):
-            is_fleet, selection = gear in stock.fleets, _selection(posterior, gear)[rows]
+            is_fleet, selection = gear in stock.fleets, _selection(results, gear)[rows]
             for table in ("ages", *(("catch_at_age",) if is_fleet else ("index", "index_at_age"))):
                 values = stock.values(table, gear)
                 years = np.flatnonzero((values.reshape(len(values), -1) > 0).any(axis=1))[-_MEMORY:]
@@ -113,16 +113,16 @@ class Monitoring:
 class _History:
     """Fitted years, in the form of projected ones."""
 
-    def __init__(self, posterior: Posterior, rows: NDArray) -> None:
-        self.posterior, self.rows, self.stock = posterior, rows, posterior.stock
-        self._numbers = posterior["numbers_at_age"][rows]
-        self._f = posterior["fleet_fishing_mortality"][rows]
+    def __init__(self, samples: Samples, rows: NDArray) -> None:
+        self.samples, self.rows, self.stock = samples, rows, samples.stock
+        self._numbers = samples.numbers_at_age[rows]
+        self._f = samples.fleet_fishing_mortality[rows]
         self._years: dict[int, Year] = {}
 
     def year(self, i: int) -> Year:
         """Return the year at a position."""
         if i not in self._years:
-            season, numbers = past_season(self.posterior, i).rows(self.rows), self._numbers[:, i]
+            season, numbers = past_season(self.samples, i).rows(self.rows), self._numbers[:, i]
             self._years[i] = Year(season, numbers, season.outcome(numbers, self._f[:, i]))
         return self._years[i]
 
@@ -167,10 +167,10 @@ def _seen(stock: Stock, series: Series, year: Year, weight: NDArray) -> NDArray:
     return numbers.sum(axis=1) if about.measures == "numbers" else dynamics.biomass(numbers, weight)
 
 
-def _selection(posterior: Posterior, gear: str) -> NDArray:
+def _selection(results: Results, gear: str) -> NDArray:
     """Return by draw the share of each age that a survey sees: its fitted curve, or maturity."""
-    stock, fitted = posterior.stock, posterior.idata["fitted"]
-    mature = posterior["maturity"][:, -1]
+    stock, fitted = results.stock, results.idata["fitted"]
+    mature = results.draws.maturity[:, -1]
     survey = stock.about.surveys.get(gear)
     if survey is None or survey.measures not in ("biomass", "numbers"):
         return mature
@@ -194,14 +194,14 @@ def _lognormal(series: Series, history: _History, years: NDArray) -> Series:
 
 
 def _age_samples(series: Series, history: _History, years: NDArray) -> Series:
-    stock, posterior, gear = history.stock, history.posterior, series.gear
+    stock, gear = history.stock, series.gear
     samples = stock.values("ages", gear, fill=0)[years]
     series = series._replace(scale=np.median(samples.sum(axis=1)) * series.scale)
     if gear in stock.fleets:
         closed = stock.catch()[years, stock.fleets.index(gear)] == 0
         series = series._replace(needs_catch=not closed[years >= len(stock.years) - _ACTIVE].any())
-    if (name := f"age_sd_{gears.labels(stock)[gear]}") in posterior:
-        return series._replace(error=posterior[name][history.rows])
+    if (sd := history.samples.get(f"age_sd_{gears.labels(stock)[gear]}")) is not None:
+        return series._replace(error=sd[history.rows])
     # McAllister and Ianelli's effective size, as a harmonic mean over the samples.
     expected = history.seen(series, years)
     expected /= np.maximum(expected.sum(axis=2, keepdims=True), 1e-300)

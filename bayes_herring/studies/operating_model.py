@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.model import Spec
 from bayes_herring.model.compositions import LogisticNormal, ProfiledLogisticNormal
 from bayes_herring.model.indices import LognormalIndex, ProfiledIndex
@@ -34,7 +33,7 @@ class OperatingModel:
     def __init__(self, fit: Fit, scenario: ScenarioSource = "self-test") -> None:
         self.scenario = scenario = Scenario.load(scenario)
         self._place = place = f"Scenario '{scenario.name}'"
-        self._posterior = posterior = Posterior(fit.idata)
+        self._samples = samples = fit.results.point_or_draws
         if fit.spec.method:
             raise InputError(
                 f"{place}: '{fit.spec.name}' is a classical method, and cannot simulate data. "
@@ -54,12 +53,12 @@ class OperatingModel:
         self._fitted = {}  # by input, a row for each draw
         for name in simulator.free:
             parameter, centre = simulator.parameters.get(name), simulator.inputs[name]
-            known = parameter or name
-            if known in posterior and posterior[known].shape[1:] == centre.shape:
+            known = samples.get(parameter or name)
+            if known is not None and known.shape[1:] == centre.shape:
                 if not parameter:
-                    self._fitted[name] = posterior[name]
+                    self._fitted[name] = known
                 elif builder.uses[parameter].key not in keys:
-                    self._fitted[name] = simulator.free_value(name, posterior[parameter])
+                    self._fitted[name] = simulator.free_value(name, known)
         self._rates = {
             fleet: name
             for fleet in fit.stock.fleets
@@ -117,7 +116,7 @@ class OperatingModel:
     def _is_random(self) -> bool:
         new = self.scenario.history == "new" and self.scenario.process_error > 0
         unknown = self.simulator.free - self._fitted.keys()
-        return bool(new or unknown or self.scenario.uniform or not self._posterior.has_centre)
+        return bool(new or unknown or self.scenario.uniform or self._samples.count > 1)
 
     def _is_drawn(self, name: str) -> bool:
         proper = name not in self.simulator.penalised and not self.simulator.is_flat(name)
@@ -126,8 +125,8 @@ class OperatingModel:
 
     def _history(self, seed: Sequence[int]) -> Values | None:
         """Return one true population, or None if it must be discarded."""
-        simulator, posterior = self.simulator, self._posterior
-        row = 0 if posterior.has_centre else stream(seed, "draw").integers(posterior.rows)
+        simulator = self.simulator
+        row = stream(seed, "draw").integers(self._samples.count)
         free = {name: simulator.inputs[name] for name in simulator.free}
         free |= {name: rows[row] for name, rows in self._fitted.items()}
         for name in filter(self._is_drawn, simulator.free):
@@ -165,13 +164,13 @@ class OperatingModel:
 
     def _deviations(self, values: Values, row: Any, seed: Sequence[int]) -> NDArray:
         """Return the log recruitment deviations that the history is to have."""
-        scenario, posterior, name = self.scenario, self._posterior, "recruitment_deviation"
+        scenario, fitted = self.scenario, self._samples.recruitment_deviation
         assert self._recruits
         now = self.simulator.evaluate(values)
-        deviations = now[name]
+        deviations = now["recruitment_deviation"]
         if scenario.history == "fitted":
-            if name in posterior and posterior[name].shape[1:] == deviations.shape:
-                deviations = posterior[name][row]
+            if fitted is not None and fitted.shape[1:] == deviations.shape:
+                deviations = fitted[row]
         elif not self._is_drawn(self._recruits) and "recruitment_sd" in now:
             noise = stream(seed, self._recruits).standard_normal(len(deviations))
             deviations = now["recruitment_sd"] * noise

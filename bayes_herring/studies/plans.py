@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_herring._util.errors import AssessmentWarning, InputError, parse
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.summary import Advice
 from bayes_herring.fit import Fit
 
 
 def plan_of(fit: Fit) -> dict[str, Any]:
     """Return what the .pfc file beside a fit's data said, if there was one."""
-    return fit._posterior.record("projection") if "projection" in fit.idata.attrs else {}
+    return fit.results.record("projection", {})
 
 
 def scenario_of(advice: Advice, plan: Mapping[str, Any], **options: Any) -> Scenario:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.diagnostics.misfit import misfit
 from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_scaling
 from bayes_herring.diagnostics.predictive import prior_predictive
@@ -62,9 +62,9 @@ def sensitivity(
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
     saved = fits.saved_fit(source)
     stock, spec = fits.problem_of(saved or source, model, None, reading)
-    rule = saved and saved._advice.rule
+    rule = saved and saved.advice.rule
     saved = saved if model is None else None
-    if saved and saved.idata.attrs["method"] == "mode":  # a mode is set beside modes
+    if saved and saved.results.method == "mode":  # a mode is set beside modes
         sampling = sampling.model_copy(update={"mode": True})
     elif saved and sampling.mode:
         saved = None
@@ -119,23 +119,23 @@ def _task(
 ) -> dict[str, Any]:
     """Fit a scenario; or, if `to_reweight` is not None, the base with all that follows from it."""
     fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
-    result = fits.digest(fit) | {"misfit": misfit(fit._posterior)}
+    result = fits.digest(fit) | {"misfit": misfit(fit.results)}
     if to_reweight is None:
         return result
     result |= {"reweighted": _reweighted(fit, to_reweight) if to_reweight else {}, "skipped": []}
     if not spec.method:
         biomass, checks = prior_predictive(fit.stock, spec, _PRIOR_DRAWS, seed)
         result |= {"prior_biomass": biomass, "prior_data": checks.cells, "skipped": checks.skipped}
-    if fit._posterior.method == "nuts":
-        result["power_scaling"] = power_scaling(fit._advice)
-        result["conflicts"] = conflicts(fit._posterior)
+    if fit.results.is_sampled:
+        result["power_scaling"] = power_scaling(fit.advice)
+        result["conflicts"] = conflicts(fit.results)
     else:
         result["skipped"].append("There is no power-scaling: it needs draws from the posterior.")
     return result
 
 
 def _reweighted(fit: Fit, specs: Mapping[str, Spec]) -> dict[str, tuple[Any, str | None]]:
-    reweighter, results = Reweighter(fit._posterior), dict[str, tuple[Any, str | None]]()
+    reweighter, results = Reweighter(fit.results), dict[str, tuple[Any, str | None]]()
     for name, spec in specs.items():
         try:
             idata, weights, notes = reweighter(spec)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
-from bayes_herring.advice.rules import ConstantF, HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.diagnostics.cross_validation import stacking_weights
 from bayes_herring.diagnostics.importance import MOST_K, weighted_quantiles
 from bayes_herring.diagnostics.replay import TOTAL_CATCH
@@ -117,7 +117,7 @@ def averaged(results: Results, weights: Mapping[str, float], rule: HarvestRule) 
         biomass, b0, catch = (own[name].to_numpy() for name in ("biomass", "b0", "harvest"))
         median, lower, upper = weighted_quantiles(biomass, shares, (0.5, 0.05, 0.95))
         [b0_median], [harvest] = (weighted_quantiles(x, shares, (0.5,)) for x in (b0, catch))
-        if not isinstance(rule, ConstantF):
+        if rule.target_f is None:
             harvest = float(rule.catch(median, b0_median))
         closed = shares @ (biomass < rule.threshold(b0))
         rows.append(

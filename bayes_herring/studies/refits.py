@@ -9,9 +9,9 @@ import pandas as pd
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice import trials
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection import Future, Year
-from bayes_herring.advice.risk import Basis, Belief, Outlook
-from bayes_herring.advice.rules import ConstantCatch, HarvestRule, OwnFunction
+from bayes_herring.advice.risk import PerceivedStock, RiskAnalysis, RuleReferencePoints
 from bayes_herring.advice.scenario import Scenario, has_curve
 from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
 from bayes_herring.api import fit_model
@@ -33,10 +33,10 @@ def refitted_rules(
     """Return each rule's paths by operating model, an account of the refits, and any problems."""
     tasks = {}
     firsts = {
-        n: (float(np.median(p.belief.biomass)), p.first_catch()) for n, p in procedures.items()
+        n: (float(np.median(p.perceived.biomass)), p.first_catch()) for n, p in procedures.items()
     }
     for model in models:
-        monitoring = Monitoring.of(model.advice.posterior, model.rows)
+        monitoring = Monitoring.of(model.advice.results, model.rows)
         for i in range(len(model.rows)):
             one = np.array([i])
             true = model.world.future.rows(one), monitoring.rows(one), model.scenario.allocation
@@ -47,7 +47,7 @@ def refitted_rules(
                     *true,
                     task_seed(model.seed, str(i)),
                 )
-    if any(isinstance(each.rule, OwnFunction) for each in procedures.values()):
+    if any(not each.rule.is_storable for each in procedures.values()):
         runner = replace(runner, out=None)  # nothing tells whether a function has been edited since
     outcomes = runner.run(replicate, tasks, "Closed loops")
     for key, outcome in outcomes.items():
@@ -87,7 +87,7 @@ def refit_note(assessor: Fit, models: list[Truth], account: pd.DataFrame, error:
     return (
         f"Real refits: '{assessor.spec.name}' was fitted at the mode {account['refits'].sum():,} "
         f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
-        f"year: the catch, {Monitoring.of(first.advice.posterior, first.rows[:1]).describe()}. "
+        f"year: the catch, {Monitoring.of(first.advice.results, first.rows[:1]).describe()}. "
         f"The highest rates are by screening, in which the rule sees {error.describe()}"
         f"{', as measured in these refits' if 'error_sd' in account else ''}."
     )
@@ -115,7 +115,7 @@ def replicate(
     for i in range(future.shocks.shape[1]):
         if i:
             biomass, catch = np.nan, asked[-1]
-            if not isinstance(rule, ConstantCatch):
+            if rule.needs_assessment:
                 stock = monitoring.extended(stock, years, future.weight[0], [sampling_seed, i])
                 refits += 1
                 try:
@@ -137,16 +137,17 @@ def _advised(
     fit = fit_model(stock, spec, _AT_THE_MODE)
     if not fit.converged:
         raise InputError("; ".join(fit.diagnostics["problems"]))
-    advice = fit._advice.under(rule)
+    advice = fit.advice.under(rule)
+    point = advice.point_or_draws
     if advice.has_dynamics:
         rows = np.zeros(1, int)
-        recruitment: Any = "curve" if has_curve(advice.posterior) else "geometric_mean"
+        recruitment: Any = "curve" if has_curve(point.samples) else "geometric_mean"
         scenario = Scenario(recruitment=recruitment, allocation=allocation, noise=False)
-        belief = Belief.of(Future.of(advice.posterior, advice.settings, scenario, 1, rows=rows))
+        perceived = PerceivedStock.of(Future.of(point.samples, advice.settings, scenario, 1))
     else:
-        outlook = Outlook(advice)
-        rows, belief = outlook.rows, outlook.belief
-    catch = belief.quota(rule, Basis.of(advice, rule, rows))
+        outlook = RiskAnalysis(advice)
+        rows, perceived = outlook.rows, outlook.perceived
+    catch = perceived.quota(rule, RuleReferencePoints.of(point, rule, rows))
     if not np.isfinite(catch):
         raise InputError("the fit gave no finite catch")
-    return float(np.median(belief.biomass)), catch
+    return float(np.median(perceived.biomass)), catch

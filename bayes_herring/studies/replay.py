@@ -1,6 +1,6 @@
 """What the stock would have been without some of its catches."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit, load
 from bayes_herring.model.builder import reference_biomass
 from bayes_herring.reporting import style
+from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import CATCH_TABLES
 from bayes_herring.studies import fits
@@ -34,23 +35,19 @@ def replay(
     and the `gain` from one to the other.
     """
     fit = run if isinstance(run, Fit) else load(run)
-    stock, posterior = fit.stock, fit._posterior
+    stock = fit.stock
     years, fleets = fits.listed(years), fits.listed(fleets) or stock.fleets
     closed = _closed(stock, years, fleets)
-    replayed = _evaluate(fit, _without(stock, closed))
-    if (replayed["fleet_fishing_mortality"][:, closed] > 0).any() or not np.allclose(
-        replayed["recruitment"], posterior["recruitment"], equal_nan=True
-    ):
-        raise _cannot(fit)
+    replayed = _replayer(fit, closed)
 
-    real, new = posterior["spawning_biomass"], replayed["spawning_biomass"]
-    table = pd.concat(
-        [
-            pd.DataFrame({"series": name, "year": stock.years} | posterior.summarise(rows))
-            for name, rows in {"fitted": real, "replayed": new, "gain": new - real}.items()
-        ],
-        ignore_index=True,
+    def series(samples: Samples) -> NDArray:
+        real, new = samples.spawning_biomass, replayed(samples)
+        return np.hstack([real, new, new - real])
+
+    cells = pd.MultiIndex.from_product(
+        [("fitted", "replayed", "gain"), stock.years], names=["series", "year"]
     )
+    table = pd.DataFrame(fit.results.summarise(series), cells).reset_index()
     medians = table.pivot(index="year", columns="series", values="median")
     text = (
         f"Without the {np.nansum(stock.catch()[closed]):,.0f} t that {', '.join(fleets)} caught in "
@@ -93,23 +90,33 @@ def _without(stock: Stock, closed: NDArray) -> Stock:
     return Stock(stock.about, data)
 
 
-def _evaluate(fit: Fit, stock: Stock) -> dict[str, NDArray]:
-    """Return what follows on another stock from each of a fit's draws, matched by label."""
+def _replayer(fit: Fit, closed: NDArray) -> Callable[[Samples], NDArray]:
+    """Return the function that gives the spawning biomass of samples without the closed catches."""
     if fit.spec.method:
         raise _cannot(fit)
     size = fit.spec.reference_biomass or reference_biomass(fit.stock)
-    simulator = Simulator(stock, fit.spec.model_copy(update={"reference_biomass": size}))
-    model, posterior, columns = simulator.model, fit._posterior, []
-    for name in simulator.inputs:
-        if name not in posterior:
+    spec = fit.spec.model_copy(update={"reference_biomass": size})
+    simulator = Simulator(_without(fit.stock, closed), spec)
+    model, names = simulator.model, ("spawning_biomass", "recruitment", "fleet_fishing_mortality")
+    program = simulator.program({name: model[name] for name in names})
+
+    def spawning_biomass(samples: Samples) -> NDArray:
+        columns = []
+        for name in simulator.inputs:
+            if (values := samples.get(name)) is None:
+                raise _cannot(fit)
+            # A closed year has no F, so variables are matched by label.
+            for axis, dim in enumerate(model.named_vars_to_dims.get(name) or (), start=1):
+                labels = fit.results.draws.data[dim].values.tolist()
+                values = values.take([labels.index(label) for label in model.coords[dim]], axis)
+            columns.append(values.reshape(samples.count, -1))
+        new = program(np.hstack(columns))
+        same_recruits = np.allclose(new["recruitment"], samples.recruitment, equal_nan=True)
+        if not same_recruits or (new["fleet_fishing_mortality"][:, closed] > 0).any():
             raise _cannot(fit)
-        values = posterior[name]
-        for axis, dim in enumerate(model.named_vars_to_dims.get(name) or (), start=1):
-            labels = fit.idata["posterior"].dataset[dim].values.tolist()
-            values = values.take([labels.index(label) for label in model.coords[dim]], axis)
-        columns.append(values.reshape(posterior.rows, -1))
-    names = ("spawning_biomass", "recruitment", "fleet_fishing_mortality")
-    return simulator.program({name: model[name] for name in names})(np.hstack(columns))
+        return new["spawning_biomass"]
+
+    return spawning_biomass
 
 
 def _cannot(fit: Fit) -> InputError:

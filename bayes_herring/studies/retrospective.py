@@ -11,7 +11,7 @@ from scipy import stats
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
@@ -55,7 +55,7 @@ def retro(
         fits.problem_of(saved or source, each, priors, reading)
         for each in fits.listed(model) or [None]
     ]
-    stock, rule = problems[0][0], saved and saved._advice.rule
+    stock, rule = problems[0][0], saved and saved.advice.rule
     most = len(stock.years) - _FEWEST_YEARS
     if not 1 <= peels <= most:
         raise InputError(

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice import trials
-from bayes_herring.advice.risk import Basis
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
+from bayes_herring.advice.risk import RuleReferencePoints
 from bayes_herring.advice.trials import Error, Procedure, World
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.truths import (
@@ -32,9 +32,12 @@ def screened_rules(
     views, tasks = views_of(models), {}
     shapes: list[HarvestRule] = []
     for name, procedure in procedures.items():
-        worlds = [(m.world, Basis.of(m.advice, procedure.rule, m.rows)) for m in models]
-        dial = trials.dial(procedure.rule)
-        shape = procedure.rule.model_copy(update={dial[0]: 0.0} if dial else {})
+        worlds = [
+            (m.world, RuleReferencePoints.of(m.advice.draws, procedure.rule, m.rows))
+            for m in models
+        ]
+        tuning = procedure.rule.tuning_parameter
+        shape = procedure.rule.model_copy(update={tuning.name: 0.0} if tuning else {})
         # Rules that differ only in their rate have the same highest one.
         tasks[name] = (
             name,
@@ -57,7 +60,7 @@ def screened_rules(
 def screening(
     name: str,
     procedure: Procedure,
-    worlds: Sequence[tuple[World, Basis]],
+    worlds: Sequence[tuple[World, RuleReferencePoints]],
     views: Mapping[str, Mapping[int, float]],
     error: Error,
     objective: float | None,
@@ -65,9 +68,9 @@ def screening(
 ) -> dict[str, Any]:
     """Return a rule's paths by operating model, and its highest rate that meets any objective."""
     paths = [trials.screen(procedure, world, basis, error) for world, basis in worlds]
-    if (dial := trials.dial(procedure.rule)) is None or objective is None:
+    if (tuning := procedure.rule.tuning_parameter) is None or objective is None:
         return {"paths": paths, "highest": []}
-    setting, values = dial
+    setting, values = tuning
 
     @cache
     def scores(i: int, value: float) -> dict[str, NDArray]:

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
 from bayes_herring.advice import trials
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.notes import NO_B0
 from bayes_herring.advice.projection import Future
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.summary import Advice
 from bayes_herring.advice.trials import Paths, Procedure, World
 from bayes_herring.fit import Fit
 from bayes_herring.model.component import Settings
@@ -53,15 +53,15 @@ def truths(
     """Return an operating model for each fit. `future` has the options of its scenario."""
     names, models = distinct([WEIGHTED, *(fit.spec.name for fit in fits)])[1:], []
     for i, (name, fit, weight) in enumerate(zip(names, fits, options.model_weights, strict=True)):
-        advice, posterior, own = fit._advice, fit._posterior, task_seed(seed, f"model {i}")
-        scenario = scenario_of(advice, plan_of(fit), **future).resolved(posterior)
+        advice, samples, own = fit.advice, fit.results.draws, task_seed(seed, f"model {i}")
+        scenario = scenario_of(advice, plan_of(fit), **future).resolved(samples)
         rng = np.random.default_rng(task_seed(own, "draws"))
-        draws = rng.permutation(np.arange(int(posterior.has_centre), posterior.rows))
+        draws = rng.permutation(samples.count)
         rows = np.resize(draws, options.replicates)
         world = World(
-            Future.of(posterior, advice.settings, scenario, options.years, own, rows),
-            reference(advice, limit, "limit").tonnes[rows],
-            reference(advice, upper, "upper").tonnes[rows],
+            Future.of(samples, advice.settings, scenario, options.years, own, rows),
+            reference(advice, limit, "limit").tonnes(advice.draws)[rows],
+            reference(advice, upper, "upper").tonnes(advice.draws)[rows],
             rng.standard_normal((len(rows), options.years)),
         )
         share = weight / sum(options.model_weights)
@@ -73,15 +73,15 @@ def truth_notes(models: list[Truth]) -> list[str]:
     """Return each operating model in words."""
     notes = []
     for model in models:
-        posterior = model.advice.posterior
+        results = model.advice.results
         source = {"nuts": "posterior draws", "mode": "Laplace draws around the mode"}
-        stocks = source.get(posterior.method, "the method's draws")
-        if not posterior.has_intervals:
+        stocks = source.get(results.method, "the method's draws")
+        if not results.has_intervals:
             stocks = "one estimate, so the risks leave out its uncertainty"
         notes.append(
             f"Operating model '{model.name}', weight {model.weight:.2f}: {stocks}. "
-            f"{model.scenario.describe(posterior.stock)}"
-            + ("" if "unfished_spawning_biomass" in posterior else f" {NO_B0}")
+            f"{model.scenario.describe(results.stock)}"
+            + ("" if model.advice.has_b0 else f" {NO_B0}")
         )
     return notes
 
@@ -119,7 +119,7 @@ def procedure_table(
             row = pooled_scores(
                 [trials.scores(p, m.world.limit, m.world.upper) for p, m in pairs], view
             )
-            allowed = procedure.belief.allowed(procedure.rule, procedure.basis)
+            allowed = procedure.perceived.allowed(procedure.rule, procedure.basis)
             rows.append(
                 {
                     "operating_model": label,
@@ -128,7 +128,7 @@ def procedure_table(
                 }
                 | row
                 | {"next_catch": procedure.first_catch()}
-                | {"next_rate": float(np.median(allowed / procedure.belief.biomass))}
+                | {"next_rate": float(np.median(allowed / procedure.perceived.biomass))}
                 | {"meets_objective": row["probability_above_limit"] >= objective}
             )
     return pd.DataFrame(rows)

@@ -47,7 +47,7 @@ def test_a_probability_in_two_tables_is_the_same_number(name, way, request):
 
 def test_status_is_that_of_the_fit_now_and_of_no_catch_next_year(study, mode_fit):
     status = study["status"].fillna({"year": 0}).set_index(["quantity", "year"])
-    depletion = mode_fit._posterior["depletion"][1:, -1]
+    depletion = mode_fit.results.draws.depletion[:, -1]
     assert status["probability"]["probability_below_limit", 2000] == (depletion < 0.3).mean()
     for name in ("probability_below_limit", "probability_below_cutoff"):
         assert status["probability"][name, 2001] == study["risk"][name][0]
@@ -62,13 +62,15 @@ def test_a_limit_of_bmsy_gives_the_probability_of_the_zones(mode_fit):
 
 
 def test_reference_points_as_users_state_them(mode_fit):
-    posterior = mode_fit._posterior
+    posterior = mode_fit.results.draws
     for text, tonnes in {
         "0.3SB0": 0.3 * posterior["unfished_spawning_biomass"],
         "0.5 x mean 1951-1952": posterior["spawning_biomass"][:, :2].sum(axis=1) / 4,
         "9000 t": 9000,
     }.items():
-        assert reference(mode_fit._advice, text, "limit").tonnes == pytest.approx(tonnes)
+        assert reference(mode_fit.advice, text, "limit").tonnes(
+            mode_fit.advice.draws
+        ) == pytest.approx(tonnes)
 
 
 def test_a_function_gives_what_the_same_rule_gives(mode_fit, study):
@@ -126,7 +128,7 @@ def test_a_method_without_draws_gives_catches_but_no_probabilities(xsa_fit):
 
 
 def test_a_method_without_dynamics_subtracts_the_catch_from_its_forecast(escapement_fit):
-    study, advice = bh.advise(escapement_fit, catches=[0, 500]), escapement_fit._advice
+    study, advice = bh.advise(escapement_fit, catches=[0, 500]), escapement_fit.advice
     assert study["risk"]["probability_below_cutoff"][0] == advice.probability_below_cutoff
     assert study["risk"]["spawning_biomass"].diff()[1] == pytest.approx(-500)
     assert "projection" not in study.tables
@@ -136,7 +138,7 @@ def test_a_method_without_dynamics_subtracts_the_catch_from_its_forecast(escapem
 
 def test_production_adds_back_the_catch_between_two_spawnings(mode_fit, iceland_fit):
     for fit, lag in ((mode_fit, 1), (iceland_fit, 0)):
-        spawning, catch = fit._posterior["spawning_biomass"][0], fit.stock.catch().sum(axis=1)
+        spawning, catch = fit.results.point.spawning_biomass[0], fit.stock.catch().sum(axis=1)
         first = fit.table.summary().query("quantity == 'production'")["median"].iloc[0]
         assert first == pytest.approx(spawning[1] - spawning[0] + catch[lag])
 

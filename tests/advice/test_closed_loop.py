@@ -4,9 +4,9 @@ import pytest
 
 import bayes_herring as bh
 from bayes_herring.advice import trials
+from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.advice.projection import Future
-from bayes_herring.advice.risk import Basis, Outlook
-from bayes_herring.advice.rules import Cutoff
+from bayes_herring.advice.risk import RiskAnalysis, RuleReferencePoints
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.cli import main
 from bayes_herring.studies import refits
@@ -17,17 +17,23 @@ REFITS = {"refit": True, "replicates": 2, "years": 3, "workers": 1, "progress": 
 
 
 def screened(fit, error, replicates=200):
-    rows, rule, outlook = np.resize(np.arange(1, 201), replicates), Cutoff(), Outlook(fit._advice)
-    future = Future.of(fit._posterior, fit._advice.settings, Scenario(), 6, rows=rows)
+    rows, rule, outlook = (
+        np.resize(np.arange(200), replicates),
+        Cutoff(),
+        RiskAnalysis(fit.advice),
+    )
+    future = Future.of(fit.results.draws, fit.advice.settings, Scenario(), 6, rows=rows)
     noise = np.random.default_rng(3).standard_normal((replicates, 6))
-    procedure = trials.Procedure(rule, outlook.belief, outlook.basis(rule))
+    procedure = trials.Procedure(rule, outlook.perceived, outlook.reference_points(rule))
     world = trials.World(future, np.ones(replicates), np.ones(replicates), noise)
-    return trials.screen(procedure, world, Basis.of(fit._advice, rule, rows), error)
+    return trials.screen(
+        procedure, world, RuleReferencePoints.of(fit.advice.draws, rule, rows), error
+    )
 
 
 def test_with_no_error_the_rule_is_applied_to_the_truth(mode_fit):
     paths = screened(mode_fit, trials.Error(sd=0, autocorrelation=0))
-    true, b0 = paths["prefishery_biomass"][:, 1:], mode_fit._advice.b0[1:, None]
+    true, b0 = paths["prefishery_biomass"][:, 1:], mode_fit.advice.draws.b0[:, None]
     assert paths["catch"][:, 1:] == pytest.approx(np.clip(true - 0.25 * b0, 0, 0.2 * true))
     assert paths["catch"][:, 0] == pytest.approx(
         bh.advise(mode_fit, years=1)["harvest"]["catch"][0]
@@ -86,9 +92,9 @@ def test_the_highest_rate_meets_the_objective_and_the_next_does_not(mode_fit):
 
 
 def test_new_data_are_the_truth_as_the_surveys_have_seen_it(mode_fit):
-    posterior, rows = mode_fit._posterior, np.zeros(1, int)
-    monitoring = Monitoring.of(posterior, rows)
-    future = Future.of(posterior, mode_fit._advice.settings, Scenario(), 1, rows=rows)
+    posterior, rows = mode_fit.results.draws, np.zeros(1, int)
+    monitoring = Monitoring.of(mode_fit.results, rows)
+    future = Future.of(posterior, mode_fit.advice.settings, Scenario(), 1, rows=rows)
     year, _ = future.step(catch=1000.0)
     stocks = [
         monitoring.extended(mode_fit.stock, [year], future.weight[0], [s]) for s in range(100)

@@ -15,7 +15,7 @@ FITS = ["mode_fit", "density_fit", "pulse_fit"]
 
 
 def future_of(fit, years=1, rows=None, **scenario):
-    return Future.of(fit._posterior, fit._advice.settings, Scenario(**scenario), years, rows=rows)
+    return Future.of(fit.results.draws, fit.advice.settings, Scenario(**scenario), years, rows=rows)
 
 
 @pytest.mark.parametrize("name", ["mode_fit", "density_fit", "iceland_fit"])
@@ -26,13 +26,13 @@ def test_replaying_catches_and_recruits_gives_the_fitted_biomass(name, request):
 @pytest.mark.parametrize("name", FITS)
 def test_with_no_catch_the_stock_settles_at_b0(name, request):
     fit = request.getfixturevalue(name)
-    assert settled(fit).outcome.spawning_biomass == pytest.approx(fit._advice.b0[0], rel=1e-6)
+    assert settled(fit).outcome.spawning_biomass == pytest.approx(fit.advice.point.b0[0], rel=1e-6)
 
 
 @pytest.mark.parametrize(("name", "factor"), [("mode_fit", 1), ("density_fit", 0.5)])
 def test_under_constant_f_it_settles_at_the_equilibrium(name, factor, request):
     fit = request.getfixturevalue(name)
-    steady = fit._advice._equilibrium.at(factor * fit._advice.msy.f)
+    steady = fit.advice.point.equilibrium.at(factor * fit.advice.point.msy.f)
     year = settled(fit, steady.f[0] * steady.effort[:1])
     assert year.catch == pytest.approx(steady.catch[0], rel=1e-5)
     assert year.outcome.spawning_biomass == pytest.approx(steady.spawning_biomass[0], rel=1e-5)
@@ -68,7 +68,7 @@ def test_the_catch_at_an_f_is_taken_by_that_f(mode_fit):
 
 
 def test_recruits_are_lognormal_with_the_curve_as_their_mean(mode_fit):
-    posterior = mode_fit._posterior
+    posterior = mode_fit.results.draws
     names = ("steepness", "unfished_recruits", "recruitment_sd")
     h, r0, sd = (posterior[name][0] for name in names)
     parents = posterior["depletion"][0, -2]  # two-year-olds of 2001 were spawned in 1999
@@ -88,7 +88,7 @@ def test_recruits_of_age_0_come_from_the_same_years_spawning(mode_fit):
 
 def test_resampled_recruits_are_a_draws_own_from_the_window(mode_fit):
     recruits = future_of(mode_fit, 40, recruitment_years=(1998, 2000)).recruits
-    assert set(recruits[9]) == set(mode_fit._posterior["recruitment"][9, -3:])
+    assert set(recruits[9]) == set(mode_fit.results.draws["recruitment"][9, -3:])
 
 
 def test_a_stationary_departure_has_its_mean_spread_and_correlation():
@@ -101,7 +101,7 @@ def test_a_stationary_departure_has_its_mean_spread_and_correlation():
 
 
 def test_the_futures_of_m(mode_fit):
-    past = mode_fit._posterior["natural_mortality"][0]
+    past = mode_fit.results.draws["natural_mortality"][0]
 
     def in_nine_years(**scenario):
         future = future_of(mode_fit, 9, np.zeros(3000, int), **scenario)
@@ -120,7 +120,7 @@ def test_the_futures_of_m(mode_fit):
 def test_density_dependent_m_follows_its_equation_in_the_fit_and_after():
     model = {"extends": "density-dependent", "mortality": {"varying": "constant"}}
     fit = bh.assess("haida-gwaii", model, mode=True, draws=4)
-    posterior, weight = fit._posterior, fit.stock.values("weight")[0]
+    posterior, weight = fit.results.draws, fit.stock.values("weight")[0]
     base, decay = posterior["density_free_mortality"][0], posterior["mortality_decay"][0]
     survival = np.exp(-base - np.exp(-decay))
     alive = survival ** np.arange(9) / np.r_[np.ones(8), 1 - survival]

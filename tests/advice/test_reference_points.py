@@ -3,12 +3,12 @@ import pytest
 from scipy import optimize
 
 import bayes_herring as bh
-from bayes_herring.advice.advice import Advice
 from bayes_herring.advice.equilibrium import Equilibrium
+from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.projection import Future
-from bayes_herring.advice.rules import Cutoff
 from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.summary import Advice
 from bayes_herring.model.spec import AdviceSpec
 
 
@@ -41,35 +41,35 @@ def steady(posterior, row, f_by_fleet):
 
 @pytest.mark.parametrize("row", [0, 7, 150])
 def test_msy_is_the_plain_equilibrium_and_keeps_to_the_allocation(mode_fit, row):
-    msy = mode_fit._advice.msy
-    caught, spawning = steady(mode_fit._posterior, row, msy.f[row] * msy.effort[row])
+    msy = mode_fit.advice.draws.msy
+    caught, spawning = steady(mode_fit.results.draws, row, msy.f[row] * msy.effort[row])
     assert caught == pytest.approx(msy.catch[row] * mode_fit.stock.allocation(), rel=1e-4)
     assert spawning == pytest.approx(msy.spawning_biomass[row], rel=1e-6)
 
 
 def test_no_other_f_yields_more_than_msy(mode_fit):
-    advice = mode_fit._advice
-    equilibrium = Equilibrium(advice.posterior, advice.settings)
+    advice = mode_fit.advice.draws
+    equilibrium = Equilibrium(advice.samples, advice.settings)
     for factor in (0.3, 0.99, 1.01, 3):
         other = equilibrium.at(np.minimum(factor * advice.msy.f, 20))
         assert (other.catch <= advice.msy.catch * (1 + 1e-6)).all()
 
 
 def test_fmsy_with_shares_of_effort_matches_a_scalar_search(mode_fit):
-    posterior, shares = mode_fit._posterior, mode_fit.stock.allocation()
+    posterior, shares = mode_fit.results.point, mode_fit.stock.allocation()
     found = optimize.minimize_scalar(
         lambda f: -steady(posterior, 0, f * shares)[0].sum(), bounds=(0.1, 20)
     )
-    msy = Advice(posterior, Cutoff(), AdviceSpec(allocation="effort")).msy
+    msy = Advice.of(mode_fit.results, Cutoff(), AdviceSpec(allocation="effort")).point.msy
     assert (msy.f[0], msy.catch[0]) == pytest.approx((found.x, -found.fun), rel=1e-3)
 
 
 def test_yield_per_recruit_has_a_tenth_of_its_first_slope_at_f01(iceland_fit):
-    posterior = iceland_fit._posterior
+    posterior = iceland_fit.results.draws
     for row in (0, 5):
         at_age = posterior["fishing_mortality_at_age"][row, -3:].sum(axis=0)
         pattern = at_age[None] / posterior["fishing_mortality"][row, -3:].sum()
-        f = iceland_fit._advice.f01[row]
+        f = iceland_fit.advice.draws.f01[row]
         low, high, first = (
             one_recruit(posterior, row, np.array([x]), pattern, 14)[0][0]
             for x in (f, f + 1e-7, 1e-7)
@@ -88,9 +88,8 @@ def test_a_window_changes_msy_and_must_lie_within_the_years(mode_fit):
 
 
 def test_zones_count_the_draws_and_are_canadian(mode_fit, iceland_fit):
-    ratio = (
-        mode_fit._posterior["spawning_biomass"][:, -1] / mode_fit._advice.msy.spawning_biomass
-    )[1:]
+    draws = mode_fit.advice.draws
+    ratio = draws.samples.spawning_biomass[:, -1] / draws.msy.spawning_biomass
     counts = np.histogram(ratio, [0, 0.4, 0.8, np.inf])[0]
     assert mode_fit.zones()["probability"].tolist() == pytest.approx(counts / 200)
     assert iceland_fit.zones().empty
@@ -107,11 +106,11 @@ def plain_forecast(posterior, row):
 
 
 def test_decision_table_adds_thirds_of_past_recruits_and_applies_the_rule(mode_fit):
-    returning, past = plain_forecast(mode_fit._posterior, 0)
+    returning, past = plain_forecast(mode_fit.results.point, 0)
     # A third of 50 years is 16 years and two thirds of the next.
     poor, good = past[:16].sum() + past[16] * 2 / 3, past[34:].sum() + past[33] * 2 / 3
     forecasts = returning + np.array([poor, past.sum() - poor - good, good]) * 3 / 50
-    cutoff = 0.25 * mode_fit._posterior["unfished_spawning_biomass"][0]
+    cutoff = 0.25 * mode_fit.results.point.unfished_spawning_biomass[0]
     table = mode_fit.decision_table()
     assert table["forecast_biomass"].tolist() == pytest.approx(forecasts)
     assert table["harvest"].tolist() == pytest.approx(
@@ -122,37 +121,39 @@ def test_decision_table_adds_thirds_of_past_recruits_and_applies_the_rule(mode_f
 
 
 def test_full_forecast_pairs_every_draw_with_every_past_recruitment(mode_fit):
-    posterior = mode_fit._posterior
-    outcomes = np.array([np.add(*plain_forecast(posterior, row)) for row in range(1, 201)])
-    below = outcomes < 0.25 * posterior["unfished_spawning_biomass"][1:, None]
+    posterior = mode_fit.results.draws
+    outcomes = np.array([np.add(*plain_forecast(posterior, row)) for row in range(200)])
+    below = outcomes < 0.25 * posterior["unfished_spawning_biomass"][:, None]
     table = mode_fit.table.forecast().set_index("probability")
     assert table["probability_below_cutoff"].iloc[0] == pytest.approx(below.mean())
     assert (outcomes <= table["forecast_biomass"][0.3] * (1 + 1e-12)).mean() == pytest.approx(0.3)
 
 
 def test_simulated_unfished_stock_is_the_mean_of_schweigerts_simulation(mode_fit):
-    advice = mode_fit._advice
+    advice = mode_fit.advice
     scenario = Scenario(recruitment="resample", mortality="long_term", weights="long_term")
-    future = Future.of(advice.posterior, advice.settings, scenario, 230, rows=np.zeros(100, int))
+    future = Future.of(
+        advice.results.point, advice.settings, scenario, 230, rows=np.zeros(100, int)
+    )
     spawning = []
     for _ in range(230):
         year, future = future.step(catch=0.0)
         spawning.append(year.outcome.spawning_biomass)
     means = np.mean(spawning[30:], axis=0)
-    assert abs(means.mean() - advice.simulated_b0[0]) < 3 * means.std() / 10
-    assert advice.under(Cutoff(simulated=True)).cutoff == 0.25 * advice.simulated_b0[0]
+    assert abs(means.mean() - advice.point.simulated_b0[0]) < 3 * means.std() / 10
+    assert advice.under(Cutoff(simulated=True)).cutoff == 0.25 * advice.point.simulated_b0[0]
 
 
 def test_a_share_of_b0_without_one_is_of_the_simulated_stock_and_says_so(iceland_fit):
-    advice = iceland_fit._advice.under(Cutoff())
-    assert advice.cutoff == 0.25 * advice.simulated_b0[0] > 0
+    advice = iceland_fit.advice.under(Cutoff())
+    assert advice.cutoff == 0.25 * advice.point.simulated_b0[0] > 0
     assert any("no B0" in note for note in notes_on(advice))
 
 
 def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):
-    posterior, stock = xsa_fit._posterior, xsa_fit.stock
+    posterior, stock = xsa_fit.results.point, xsa_fit.stock
     scenario = Scenario(recruitment=600.0, weight_years=(1996, 1998))
-    table = xsa_fit._advice.f_multiples([0.5], 3, scenario, interim=True).query("multiple == 0.5")
+    table = xsa_fit.advice.f_multiples([0.5], 3, scenario, interim=True).query("multiple == 0.5")
     f = posterior["fishing_mortality_at_age"][0, -3:].sum(axis=0)
     f *= posterior["fishing_mortality"][0, -1] / posterior["fishing_mortality"][0, -3:].sum()
     weight, numbers = 1000 * stock.values("weight")[-3:], posterior["survivors"][0].copy()

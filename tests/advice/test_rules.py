@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import adjusted, named_rules, read_rule, rule_of
-from bayes_herring.advice.rules import HarvestRule
 
 B0 = 100_000.0
 TON = 0.90718
@@ -68,7 +68,7 @@ CASES = [
 @pytest.mark.parametrize(("harvest_rule", "catches"), CASES)
 def test_catch_at_and_around_each_breakpoint(harvest_rule, catches):
     biomass = np.array(list(catches), float)
-    found = harvest_rule.catch(biomass, B0, lambda f, multiple: f * multiple * biomass)
+    found = harvest_rule.catch(biomass, B0, lambda multiple: harvest_rule.f * multiple * biomass)
     assert found == pytest.approx(list(catches.values()), rel=1e-9, abs=1e-9)
 
 

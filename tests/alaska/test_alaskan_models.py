@@ -222,7 +222,7 @@ def test_the_parts_serve_a_british_columbian_stock(haida_gwaii):
 
 
 def test_the_figures_group_ages_that_are_alike(sound):
-    advice = bh.assess(sound, mode=True, draws=20)._advice
+    advice = bh.assess(sound, mode=True, draws=20).advice
     assert life_history.survival.table(advice)["ages"].unique().tolist() == ["3-4", "5-7", "8+"]
     for each in life_history.EXHIBITS:
         assert np.ravel(draw(each, advice))[0].lines

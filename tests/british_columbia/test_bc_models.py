@@ -76,7 +76,7 @@ def test_asm_is_near_the_published_fit(reference_data):
 
 def test_the_gillnet_run_of_table_1_2(reference_data):
     fit = bc.mode(bc.agency_stock("sog2010"), "hcam-gillnet")
-    assert fit.record("diagnostics")["parameters"] == 279
+    assert fit.diagnostics["parameters"] == 279
     assert fit["unfished_spawning_biomass"][0] == pytest.approx(121_650, rel=0.01)
 
 

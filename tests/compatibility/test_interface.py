@@ -12,7 +12,7 @@ import typer
 
 import bayes_herring as bh
 from bayes_herring import components
-from bayes_herring.advice.rules import HarvestRule
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
 from bayes_herring.model.additive_mortality import Episode
@@ -33,7 +33,12 @@ from bayes_herring.studies.scenario import Scenario
 
 INTERFACE = Path(__file__).with_name("interface.txt")
 VOCABULARY = Path(__file__).with_name("vocabulary.txt")
-INTERNAL = {"Stock.from_arrays", *(f"Study.{each}" for each in ("charts", "details", "summary"))}
+INTERNAL = {
+    "Fit.results",
+    "Fit.advice",
+    "Stock.from_arrays",
+    *(f"Study.{each}" for each in ("charts", "details", "summary")),
+}
 # What the manual offers to the author of a component.
 OFFERED = {
     "Maturity": ("form", "parameters", "share"),

@@ -18,7 +18,6 @@ from bayes_herring.inference.map import find_mode
 from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.nuts import sample
 from bayes_herring.inference.options import Sampling
-from bayes_herring.inference.posterior import quantiles
 from bayes_herring.model import Spec, assemble
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
@@ -146,13 +145,6 @@ def test_convergence_fails_for_each_of_its_reasons(spoil, divergences, problem):
     verdict = judge({"x": spoil(np.random.default_rng(0).normal(size=(4, 1000)))}, divergences)
     assert verdict["converged"] == (problem is None)
     assert (problem or "") in "; ".join(verdict["problems"])
-
-
-def test_quantiles_are_numpys():
-    rows = np.random.default_rng(0).normal(size=(137, 3, 2))
-    np.testing.assert_allclose(quantiles(rows, False), np.quantile(rows, [0.5, 0.05, 0.95], axis=0))
-    expected = [rows[0], *np.quantile(rows[1:], [0.05, 0.95], axis=0)]
-    np.testing.assert_allclose(quantiles(rows, True), expected)
 
 
 def test_the_default_converges_and_agrees_with_its_mode(nuts_fit, mode_fit):

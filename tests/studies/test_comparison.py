@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bayes_herring as bh
-from bayes_herring.advice.rules import Cutoff
+from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.diagnostics.cross_validation import information, leave_one_out, stacking_weights
 from bayes_herring.studies.ranking import averaged
 
@@ -16,7 +16,7 @@ QUICK = {"mode": True, "draws": 50, "workers": 1}
 
 @pytest.mark.filterwarnings("ignore:Estimated shape")
 def test_loo_is_arviz_s(nuts_fit):
-    ours = leave_one_out(nuts_fit._posterior)
+    ours = leave_one_out(nuts_fit.results)
     assert not ours["data"].str.startswith("catch").any()
     for name in ("index_dive", "ages_gillnet"):
         theirs, own = (
@@ -36,7 +36,7 @@ def test_no_mixture_beats_the_stacking_weights(elpd):
 
 
 def test_aicc_counts_every_fitted_value(mode_fit):
-    found, observed = information(mode_fit._posterior), mode_fit.idata["observed_data"]
+    found, observed = information(mode_fit.results), mode_fit.idata["observed_data"]
     n, p = sum(int((each > 0).sum()) for each in observed.values()), found["parameters"]
     total = sum(float(mode_fit.idata["mode"][f"log_likelihood_{name}"]) for name in observed)
     assert found["aicc"] == pytest.approx(-2 * total + 2 * p + 2 * p * (p + 1) / (n - p - 1))

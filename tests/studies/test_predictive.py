@@ -33,7 +33,7 @@ def test_index_residuals_are_the_lognormal_s_and_ages_are_on_the_fitted_bins(nut
 def test_too_small_an_error_is_caught_and_a_penalty_is_skipped_with_its_reason():
     model = {"extends": "herring", "ages": "logistic_normal_profiled"}
     priors = {"index_sd": 0.15, "natural_mortality_step_sd": 0.001}
-    checks = posterior_predictive(bh.assess("haida-gwaii", model, priors, mode=True)._posterior)
+    checks = posterior_predictive(bh.assess("haida-gwaii", model, priors, mode=True).results)
     assert checks.summary["gear"].tolist() == ["surface", "dive"]
     assert checks.summary["spread_p"][0] < 0.01 and checks.summary["coverage"][0] < 0.7
     assert len(checks.skipped) == 3 and "penalty" in checks.skipped[0]

@@ -10,9 +10,9 @@ from bayes_herring.cli.studies import _read_grid
 from bayes_herring.diagnostics.importance import smoothed, weighted_quantiles
 from bayes_herring.diagnostics.power_scaling import conflicts, power_scaling
 from bayes_herring.diagnostics.reweighting import Reweighter
-from bayes_herring.inference.posterior import Posterior
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import assemble
+from bayes_herring.results import Results
 from bayes_herring.studies import prior_sensitivity
 from bayes_herring.studies.variants import changed, variants
 
@@ -43,7 +43,7 @@ def test_dive_q_alone_is_fixed(problem):
     assert uses["catchability_dive"].prior == 1 and uses["catchability_surface"].free
 
 
-def normal_posterior(observed):
+def normal_posterior(observed, stored):
     """Exact draws for x ~ N(0, 1) and one observation of it with s.d. 1."""
     x = np.random.default_rng(0).normal(observed / 2, 0.5**0.5, (4, 5000))
     groups = {
@@ -52,21 +52,24 @@ def normal_posterior(observed):
         "log_likelihood": -((x - observed) ** 2) / 2,
     }
     tree = {name: xr.Dataset({"x": (("chain", "draw"), each)}) for name, each in groups.items()}
-    tree = xr.DataTree.from_dict(tree | {"constant_data": xr.Dataset()})
+    tree = xr.DataTree.from_dict(
+        tree | {"constant_data": xr.Dataset(), "stock": stored["stock"].to_dataset()}
+    )
     prior = '{"distribution": "normal", "mean": 0, "sd": 1}'
-    tree.attrs = {
+    key = '"name": "x", "gear": null'
+    tree.attrs = stored.attrs | {
         "method": "nuts",
-        "priors": f'{{"x": {{"prior": {prior}, "free": "x", "relative_to": 1}}}}',
+        "priors": f'{{"x": {{"prior": {prior}, "free": "x", "relative_to": 1, {key}}}}}',
     }
     return tree
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning:arviz_stats")
 @pytest.mark.parametrize(("observed", "diagnosis"), [(1, "both matter"), (5, "conflict")])
-def test_conflict_is_the_prior_predictive_z_score(observed, diagnosis):
-    tree = normal_posterior(observed)
+def test_conflict_is_the_prior_predictive_z_score(observed, diagnosis, mode_fit):
+    tree = normal_posterior(observed, mode_fit.idata)
     tree["log_likelihood"] = tree["log_likelihood"].to_dataset().rename(x="y")
-    [row] = conflicts(Posterior(tree)).itertuples()
+    [row] = conflicts(Results(tree)).itertuples()
     assert (row.surprise, row.diagnosis) == (pytest.approx(observed / 2**0.5, rel=0.03), diagnosis)
     theirs = az.psense_summary(tree).loc["x", ["prior", "likelihood"]].tolist()
     assert [row.prior_sensitivity, row.data_sensitivity] == pytest.approx(theirs, abs=0.003)
@@ -80,7 +83,7 @@ def test_weights_find_a_shifted_normal_and_know_when_they_cannot():
 
 
 def test_the_prior_on_q_moves_biomass_as_reweighting_says(nuts_fit):
-    table = power_scaling(nuts_fit._advice).set_index(["component", "quantity"])
+    table = power_scaling(nuts_fit.advice).set_index(["component", "quantity"])
     row = table.loc["catchability_dive", "spawning_biomass"]
     draws = nuts_fit.idata["posterior"]
     weights = stats.norm.pdf(np.log(draws["catchability_dive"]), -0.569, 0.274) ** 0.01
@@ -93,7 +96,7 @@ def test_the_prior_on_q_moves_biomass_as_reweighting_says(nuts_fit):
 
 
 def test_reweighting_uses_the_ratio_of_priors_and_refuses_another_model(nuts_fit):
-    stock, spec, reweighter = nuts_fit.stock, nuts_fit.spec, Reweighter(nuts_fit._posterior)
+    stock, spec, reweighter = nuts_fit.stock, nuts_fit.spec, Reweighter(nuts_fit.results)
     idata, weights, _ = reweighter(changed(stock, spec, "gear.dive.spawn_catchability.mean", -0.4))
     log_q = np.log(nuts_fit.idata["posterior"]["catchability_dive"].values.ravel())
     ratio = stats.norm.pdf(log_q, -0.4, 0.274) / stats.norm.pdf(log_q, -0.569, 0.274)

@@ -1,7 +1,8 @@
 """Harvest rules: from forecast biomass to catch."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,14 @@ from bayes_herring.io.units import SHORT_TON
 from bayes_herring.model.component import Component
 
 Target = NonNegativeFloat | Literal["F0.1", "FMSY", "current"]
-CatchAtF = Callable[[Target, float], ArrayLike]  # tonnes, at a multiple of a target F
+CatchAtF = Callable[[float], ArrayLike]  # tonnes, at a multiple of the rule's target F
+
+
+class TuningParameter(NamedTuple):
+    """The setting that says how hard a rule fishes, and the rising values for `mse` to try."""
+
+    name: str
+    values: NDArray
 
 
 class HarvestRule(Component):
@@ -20,6 +28,26 @@ class HarvestRule(Component):
 
     cap: NonNegativeFloat | None = None
     canadian: ClassVar[bool] = False  # whether Canada's zones go with it
+    needs_assessment: ClassVar[bool] = True  # whether the catch depends on the stock
+    is_storable: ClassVar[bool] = True  # whether its settings say all that it does
+    # The settings that hold the cutoff: in tonnes, and as a proportion of B0.
+    cutoff_settings: ClassVar[tuple[str, str]] = ("cutoff", "cutoff_share")
+
+    @property
+    def target_f(self) -> Target | None:
+        """The F that the rule fishes at; None if its catch follows from biomass alone."""
+        return None
+
+    @property
+    def uses_simulated_b0(self) -> bool:
+        """Whether its B0 is that under past recruitments, even if the model has its own."""
+        return False
+
+    @property
+    def tuning_parameter(self) -> TuningParameter | None:
+        """The setting that says how hard the rule fishes, if it has one."""
+        has_rate = "rate" in type(self).model_fields
+        return TuningParameter("rate", np.arange(101) / 100) if has_rate else None
 
     def threshold(self, b0: ArrayLike) -> NDArray:
         """Return the biomass below which the fishery is closed."""
@@ -34,18 +62,22 @@ class HarvestRule(Component):
 
     def describe(self) -> str:
         """Return the rule in words."""
-        return self._words() + ("" if self.cap is None else f", and take at most {self.cap:,.0f} t")
+        return self._describe() + (
+            "" if self.cap is None else f", and take at most {self.cap:,.0f} t"
+        )
 
     @property
     def needs_b0(self) -> bool:
         """Whether the rule is stated in shares of B0."""
         return bool(np.isnan(self.threshold(np.nan)))
 
+    @abstractmethod
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
-        raise NotImplementedError
+        """Return the catch before any cap."""
 
-    def _words(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def _describe(self) -> str:
+        """Return the rule in words, without its cap."""
 
 
 class Cutoff(HarvestRule):
@@ -61,13 +93,18 @@ class Cutoff(HarvestRule):
     cutoff_share: float = Field(0.25, ge=0, le=1)
     simulated: bool = False
 
+    @property
+    def uses_simulated_b0(self) -> bool:
+        """Whether `simulated` is set."""
+        return self.simulated
+
     def threshold(self, b0: ArrayLike) -> NDArray:
         return _level(self.cutoff, self.cutoff_share, b0)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         return np.clip(biomass - self.threshold(b0), 0, self.rate * biomass)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         b0 = "of the simulated unfished biomass" if self.simulated else "B0"
         return _leaving(self.rate, self.cutoff, f"{self.cutoff_share:g} {b0}")
 
@@ -76,6 +113,7 @@ class MinimumEscapement(HarvestRule):
     """A share of the forecast, leaving an escapement in tonnes or as a share of B0."""
 
     form: str = "minimum_escapement"
+    cutoff_settings: ClassVar = ("escapement", "escapement_share")
     canadian: ClassVar = True
     rate: float = Field(0.1, ge=0, le=1)
     escapement: NonNegativeFloat | None = None  # tonnes; if given, it replaces the share
@@ -87,7 +125,7 @@ class MinimumEscapement(HarvestRule):
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         return np.clip(biomass - self.threshold(b0), 0, self.rate * biomass)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return _leaving(self.rate, self.escapement, f"{self.escapement_share:g} B0")
 
 
@@ -95,6 +133,7 @@ class HockeyStick(HarvestRule):
     """A rate that rises in a line between two shares of B0; by default the Strait of Georgia's."""
 
     form: str = "hockey_stick"
+    cutoff_settings: ClassVar = ("cutoff", "lower")
     canadian: ClassVar = True
     rate: float = Field(0.14, ge=0, le=1)
     lower: NonNegativeFloat = 0.3
@@ -112,7 +151,7 @@ class HockeyStick(HarvestRule):
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         return self.rate * biomass * _ramp(biomass / b0, self.lower, self.upper)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return _rising(self.rate, f"{self.lower:g} B0", f"{self.upper:g} B0")
 
 
@@ -138,7 +177,7 @@ class PrinceWilliamSound(HarvestRule):
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         return self.rate * biomass * _ramp(biomass, self.cutoff, self.full_rate_at)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return _rising(self.rate, f"{self.cutoff:,.0f} t", f"{self.full_rate_at:,.0f} t")
 
 
@@ -162,7 +201,7 @@ class Sitka(HarvestRule):
         rate = np.minimum(self.rate, self.base_rate + self.step * biomass / self.step_biomass)
         return np.where(biomass < self.cutoff, 0.0, rate * biomass)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return (
             f"close below {self.cutoff:,.0f} t; otherwise take {100 * self.base_rate:g}% of the "
             f"forecast and {100 * self.step:g}% more for each {self.step_biomass:,.0f} t of it, "
@@ -178,6 +217,16 @@ class ConstantF(HarvestRule):
     multiple: NonNegativeFloat = 1.0
     cutoff: NonNegativeFloat = 0.0
 
+    @property
+    def target_f(self) -> Target:
+        """The F of which the rule takes a multiple."""
+        return self.f
+
+    @property
+    def tuning_parameter(self) -> TuningParameter:
+        """The multiple of the target F."""
+        return TuningParameter("multiple", np.arange(101) / 20)
+
     def threshold(self, b0: ArrayLike) -> NDArray:
         return np.asarray(self.cutoff)
 
@@ -187,9 +236,9 @@ class ConstantF(HarvestRule):
                 "The rule 'constant_f' needs numbers at age and a selectivity, which this fit "
                 "does not have. Choose a rule that takes a share of the biomass."
             )
-        return np.where(biomass < self.cutoff, 0.0, catch_at_f(self.f, self.multiple))
+        return np.where(biomass < self.cutoff, 0.0, catch_at_f(self.multiple))
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         name = "the last year's F" if self.f == "current" else self.f
         target = name if isinstance(name, str) else f"F = {name:g} per year"
         times = "" if self.multiple == 1 else f"{self.multiple:g} times "
@@ -201,12 +250,13 @@ class ConstantCatch(HarvestRule):
     """The same catch in tonnes, whatever the forecast; by default none."""
 
     form: str = "constant_catch"
+    needs_assessment: ClassVar = False
     tonnes: NonNegativeFloat = 0.0
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         return np.full(biomass.shape, self.tonnes)
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return f"take {self.tonnes:,.0f} t" if self.tonnes else "take nothing"
 
 
@@ -214,6 +264,7 @@ class OwnFunction(HarvestRule):
     """A user's function of one forecast and one B0, which returns a catch, all in tonnes."""
 
     function: Callable[[float, float], float]
+    is_storable: ClassVar = False
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         catch = np.vectorize(self.function, otypes=[float])(biomass, b0)
@@ -225,7 +276,7 @@ class OwnFunction(HarvestRule):
             )
         return catch
 
-    def _words(self) -> str:
+    def _describe(self) -> str:
         return f"take what the function '{name_of(self.function)}' gives"
 
 

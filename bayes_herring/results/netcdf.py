@@ -1,15 +1,44 @@
-"""A fit's NetCDF file."""
+"""A fit's DataTree, and the NetCDF file that holds it."""
 
 import json
+from collections.abc import Mapping
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.inference.posterior import FORMAT_VERSION
+from bayes_herring.stock import Stock
 
+FORMAT_VERSION = 1
 POSTERIOR = "posterior.nc"
 _RECORDS = ("about", "spec", "sampling", "diagnostics", "notes", "priors", "versions", "rule")
+
+
+def assemble_tree(
+    groups: Mapping[str, xr.Dataset], stock: Stock, *, method: str, **records: Any
+) -> xr.DataTree:
+    """Join a fit's groups to its stock. NetCDF takes no nested attributes, so records are JSON."""
+    data = stock.data.assign_coords(
+        {name: c.values.astype(str) for name, c in stock.data.coords.items() if c.dtype == object}
+    )
+    tree = xr.DataTree.from_dict({**groups, "stock": data})
+    records |= {"about": stock.about.model_dump(mode="json"), "versions": _versions()}
+    tree.attrs = {
+        "format_version": FORMAT_VERSION,
+        "method": method,
+        "seed": records["sampling"]["seed"],
+        **{name: json.dumps(record) for name, record in records.items()},
+    }
+    return tree
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("bayes-herring", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
+    return {package: version(package) for package in packages}
 
 
 def to_bytes(idata: xr.DataTree) -> bytes:
@@ -33,8 +62,8 @@ def read(path: Path) -> xr.DataTree:
         raise InputError(f"{path}: there is no such fit. Give a folder that `assess` wrote.")
     try:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
-            version = int(opened.attrs["format_version"])
-            if version <= FORMAT_VERSION:
+            stored = int(opened.attrs["format_version"])
+            if stored <= FORMAT_VERSION:
                 idata = opened.load()
                 for name in _RECORDS:
                     json.loads(idata.attrs[name])
@@ -47,6 +76,6 @@ def read(path: Path) -> xr.DataTree:
             "Restore it from a copy, or run `assess` again."
         ) from None
     raise InputError(
-        f"{path}: it is of format {version}, and this version of bayes_herring reads up to "
+        f"{path}: it is of format {stored}, and this version of bayes_herring reads up to "
         f"{FORMAT_VERSION}. Upgrade bayes_herring."
     )

@@ -1,0 +1,77 @@
+"""What a fit records of its model and its parameters."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from bayes_herring._util.errors import InputError, parse
+from bayes_herring.model import Prior, Spec
+from bayes_herring.model.growth import Growth
+from bayes_herring.model.population import Population
+from bayes_herring.model.spec import AdviceSpec
+from bayes_herring.model.stock_recruit import Curve
+
+
+class ModelRecord:
+    """A fit's model, read part by part.
+
+    A stored fit may have a user's component that is not defined in this process. The whole `spec`
+    cannot be had then, but the other parts can, and they are enough for the advice and the report.
+
+    Parameters
+    ----------
+    table : Mapping
+        The specification as it was stored.
+    """
+
+    def __init__(self, table: Mapping[str, Any]) -> None:
+        self._table = table
+        self.name: str = table["name"]
+        self.description: str = table.get("description", "")
+        self.is_classical: bool = "method" in table
+        self.mortality_form: str = table["mortality"]["form"]
+        self.spawning_time: float | None = table.get("spawning_time")  # in place of the stock's
+        self.data_weights: dict[str, float] = table["data_weights"]
+        self.advice = AdviceSpec(**table["advice"])
+        self.growth = Growth(**table["growth"])
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The whole specification."""
+        try:
+            return parse(Spec, self._table, "The fit's model")
+        except InputError as error:
+            raise InputError(f"{error} If it is your own, define its class first.") from None
+
+    @cached_property
+    def population(self) -> Population:
+        """The form of the dynamics."""
+        return Population.choose(self._table["population"])
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The stock-recruit curve, of a fit that has a steepness."""
+        return Curve.choose(self._table["recruitment"]["curve"])
+
+
+class ParameterRecord(NamedTuple):
+    """The prior that a named parameter had, or the value at which it was fixed."""
+
+    prior: Prior | float
+    relative_to: float  # the parameter is this times a draw from `prior`
+    free: str | None  # the variable that was sampled
+    name: str  # the key of the prior in a priors file
+    gear: str | None
+
+    @classmethod
+    def read(cls, entry: Mapping[str, Any]) -> "ParameterRecord":
+        """Return the record of a stored entry."""
+        prior = Prior(**entry["prior"]) if isinstance(entry["prior"], dict) else entry["prior"]
+        return cls(prior, entry["relative_to"], entry["free"], entry["name"], entry["gear"])
+
+    def describe(self) -> str:
+        """Return the prior in words."""
+        if not isinstance(self.prior, Prior):
+            return f"fixed at {self.prior * self.relative_to:.5g}"
+        scale = f"{self.relative_to:,.5g} \N{MULTIPLICATION SIGN} " * (self.relative_to != 1)
+        return f"{scale}{self.prior}"
