@@ -13,7 +13,7 @@ from .fit import Fit as Fit
 from .fit import load as load
 from .io import from_tables as from_tables
 from .io import read as read
-from .model.age_counts import effective_sample_size as effective_sample_size
+from .model.observations.age_counts import effective_sample_size as effective_sample_size
 from .stock import Stock as Stock
 from .studies.bootstrap import bootstrap as bootstrap
 from .studies.closed_loop import mse as mse

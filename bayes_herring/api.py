@@ -18,8 +18,8 @@ from bayes_herring.inference.options import Sampling
 from bayes_herring.io.iscam.files import iscam_files, read_projection
 from bayes_herring.io.select_model import Source, load_stock_and_model
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.maturity import GivenMaturity
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.life_history.maturity import GivenMaturity
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock

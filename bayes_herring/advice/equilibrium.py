@@ -16,10 +16,10 @@ from bayes_herring.advice.season import (
     take,
     with_weights_of,
 )
-from bayes_herring.model import dynamics
-from bayes_herring.model.mortality import DensityEffect
+from bayes_herring.model.core import equations
+from bayes_herring.model.mortality.base import DensityEffect
+from bayes_herring.model.recruitment.curves import Curve
 from bayes_herring.model.spec import AdviceSpec
-from bayes_herring.model.stock_recruit import Curve
 from bayes_herring.results import Samples
 from bayes_herring.stock.windows import window
 
@@ -152,7 +152,7 @@ class Equilibrium:
             catch[rows], spawning[rows] = recruits * landed.sum(axis=1), recruits * per_recruit
             moving = np.zeros(len(rows), bool)
             if density:
-                total = recruits * dynamics.biomass(alive, self.weight)
+                total = recruits * equations.biomass(alive, self.weight)
                 before, factor[rows] = factor[rows], take(density, rows).factor(total)
                 moving |= np.abs(factor[rows] - before) > min(tolerance, 1e-5)
             if season.by_catch:
@@ -171,8 +171,8 @@ class Equilibrium:
 def _per_recruit(season: Season, f: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     """Return the numbers at age, each fleet's catch and the spawning biomass."""
     fate = season.fate(f)
-    alive = dynamics.survivorship(-np.log(np.maximum(fate.survives, 1e-300)))
-    spawning = dynamics.biomass(alive * fate.spawns, season.fecundity)
+    alive = equations.survivorship(-np.log(np.maximum(fate.survives, 1e-300)))
+    spawning = equations.biomass(alive * fate.spawns, season.fecundity)
     return alive, season.landed(alive, fate), spawning
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.advice.season import last_season
-from bayes_herring.model import dynamics
+from bayes_herring.model.core import equations
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
 
@@ -48,8 +48,8 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     else:
         per_fish = season.fecundity * season.fate(0 * season.allocation).spawns
         classes = _thirds(past)
-    returning = dynamics.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
-    each = dynamics.TONNES * per_fish[:, age]
+    returning = equations.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
+    each = equations.TONNES * per_fish[:, age]
     biomass, numbers = {}, {}
     youngest = geometric_mean(samples.recruitment)
     for name, recruits in _means(classes).items():

@@ -10,7 +10,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.io.units import SHORT_TON
-from bayes_herring.model.component import Component
+from bayes_herring.model.core.component import Component
 
 Target = NonNegativeFloat | Literal["F0.1", "FMSY", "current"]
 CatchAtF = Callable[[float], ArrayLike]  # tonnes, at a multiple of the rule's target F

@@ -23,8 +23,8 @@ from bayes_herring.advice.season import (
     take,
     with_weights_of,
 )
-from bayes_herring.model import dynamics
-from bayes_herring.model.mortality import DensityEffect
+from bayes_herring.model.core import equations
+from bayes_herring.model.mortality.base import DensityEffect
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
 from bayes_herring.stock.windows import recent_years, window
@@ -154,7 +154,7 @@ class Future:
             season, numbers = again
         later = replace(
             self,
-            survivors=dynamics.age_one_year(outcome.survivors, np.zeros(len(numbers))),
+            survivors=equations.age_one_year(outcome.survivors, np.zeros(len(numbers))),
             parents=np.column_stack([self.parents, outcome.spawning_biomass])[:, 1:],
             recruits=self.recruits[:, 1:],
             recruitment=self.recruitment.next(self.shocks[:, 0, 0]),
@@ -169,7 +169,7 @@ class Future:
         numbers[:, 0] = mean * np.exp(self.recruitment.next(self.shocks[:, 0, 0]).value)
         factor = np.exp(self.mortality.next(self.shocks[:, 0, 1]).value)
         if self.density:
-            factor *= self.density.factor(dynamics.biomass(numbers, self.weight))
+            factor *= self.density.factor(equations.biomass(numbers, self.weight))
         rate = self.season.schedules.natural_mortality * factor[:, None]
         return self.season.with_mortality(rate), numbers
 

@@ -16,7 +16,7 @@ from bayes_herring.advice.references import reference
 from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.season import Season
 from bayes_herring.advice.summary import Advice, Quantity
-from bayes_herring.model import dynamics
+from bayes_herring.model.core import equations
 from bayes_herring.results import STATISTICS, summarise
 
 AppliedTo = Literal["draws", "medians"]
@@ -314,6 +314,6 @@ class RiskAnalysis:
         spawners = numbers * season.fate(0 * season.allocation).spawns
         groups = {f"{age}": self.stock.ages == age, f"{age + 1}_and_older": self.stock.ages > age}
         return {
-            f"share_of_age_{name}": dynamics.biomass(spawners * within, season.fecundity)
+            f"share_of_age_{name}": equations.biomass(spawners * within, season.fecundity)
             for name, within in groups.items()
         }

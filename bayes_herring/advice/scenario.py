@@ -11,7 +11,7 @@ from bayes_herring.advice.equilibrium import (
     Renewal,
     density_effect,
 )
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import Years, check_window, recent_years

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.model import dynamics
-from bayes_herring.model.population import Population
-from bayes_herring.model.state import Fate, Schedules
+from bayes_herring.model.core import equations
+from bayes_herring.model.core.state import Fate, Schedules
+from bayes_herring.model.dynamics.base import Population
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import window
@@ -68,12 +68,12 @@ class Season:
 
     def landed(self, numbers: NDArray, fate: Fate) -> NDArray:
         """Return each fleet's catch."""
-        return dynamics.TONNES * np.einsum("da,dfa->df", numbers * self.catch_weight, fate.caught)
+        return equations.TONNES * np.einsum("da,dfa->df", numbers * self.catch_weight, fate.caught)
 
     def outcome(self, numbers: NDArray, f: NDArray) -> Outcome:
         """Return the year's result for the fish alive at its start."""
         fate = self.fate(f)
-        spawning = dynamics.biomass(numbers * fate.spawns, self.fecundity)
+        spawning = equations.biomass(numbers * fate.spawns, self.fecundity)
         return Outcome(f, self.landed(numbers, fate), spawning, numbers * fate.survives, fate)
 
     def prefishery(self, numbers: NDArray) -> NDArray:

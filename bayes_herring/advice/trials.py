@@ -11,7 +11,7 @@ from pydantic import Field
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection import Future, Year
 from bayes_herring.advice.risk import TOLERANCE, PerceivedStock, RuleReferencePoints
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
 
 Paths = dict[str, NDArray]  # tonnes by replicate and year: asked, catch, spawning_biomass, ...
 

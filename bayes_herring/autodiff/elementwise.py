@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable
 from functools import reduce
 
-from bayes_herring.autodiff.trace import ONE, ZERO, Tape, Trace
-
 from bayes_herring.autodiff import machine
+from bayes_herring.autodiff.trace import ONE, ZERO, Tape, Trace
 
 
 def _direct(operation: int) -> Callable[..., Trace]:

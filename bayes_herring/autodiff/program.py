@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 
 import numpy as np
-from bayes_herring.autodiff.trace import Tape, Trace, join
 from numpy.typing import NDArray
 
 from bayes_herring.autodiff import machine
+from bayes_herring.autodiff.trace import Tape, Trace, join
 
 
 class Program:

@@ -6,8 +6,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from bayes_herring.autodiff.elementwise import ELEMENTWISE
-from bayes_herring.autodiff.trace import Tape, Trace, join
 from pytensor.compile.builders import OpFromGraph
 from pytensor.compile.ops import TypeCastingOp
 from pytensor.compile.sharedvalue import SharedVariable
@@ -20,6 +18,8 @@ from pytensor.tensor.elemwise import CAReduce
 from pytensor.tensor.random.op import RandomVariable
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.autodiff.elementwise import ELEMENTWISE
+from bayes_herring.autodiff.trace import Tape, Trace, join
 
 # Operations that only move the cells of their first input about.
 _MOVES = (

@@ -12,9 +12,9 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.builder import Builder
-from bayes_herring.model.cohort_analysis import UNSURVEYED
-from bayes_herring.model.lazy import pm, pt
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.tensors import pm, pt
+from bayes_herring.model.dynamics.vpa import UNSURVEYED
 from bayes_herring.model.method import Method
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock

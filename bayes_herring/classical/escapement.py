@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.classical import results
 from bayes_herring.classical.eggs import spawn_index
-from bayes_herring.model import Spec, age_groups, dynamics, gears
+from bayes_herring.model import Spec
+from bayes_herring.model.core import equations
 from bayes_herring.model.method import Method
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, age_groups, gears
 
 _DESCRIPTION = "These are the point estimates of the escapement model, which gives no intervals."
 _LEAST_YEARS = 3  # for a mean survival, and for thirds of the recruitments
@@ -58,7 +59,7 @@ class Escapement(Method):
         if not known.all():
             gaps = ", ".join(map(str, stock.years[~known]))
             notes.append(f"For want of an index, ages or a catch, recruits are unknown in {gaps}.")
-        returning = dynamics.age_one_year(escaped[-1] * survival, np.zeros(()))
+        returning = equations.age_one_year(escaped[-1] * survival, np.zeros(()))
         catch = stock.dead_catch().sum(axis=1)
         estimates: dict[str, Any] = {
             "spawning_biomass": ("year", spawning),
@@ -68,12 +69,12 @@ class Escapement(Method):
             "recruitment_age": stock.ages[first],
             "spawners_at_age": (("year", "age"), escaped),
             "apparent_survival": ("survival_age", survival[classes]),
-            "returning_biomass": dynamics.biomass(returning, next_weight),
+            "returning_biomass": equations.biomass(returning, next_weight),
             "recruit_biomass": ("recruit_year", 1000 * next_weight[first] * recruits[known]),
         }
         if survival[-1] < 1:
-            alive = dynamics.survivorship(-np.log(survival[first:])) * recruits[known].mean()
-            b0 = dynamics.biomass(alive, weight.mean(axis=0)[first:])
+            alive = equations.survivorship(-np.log(survival[first:])) * recruits[known].mean()
+            b0 = equations.biomass(alive, weight.mean(axis=0)[first:])
             estimates["unfished_spawning_biomass"] = b0
             notes.append(
                 "B0 is the run that mean recruitment and these survivals would give with no "
@@ -182,7 +183,7 @@ def _shares(stock: Stock, gear: str) -> NDArray:
 
 def _numbers(tonnes: NDArray, shares: NDArray, weight: NDArray) -> NDArray:
     """Return the millions by year and age that have these shares and weigh these tonnes."""
-    per_million = dynamics.biomass(shares, weight)
+    per_million = equations.biomass(shares, weight)
     return shares * (tonnes / np.where(per_million > 0, per_million, np.nan))[:, None]
 
 

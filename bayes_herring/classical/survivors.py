@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from bayes_herring.classical.calibration import calibrate, mean_and_sd
-from bayes_herring.model import cohorts
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
+from bayes_herring.model.dynamics import cohorts
 
 _LEAST_FOR_POWER = 5  # points in a regression
 _TOLERANCE = 1e-8  # in the log of any year class's survivors

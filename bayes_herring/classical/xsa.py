@@ -12,10 +12,12 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
 from bayes_herring.classical.calibration import rct3, taper
 from bayes_herring.classical.survivors import Cohorts, Index, Tuning
-from bayes_herring.model import Spec, age_groups, cohorts, dynamics
-from bayes_herring.model.age_groups import AgeRange
+from bayes_herring.model import Spec
+from bayes_herring.model.core import equations
+from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.method import Method
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, age_groups
+from bayes_herring.stock.age_groups import AgeRange
 from bayes_herring.stock.stock import before_spawning
 
 _DESCRIPTION = "These are the point estimates of XSA, which gives no intervals."
@@ -156,13 +158,13 @@ def _estimates(
     catch_weight = stock.values("catch_weight", fill=weight)
     m_before, f_before = before_spawning(stock, spec.spawning_time)
     spawners = numbers * np.exp(-m_before * mortality - f_before * f) * maturity
-    spawning, mean_f = dynamics.biomass(spawners, weight), f[:, reference].mean(axis=1)
+    spawning, mean_f = equations.biomass(spawners, weight), f[:, reference].mean(axis=1)
     rates, selectivity, caught = zip(*cohorts.by_fleet(stock, f, mean_f).values(), strict=True)
-    tonnes = dynamics.biomass(sum(caught), catch_weight)
+    tonnes = equations.biomass(sum(caught), catch_weight)
     by_dims: dict[Any, dict[str, NDArray]] = {
         "year": {
             "spawning_biomass": spawning,
-            "total_biomass": dynamics.biomass(numbers, weight),
+            "total_biomass": equations.biomass(numbers, weight),
             "recruitment": numbers[:, 0],
             "natural_mortality": mortality[:, stock.ages >= stock.first_fished_age()].mean(axis=1),
             "fishing_mortality": mean_f,
@@ -175,7 +177,7 @@ def _estimates(
             "maturity": maturity,
         },
         "age": {
-            "survivors": dynamics.age_one_year(left[-1], np.zeros(())),
+            "survivors": equations.age_one_year(left[-1], np.zeros(())),
             "forecast_weight": spec.growth.next_year(weight),
             "reference_mortality": mortality.mean(axis=0),
             "reference_fecundity": (weight * maturity).mean(axis=0),

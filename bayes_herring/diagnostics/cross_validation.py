@@ -12,7 +12,7 @@ from scipy.special import logsumexp, softmax
 from bayes_herring.diagnostics.importance import smoothed
 from bayes_herring.diagnostics.replay import TOTAL_CATCH, flat_draws
 from bayes_herring.model import Spec
-from bayes_herring.model.builder import Builder
+from bayes_herring.model.core.builder import Builder
 from bayes_herring.results import Results
 
 _COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.lazy import Tensor, pm, pytensor
+from bayes_herring.model.core.tensors import Tensor, pm, pytensor
 from bayes_herring.stock import Stock
 
 Draws = dict[str, NDArray]  # by variable, with a row for each draw

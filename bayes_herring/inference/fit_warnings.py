@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_herring.model import Prior
-from bayes_herring.model.builder import Builder
+from bayes_herring.model.core.builder import Builder
 
 _OUTLYING = 4.0  # standard deviations
 _USELESS = 1.0  # the s.d. of a log index that is as often wrong by a factor of two as not

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bayes_herring.autodiff import Trace
 from bayes_herring.inference.density import Density
 from bayes_herring.model import Prior
-from bayes_herring.model.builder import Builder
+from bayes_herring.model.core.builder import Builder
 from bayes_herring.results import STATISTICS, quantiles
 
 _SAMPLE = ("chain", "draw")

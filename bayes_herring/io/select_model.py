@@ -7,9 +7,10 @@ from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.io import read
 from bayes_herring.io.iscam.control import read_control
 from bayes_herring.io.iscam.files import iscam_files
-from bayes_herring.model import Spec, cohorts
+from bayes_herring.model import Spec
 from bayes_herring.model.build import check_gears
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Stock
 

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, mo
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.io.tabular import cells
 from bayes_herring.io.tabular.grid import text_grid
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
 
 
 class _Record(Settings):

@@ -3,12 +3,12 @@
 import numpy as np
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.model import dynamics, gears
-from bayes_herring.model.builder import Builder, Fitted
-from bayes_herring.model.lazy import Tensor, pt
+from bayes_herring.model.core import equations
+from bayes_herring.model.core.builder import Builder, Fitted
+from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.spec import Spec
-from bayes_herring.model.state import Biology, State
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.stock.plausibility import SAME_TIME, mistimed
 from bayes_herring.stock.stock import before_spawning
 
@@ -70,8 +70,8 @@ def _biology(builder: Builder) -> Biology:
         "forecast_weight": spec.growth.next_year(weight),
     }.items():
         builder.report(name, values, "age")
-    spawners = dynamics.survivorship(mean_m, pt) * pt.exp(-m_before.mean(axis=0) * mean_m)
-    per_recruit = dynamics.biomass(spawners, fecundity)
+    spawners = equations.survivorship(mean_m, pt) * pt.exp(-m_before.mean(axis=0) * mean_m)
+    per_recruit = equations.biomass(spawners, fecundity)
     return Biology(
         weight, catch_weight, maturity, mortality, by_age, m_before, f_before, mean_m, per_recruit
     )
@@ -90,10 +90,10 @@ def _report(builder: Builder, biology: Biology, state: State) -> None:
         report("natural_mortality", mortality[:, fished].mean(axis=1), "year")
     else:
         report("natural_mortality", mortality[:, 0], "year")
-    report("total_biomass", dynamics.biomass(state.numbers, biology.weight), "year")
+    report("total_biomass", equations.biomass(state.numbers, biology.weight), "year")
     report("recruitment", state.numbers[:, 0], "year")
     report("numbers_at_age", state.numbers, ("year", "age"))
-    report("survivors", dynamics.age_one_year(state.survivors[-1], pt.zeros(()), pt), "age")
+    report("survivors", equations.age_one_year(state.survivors[-1], pt.zeros(()), pt), "age")
 
     def by_fleet(values: dict[str, Tensor]) -> Tensor:
         return pt.stack([values[fleet] for fleet in stock.fleets], axis=1)

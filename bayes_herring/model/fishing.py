@@ -6,9 +6,9 @@ from typing import ClassVar
 import numpy as np
 from pydantic import PositiveFloat
 
-from bayes_herring.model.builder import Builder
-from bayes_herring.model.component import Component, Parameter
-from bayes_herring.model.lazy import Tensor, pm, pt
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import Component, Parameter
+from bayes_herring.model.core.tensors import Tensor, pm, pt
 
 
 class Fishing(Component):
@@ -65,7 +65,7 @@ class PenalisedMean(Fishing):
     sd: PositiveFloat = 2.0
 
     def log_rate(self, builder: Builder, fleet: str, name: str, dim: str) -> Tensor:
-        from bayes_herring.model.transforms import Ceiling
+        from bayes_herring.model.core.transforms import Ceiling
 
         # iSCAM's lower bound, -30, is out of reach of any catch.
         return pm.Flat(name, default_transform=Ceiling(3.0), dims=dim)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from bayes_herring.model.component import Component
+from bayes_herring.model.core.component import Component
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:

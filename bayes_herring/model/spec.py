@@ -11,18 +11,18 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from bayes_herring._util import library
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.files import read_toml
-from bayes_herring.model.catches import CatchLikelihood, LognormalCatch
-from bayes_herring.model.component import Component, Settings, components
-from bayes_herring.model.compositions import AgeLikelihood, LogisticNormal
-from bayes_herring.model.growth import Growth
-from bayes_herring.model.indices import IndexLikelihood, LognormalIndex
-from bayes_herring.model.maturity import GivenMaturity, Maturity
+from bayes_herring.model.core.component import Component, Settings, components
+from bayes_herring.model.core.priors import Key, Priors, PriorSource
+from bayes_herring.model.dynamics.base import Continuous, Population
+from bayes_herring.model.life_history.maturity import GivenMaturity, Maturity
+from bayes_herring.model.life_history.weight_at_age import Growth
 from bayes_herring.model.method import Method
-from bayes_herring.model.mortality import Mortality, SameAtAllAges
-from bayes_herring.model.population import Continuous, Population
-from bayes_herring.model.priors import Key, Priors, PriorSource
-from bayes_herring.model.recruitment import LognormalRecruitment, Recruitment
-from bayes_herring.model.selectivity import Logistic, Selectivity
+from bayes_herring.model.mortality.base import Mortality, SameAtAllAges
+from bayes_herring.model.observations.age_composition import AgeLikelihood, LogisticNormal
+from bayes_herring.model.observations.catch import CatchLikelihood, LognormalCatch
+from bayes_herring.model.observations.index import IndexLikelihood, LognormalIndex
+from bayes_herring.model.recruitment.base import LognormalRecruitment, Recruitment
+from bayes_herring.model.selectivity.base import Logistic, Selectivity
 from bayes_herring.model.variances import Separate, Variances
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import check_window

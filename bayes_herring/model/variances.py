@@ -2,9 +2,9 @@
 
 from typing import ClassVar
 
-from bayes_herring.model.builder import Builder
-from bayes_herring.model.component import Component, Parameter
-from bayes_herring.model.lazy import Tensor, pt
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import Component, Parameter
+from bayes_herring.model.core.tensors import Tensor, pt
 
 
 class Variances(Component):

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Prior, Spec
-from bayes_herring.model.growth import Growth
-from bayes_herring.model.population import Population
+from bayes_herring.model.dynamics.base import Population
+from bayes_herring.model.life_history.weight_at_age import Growth
+from bayes_herring.model.recruitment.curves import Curve
 from bayes_herring.model.spec import AdviceSpec
-from bayes_herring.model.stock_recruit import Curve
 
 
 class ModelRecord:

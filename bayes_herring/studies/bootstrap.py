@@ -14,8 +14,8 @@ from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
-from bayes_herring.model.builder import reference_biomass
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.builder import reference_biomass
+from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting.style import band, finish, panels
 from bayes_herring.stock import Stock

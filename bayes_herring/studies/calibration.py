@@ -14,7 +14,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Prior, Spec, assemble
-from bayes_herring.model.priors import Priors
+from bayes_herring.model.core.priors import Priors
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.results import Results
 from bayes_herring.stock import Stock

@@ -14,11 +14,11 @@ from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
-from bayes_herring.model import Spec, gears
+from bayes_herring.model import Spec
 from bayes_herring.reporting import simulation as figures
 from bayes_herring.reporting.page import Block
 from bayes_herring.results import Samples, summarise
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.studies import scores
 from bayes_herring.studies.fits import refit
 from bayes_herring.studies.operating_model import OperatingModel

@@ -14,7 +14,7 @@ from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
 from bayes_herring.fit import Fit, load
 from bayes_herring.io.iscam.files import read_projection
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
 from bayes_herring.reporting import management, words
 from bayes_herring.stock.windows import Years
 from bayes_herring.studies import fits

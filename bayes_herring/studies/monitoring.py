@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from bayes_herring.advice.projection import Year
 from bayes_herring.advice.season import past_season, take
-from bayes_herring.model import dynamics, gears
+from bayes_herring.model.core import equations
 from bayes_herring.results import Results, Samples
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
 
 _ACTIVE = 5  # a survey goes on if it was made in one of this many last years
@@ -164,7 +164,9 @@ def _seen(stock: Stock, series: Series, year: Year, weight: NDArray) -> NDArray:
     numbers = alive * series.selection
     if series.table != "index":
         return numbers
-    return numbers.sum(axis=1) if about.measures == "numbers" else dynamics.biomass(numbers, weight)
+    return (
+        numbers.sum(axis=1) if about.measures == "numbers" else equations.biomass(numbers, weight)
+    )
 
 
 def _selection(results: Results, gear: str) -> NDArray:

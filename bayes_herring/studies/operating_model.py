@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit
 from bayes_herring.model import Spec
-from bayes_herring.model.compositions import LogisticNormal, ProfiledLogisticNormal
-from bayes_herring.model.indices import LognormalIndex, ProfiledIndex
-from bayes_herring.model.priors import Priors
+from bayes_herring.model.core.priors import Priors
+from bayes_herring.model.observations.age_composition import LogisticNormal, ProfiledLogisticNormal
+from bayes_herring.model.observations.index import LognormalIndex, ProfiledIndex
 from bayes_herring.stock import Stock
 from bayes_herring.studies.scenario import Scenario, ScenarioSource
 from bayes_herring.studies.simulator import SimulatedStock, Simulator, Values, stream

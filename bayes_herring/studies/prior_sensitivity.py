@@ -20,7 +20,7 @@ from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting import study_figures as figures
 from bayes_herring.reporting.page import Block

@@ -9,8 +9,8 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 from bayes_herring._util import library
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.files import read_toml
-from bayes_herring.model.component import Settings
-from bayes_herring.model.priors import Priors
+from bayes_herring.model.core.component import Settings
+from bayes_herring.model.core.priors import Priors
 from bayes_herring.model.spec import merged_tables
 
 _Range = tuple[NonNegativeFloat, NonNegativeFloat]

@@ -9,7 +9,7 @@ from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_opt
 from bayes_herring.fit import Fit
 from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits

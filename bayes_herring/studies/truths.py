@@ -17,7 +17,7 @@ from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.summary import Advice
 from bayes_herring.advice.trials import Paths, Procedure, World
 from bayes_herring.fit import Fit
-from bayes_herring.model.component import Settings
+from bayes_herring.model.core.component import Settings
 from bayes_herring.studies.fits import distinct
 from bayes_herring.studies.plans import plan_of, scenario_of
 from bayes_herring.studies.runner import task_seed

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.model import Prior, Spec, gears
+from bayes_herring.model import Prior, Spec
 from bayes_herring.model.build import check_gears
-from bayes_herring.model.component import Component
-from bayes_herring.model.priors import PriorSource
+from bayes_herring.model.core.component import Component
+from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import GearSpec
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.studies import fits
 
 BASE = "base"

@@ -7,8 +7,8 @@ from scipy import stats
 import bayes_herring as bh
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.seasons import Seasons
-from bayes_herring.model.state import Schedules
+from bayes_herring.model.core.state import Schedules
+from bayes_herring.model.dynamics.seasonal import Seasons
 from bayes_herring.reporting import life_history
 from bayes_herring.reporting.catalogue import draw
 from bayes_herring.stock import Covariate, Stock

@@ -7,8 +7,8 @@ from scipy import stats
 import bayes_herring as bh
 from bayes_herring.autodiff import Tape, Translator
 from bayes_herring.io.select_model import default_model
-from bayes_herring.model import at_age
-from bayes_herring.model.lazy import pt
+from bayes_herring.model.core.tensors import pt
+from bayes_herring.model.observations import lognormal_table
 
 ALL_AGES = {"ages": [1, 8], "plateau": 3}
 # Table D1 of Eero, by 'cadapt': thousands at ages 4-15 in 1999.
@@ -36,12 +36,12 @@ def test_a_year_is_multivariate_lognormal_in_its_fitted_cells(seed, shared):
     inputs = map(pt.as_tensor, (value * held, mean, 1.0 * held, sd, np.float64(shared)))
     normal = stats.multivariate_normal(mean[held], np.diag(sd[held] ** 2) + shared**2)
     expected = normal.logpdf(np.log(value[held])) - np.log(value[held]).sum()
-    assert Translator(Tape(0))(at_age._logp(*inputs)).scale == pytest.approx(expected)
+    assert Translator(Tape(0))(lognormal_table._logp(*inputs)).scale == pytest.approx(expected)
 
 
 def test_simulated_ages_share_their_year_effect():
     sd, rng = np.array([0.2, 0.4, 1.0]), np.random.default_rng(0)
-    drawn = at_age._random(np.zeros(3), np.array([1, 1, 0]), sd, 0.3, rng, (20000,))
+    drawn = lognormal_table._random(np.zeros(3), np.array([1, 1, 0]), sd, 0.3, rng, (20000,))
     assert not drawn[:, 2].any()
     np.testing.assert_allclose(np.cov(np.log(drawn[:, :2].T)), np.diag(sd[:2] ** 2) + 0.09, 0.05)
 

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.model import Spec, age_counts, assemble
-from bayes_herring.model.periods import Periods
-from bayes_herring.model.pooling import Bins
-from bayes_herring.model.pulse import Pulse
-from bayes_herring.model.state import Schedules
+from bayes_herring.model import Spec, assemble
+from bayes_herring.model.core.state import Schedules
+from bayes_herring.model.dynamics.periods import Periods
+from bayes_herring.model.dynamics.pulse import Pulse
+from bayes_herring.model.observations import age_counts
+from bayes_herring.model.observations.pooling import Bins
 from validation import bc_plain
 from validation.bc_plain import STOCK, evaluate
 

@@ -11,22 +11,22 @@ from pathlib import Path
 import typer
 
 import bayes_herring as bh
-from bayes_herring import components
+from bayes_herring import classical, components  # noqa: F401  (classical registers the methods)
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
-from bayes_herring.model.additive_mortality import Episode
-from bayes_herring.model.builder import Builder
-from bayes_herring.model.catches import CatchLikelihood
-from bayes_herring.model.compositions import AgeLikelihood
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.dynamics.base import Population
 from bayes_herring.model.fishing import Fishing
-from bayes_herring.model.growth import Growth
-from bayes_herring.model.indices import IndexLikelihood
+from bayes_herring.model.life_history.weight_at_age import Growth
 from bayes_herring.model.method import Method
-from bayes_herring.model.population import Population
-from bayes_herring.model.recruitment import Recruitment
+from bayes_herring.model.mortality.additive import Episode
+from bayes_herring.model.observations.age_composition import AgeLikelihood
+from bayes_herring.model.observations.catch import CatchLikelihood
+from bayes_herring.model.observations.index import IndexLikelihood
+from bayes_herring.model.recruitment.base import Recruitment
+from bayes_herring.model.recruitment.curves import Curve
 from bayes_herring.model.spec import AdviceSpec, GearSpec
-from bayes_herring.model.stock_recruit import Curve
 from bayes_herring.model.variances import Variances
 from bayes_herring.stock import TABLES, About, Covariate, Fleet, Survey
 from bayes_herring.studies.scenario import Scenario

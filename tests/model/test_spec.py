@@ -8,7 +8,7 @@ import bayes_herring as bh
 from bayes_herring._util import library
 from bayes_herring.autodiff import Tape, Translator
 from bayes_herring.model import Prior, Priors, Spec
-from bayes_herring.model.lazy import pt
+from bayes_herring.model.core.tensors import pt
 
 
 @pytest.mark.parametrize("name", library.shipped("models"))

@@ -1,0 +1,65 @@
+"""A normal series in which each mean depends on the earlier values."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
+
+
+def recursive_normal[T](
+    name: str,
+    dim: str,
+    start: NDArray,
+    follow: Callable[[Tensor], tuple[Tensor, Tensor, T]],
+) -> T:
+    """Add such a series to the current model, and return what follows from it.
+
+    `follow(series)` gives the means, the s.d. and that result, using only variables that the
+    model already has. The series itself is the parameter, rather than its deviations, because
+    that is what age samples pin down, and NUTS then mixes far better.
+    """
+    parents = list(pm.modelcontext(None).free_RVs)
+
+    def logp(value: Tensor, _: Tensor, *others: Tensor) -> Tensor:
+        pairs = zip([series, *parents], [value, *others], strict=True)
+        changed = {old: old.type.filter_variable(new) for old, new in pairs if new is not old}
+        moments = pytensor.graph.clone_replace([mean, sd], changed) if changed else [mean, sd]
+        return pm.logp(pm.Normal.dist(*moments), value).sum()
+
+    @cache
+    def program() -> Any:
+        from bayes_herring.autodiff import Program, Tape, Translator
+
+        variables = [series, *parents]
+        tape = Tape(sum(np.prod(each.type.shape, dtype=int) for each in variables))
+        inputs = tape.split_inputs([each.type.shape for each in variables])
+        trace = Translator(tape, dict(zip(variables, inputs, strict=True)))
+        return Program(tape, {"mean": trace(mean), "sd": trace(sd)})
+
+    def random(_: NDArray, *others: NDArray, rng: np.random.Generator, size: Any) -> NDArray:
+        if size:
+            raise NotImplementedError(f"Draw {name} one series at a time.")
+        point = np.concatenate([start, *map(np.ravel, others)])
+        noise = rng.standard_normal(len(start))
+        for i in range(len(start)):
+            moments = program()(point)
+            point[i] = moments["mean"][i] + moments["sd"] * noise[i]
+        return point[: len(start)]
+
+    axes = [",".join(f"p{i}a{j}" for j in range(each.ndim)) for i, each in enumerate(parents)]
+    series = pm.CustomDist(
+        name,
+        start,
+        *parents,
+        logp=logp,
+        random=random,
+        support_point=lambda *_: pt.as_tensor(start),
+        signature=",".join(f"({each})" for each in ["t", *axes]) + "->(t)",
+        dims=dim,
+    )
+    mean, sd, result = follow(series)
+    return result

@@ -1,0 +1,4 @@
+"""Processes by which a parameter changes over the years."""
+
+# Importing a module registers its forms.
+from bayes_herring.model.time_varying import base, from_data, known  # noqa: F401
