@@ -15,12 +15,12 @@ from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model.spec import Spec
-from bayes_herring.reporting import words
+from bayes_herring.reporting import tables, text
 from bayes_herring.results import Results, netcdf
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:
-    from bayes_herring.reporting.catalogue import Exhibits
+    from bayes_herring.reporting.figures.catalogue import FigureMethods
 
 
 class Fit:
@@ -66,18 +66,18 @@ class Fit:
         return notes_on(self.advice)
 
     @cached_property
-    def plot(self) -> "Exhibits":
+    def plot(self) -> "FigureMethods":
         """The report's figures, as methods: `fit.plot.biomass(ax=None)`."""
-        from bayes_herring.reporting.catalogue import Exhibits
+        from bayes_herring.reporting.figures.catalogue import FigureMethods
 
-        return Exhibits(self.advice, tables=False)
+        return FigureMethods(self.advice, tables=False)
 
     @cached_property
-    def table(self) -> "Exhibits":
+    def table(self) -> "FigureMethods":
         """The numbers behind each figure, as methods: `fit.table.biomass()`."""
-        from bayes_herring.reporting.catalogue import Exhibits
+        from bayes_herring.reporting.figures.catalogue import FigureMethods
 
-        return Exhibits(self.advice, tables=True)
+        return FigureMethods(self.advice, tables=True)
 
     def decision_table(
         self,
@@ -118,9 +118,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Return the named parameters with ArviZ's diagnostics and their priors."""
-        from bayes_herring.reporting.sampler import summary
-
-        return summary(self.results)
+        return tables.parameter_table(self.results)
 
     def save(self, path: str | Path) -> None:
         """Write the draws, data and model as one NetCDF file, which `load` opens."""
@@ -139,7 +137,7 @@ class Fit:
             run.add(assessment.report(self.advice))
 
     def __str__(self) -> str:
-        table = words.decision(self.advice).to_string(index=False)
+        table = text.decision(self.advice).to_string(index=False)
         before, after = self._text()
         return "\n\n".join([*before, table, *after])
 
@@ -150,13 +148,13 @@ class Fit:
 
     def _repr_html_(self) -> str:
         before, after = ([f"<p>{html.escape(line)}</p>" for line in part] for part in self._text())
-        return "".join([*before, words.decision(self.advice).to_html(index=False), *after])
+        return "".join([*before, text.decision(self.advice).to_html(index=False), *after])
 
     def _text(self) -> tuple[list[str], list[str]]:
         advice = self.advice
-        before = [words.warning(advice), f"{self.stock.name}. {words.status(advice)}"]
+        before = [text.warning(advice), f"{self.stock.name}. {text.status(advice)}"]
         model = self.results.model.name
-        method = f"The rule: {advice.rule.describe()}.\nModel: {model}. {words.method(advice)}"
+        method = f"The rule: {advice.rule.describe()}.\nModel: {model}. {text.method(advice)}"
         return list(filter(None, before)), [method, *(f"Note: {note}" for note in self.notes)]
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.reporting.catalogue import EXHIBITS
-from bayes_herring.reporting.words import rounded
+from bayes_herring.reporting.figures.catalogue import FIGURES
+from bayes_herring.reporting.text import rounded
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -75,7 +75,7 @@ def test_a_figure_draws_its_table_on_the_axes_given(mode_fit):
     with pytest.raises(bh.InputError, match="nothing to show"):
         mode_fit.plot.trace()
     plt.close(figure)
-    assert set(EXHIBITS) <= set(dir(mode_fit.plot)) & set(dir(mode_fit.table))
+    assert set(FIGURES) <= set(dir(mode_fit.plot)) & set(dir(mode_fit.table))
 
 
 def test_year_classes_face_the_biomass_that_spawned_them(mode_fit):

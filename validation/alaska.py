@@ -12,9 +12,9 @@ from bayes_herring.io.units import SHORT_TON
 from bayes_herring.stock import Stock
 from bayes_herring.studies.bootstrap import bootstrap
 from bayes_herring.studies.comparison import compare
-from bayes_herring.studies.prior_sensitivity import sensitivity
+from bayes_herring.studies.counterfactual import replay
 from bayes_herring.studies.regression_hindcast import regression_hindcast
-from bayes_herring.studies.replay import replay
+from bayes_herring.studies.sensitivity import sensitivity
 from validation.common import DATA, table
 
 PWS, SITKA = DATA / "pws" / "run-2024", DATA / "sitka"

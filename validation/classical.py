@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
+from bayes_herring import shepherd_nicholson, spawn_index
 from bayes_herring.advice.harvest_rules import Cutoff
-from bayes_herring.classical import shepherd_nicholson, spawn_index
 from validation.catch_at_age import at_mode, published
 from validation.common import TABLES, beside, table
 

@@ -9,7 +9,7 @@ from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.studies import fits
-from bayes_herring.studies.hindcast import hindcast
+from bayes_herring.studies.retrospective import hindcast
 from bayes_herring.studies.runner import Runner
 from validation.common import DATA, table
 
@@ -47,8 +47,8 @@ def forecasts(out: Path | None = None, workers: int | None = None) -> pd.DataFra
                     )
                     labels[key] = {"stock": name, "mortality": varying, "ages": ages}
     outcomes = Runner(out, workers=workers).run(hindcast, tasks, "Forecasts")
-    found = fits.gathered(outcomes, "forecasts", labels)
-    found.attrs["problems"] = fits.account(outcomes)[1]
+    found = fits.stack_tables(outcomes, "forecasts", labels)
+    found.attrs["problems"] = fits.fit_table(outcomes)[1]
     return found
 
 

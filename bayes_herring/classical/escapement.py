@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.classical import results
-from bayes_herring.classical.eggs import spawn_index
+from bayes_herring.classical.spawn_index import spawn_index
 from bayes_herring.model import Spec
 from bayes_herring.model.core import equations
 from bayes_herring.model.method import Method
 from bayes_herring.stock import Stock, age_groups, gears
 
 _DESCRIPTION = "These are the point estimates of the escapement model, which gives no intervals."
-_LEAST_YEARS = 3  # for a mean survival, and for thirds of the recruitments
+_MIN_YEARS = 3  # for a mean survival, and for thirds of the recruitments
 
 
 class Escapement(Method):
@@ -89,7 +89,7 @@ class Escapement(Method):
         }
         return results.point_estimates(
             *(stock, spec, seed, xr.Dataset(estimates, coords)),
-            diagnostics=results.verdict(_DESCRIPTION, []),
+            diagnostics=results.diagnostics(_DESCRIPTION, []),
             notes=notes,
         )
 
@@ -157,9 +157,9 @@ class Escapement(Method):
         after = np.add.reduceat(run[1:], classes + 1, axis=1)
         since = stock.years[:-1] >= (self.survival_from or 0)
         paired = (before > 0) & (after > 0) & since[:, None]
-        if (few := paired.sum(axis=0) < _LEAST_YEARS).any():
+        if (few := paired.sum(axis=0) < _MIN_YEARS).any():
             raise InputError(
-                f"{stock.name}: fewer than {_LEAST_YEARS} pairs of years give the survival of age "
+                f"{stock.name}: fewer than {_MIN_YEARS} pairs of years give the survival of age "
                 f"{stock.ages[classes[few][0]]}. Lower survival_from or plus_age in the model file."
             )
         ratios = np.divide(after, before, out=np.ones(after.shape), where=paired)

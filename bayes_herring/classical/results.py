@@ -15,7 +15,7 @@ from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
 
-def verdict(description: str, problems: list[str]) -> dict[str, Any]:
+def diagnostics(description: str, problems: list[str]) -> dict[str, Any]:
     """Return the diagnostics of a method that runs no chains."""
     return without_chains(problems) | {"method": description}
 

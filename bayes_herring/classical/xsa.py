@@ -10,8 +10,8 @@ from pydantic import NonNegativeInt
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
-from bayes_herring.classical.calibration import rct3, taper
-from bayes_herring.classical.survivors import Cohorts, Index, Tuning
+from bayes_herring.classical.rct3 import rct3, taper
+from bayes_herring.classical.xsa_iteration import Cohorts, Index, Tuning
 from bayes_herring.model import Spec
 from bayes_herring.model.core import equations
 from bayes_herring.model.dynamics import cohorts
@@ -60,7 +60,7 @@ class Xsa(Method, Tuning):
         problems = [] if settled else [f"XSA had not settled after {self.iterations} iterations"]
         return results.point_estimates(
             *(stock, spec, seed, _estimates(stock, spec, numbers, left, f, reference)),
-            diagnostics=results.verdict(_DESCRIPTION, problems),
+            diagnostics=results.diagnostics(_DESCRIPTION, problems),
             notes=[*notes, *zeros, age_groups.meaning_of_f(stock, reference)],
             fitted=fitted,
         )

@@ -12,7 +12,7 @@ from bayes_herring.results import summarise
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import INDEX_TABLES, SAMPLE_TABLES
 
-_MOST_DRAWS = 1000
+_MAX_DRAWS = 1000
 
 
 def withheld(stock: Stock, tables: tuple[str, ...] = SAMPLE_TABLES) -> Stock:
@@ -48,7 +48,7 @@ def forecast_indices(
     if not tables:
         return pd.DataFrame()
 
-    kept = flat_draws(posterior, _MOST_DRAWS)
+    kept = flat_draws(posterior, _MAX_DRAWS)
     draws = replay.carry_over(kept, rng)
     outputs = {name: replay.log_density(name)[-1].sum() for name in tables}
     values = replay.evaluate(outputs | {"": replay.model["spawning_biomass"]}, draws)

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import softmax
 
-MOST_K = 0.7
-LEAST_DRAWS = 100
+MAX_PARETO_K = 0.7
+MIN_DRAWS = 100
 
 
 class Weights(NamedTuple):
@@ -20,7 +20,7 @@ class Weights(NamedTuple):
     @property
     def reliable(self) -> bool:
         """Whether a median under these weights can be trusted."""
-        return bool(self.pareto_k <= MOST_K and self.effective_draws >= LEAST_DRAWS)
+        return bool(self.pareto_k <= MAX_PARETO_K and self.effective_draws >= MIN_DRAWS)
 
 
 def smoothed(log_ratios: NDArray) -> Weights:

@@ -16,7 +16,7 @@ SENSITIVE = 0.05  # ArviZ's threshold
 CONFLICT = 2.0  # standard deviations
 _NEAR, _FAR = (0.99, 1.01), (0.8, 1.25)  # powers: for the derivative, and for medians
 # Where the data barely narrow a prior, Monte Carlo error would otherwise pass for conflict.
-_LEAST_NARROWING = 0.05
+_MIN_NARROWING = 0.05
 
 
 def power_scaling(advice: Advice) -> pd.DataFrame:
@@ -70,9 +70,7 @@ def conflicts(results: Results) -> pd.DataFrame:
         grid = prior.quantiles(ndtr(scores)) * use.relative_to
         # On this scale the prior is a standard normal. Of several values, the worst is shown.
         normal = np.interp(draws, grid, scores)
-        surprise = normal.mean(axis=0) / np.sqrt(
-            np.maximum(1 - normal.var(axis=0), _LEAST_NARROWING)
-        )
+        surprise = normal.mean(axis=0) / np.sqrt(np.maximum(1 - normal.var(axis=0), _MIN_NARROWING))
         worst = np.abs(surprise).argmax()
         own, data = (_sensitivity(normal[:, worst], logs[each]) for each in (name, "all data"))
         if own < SENSITIVE:

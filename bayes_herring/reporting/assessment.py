@@ -11,10 +11,11 @@ from bayes_herring._util.files import csv_text
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
-from bayes_herring.reporting import sampler, words
-from bayes_herring.reporting.catalogue import EXHIBITS, SECTIONS, draw
-from bayes_herring.reporting.page import Block, Picture, page
-from bayes_herring.reporting.style import png
+from bayes_herring.reporting import text
+from bayes_herring.reporting.figures.catalogue import FIGURES, SECTIONS, draw
+from bayes_herring.reporting.figures.style import png
+from bayes_herring.reporting.html import Block, Picture, page
+from bayes_herring.reporting.tables import parameter_table
 from bayes_herring.stock.summary import describe
 
 _TABLES = ("timeseries", "reference_points", "decision", "zones")
@@ -23,7 +24,7 @@ _TABLES = ("timeseries", "reference_points", "decision", "zones")
 def file_names() -> list[str]:
     """Return every file that `results` and `report` may make."""
     tables = [f"tables/{name}.csv" for name in (*_TABLES, "parameters")]
-    figures = [f"figures/{name}.{kind}" for name in EXHIBITS for kind in ("png", "csv")]
+    figures = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "csv")]
     return ["diagnostics.json", "report.html", *tables, *figures]
 
 
@@ -44,8 +45,8 @@ def report(advice: Advice) -> dict[str, bytes]:
     """Return report.html, and each of its figures with its table, by file name."""
     results, files = advice.results, {}
     blocks = _advice(advice)
-    for section, exhibits in SECTIONS.items():
-        tables = [(each, each.table(advice)) for each in exhibits]
+    for section, figures in SECTIONS.items():
+        tables = [(each, each.table(advice)) for each in figures]
         tables = [(each, table) for each, table in tables if not table.empty]
         blocks += [("heading", section)] if tables else []
         for each, table in tables:
@@ -57,17 +58,17 @@ def report(advice: Advice) -> dict[str, bytes]:
                     figure.supxlabel("Mode, with Laplace intervals", fontsize=8, x=0.99, ha="right")
                 files[f"figures/{each.name}.png"] = picture = png(figure)
             blocks.append(("figure", Picture(each.title, each.caption, picture)))
-    if not (parameters := sampler.summary(results)).empty:
+    if not (parameters := parameter_table(results)).empty:
         files["tables/parameters.csv"] = _csv(advice, parameters)
         blocks += [("heading", "Parameters"), ("table", _for_reading(advice, parameters))]
     blocks += _provenance(advice)
     title = f"{advice.stock.name}: advice for {advice.stock.years[-1] + 1}"
-    html = page(title, blocks, filter(None, [words.warning(advice)]))
+    html = page(title, blocks, filter(None, [text.warning(advice)]))
     return files | {"report.html": html.encode()}
 
 
 def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
-    return csv_text(words.labelled(table, [advice])).encode()
+    return csv_text(text.labelled(table, [advice])).encode()
 
 
 def _advice(advice: Advice) -> list[Block]:
@@ -75,42 +76,43 @@ def _advice(advice: Advice) -> list[Block]:
     poor, _, good = advice.decision_table()["forecast_biomass"]
     immature = "Few of those recruits are mature, so the three forecasts are alike. "
     blocks: list[Block] = [
-        ("lead", words.status(advice)),
-        ("table", words.decision(advice)),
+        ("lead", text.status(advice)),
+        ("table", text.decision(advice)),
         (
             "small",
             f"The rule: {advice.rule.describe()}. It is applied to the "
-            f"{words.centre(advice).lower()} of the forecast pre-fishery biomass. Poor, average "
-            f"and good are thirds of the past recruitments at age {stock.first_fished_age()}. "
-            f"{immature if good < 1.01 * poor else ''}Model: {model.name}. {words.method(advice)}"
+            f"{text.central_label(advice).lower()} of the forecast pre-fishery biomass. Poor, "
+            f"average and good are thirds of the past recruitments at age "
+            f"{stock.first_fished_age()}. "
+            f"{immature if good < 1.01 * poor else ''}Model: {model.name}. {text.method(advice)}"
             + " Intervals and bands are 90%."
             * advice.results.has_intervals,
         ),
         *(("note", note) for note in notes_on(advice)),
         ("heading", "Status and reference points"),
-        ("table", words.reference_points(advice)),
+        ("table", text.reference_points(advice)),
     ]
     if not zones.empty:
-        chances = ", ".join(f"{zone} {words.percent(p)}" for zone, p in zones.itertuples(False))
+        chances = ", ".join(f"{zone} {text.percent(p)}" for zone, p in zones.itertuples(False))
         shares = zip(stock.fleets, stock.allocation(), strict=True)
         settings = advice.settings
         weights, mortality = (
             "-".join(map(str, years or stock.years[[0, -1]]))
             for years in (settings.weight_years, settings.mortality_years)
         )
-        text = (
+        assumptions = (
             f"Probability of each zone: {chances}. MSY is for the mean weights of {weights} and "
             f"the mean M of {mortality}, with {settings.allocation} shared as "
             f"{', '.join(f'{fleet} {share:.0%}' for fleet, share in shares)}."
         )
-        blocks.append(("small", text))
+        blocks.append(("small", assumptions))
     return blocks
 
 
 def _for_reading(advice: Advice, parameters: pd.DataFrame) -> pd.DataFrame:
     if "r_hat" in parameters:
         parameters = parameters.assign(r_hat=parameters["r_hat"].map("{:.3f}".format))
-    names = {"median": words.centre(advice), "lower": "5%", "upper": "95%", "r_hat": "R-hat"}
+    names = {"median": text.central_label(advice), "lower": "5%", "upper": "95%", "r_hat": "R-hat"}
     names |= {"ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "parameter": "Parameter"}
     readable = parameters.assign(parameter=parameters["parameter"].str.replace("_", " "))
     return readable.rename(columns=names | {"prior": "Prior"})

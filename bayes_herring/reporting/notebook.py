@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting.catalogue import SECTIONS
+from bayes_herring.reporting.figures.catalogue import SECTIONS
 
 NOTEBOOK = "report.ipynb"
 
@@ -24,8 +24,8 @@ def notebook(advice: Advice, fit_path: str) -> str:
         ("code", "fit.reference_points()"),
         ("code", "fit.zones()"),
     ]
-    for section, exhibits in SECTIONS.items():
-        shown = [each for each in exhibits if not each.table(advice).empty]
+    for section, figures in SECTIONS.items():
+        shown = [each for each in figures if not each.table(advice).empty]
         cells += [("markdown", f"## {section}")] if shown else []
         for each in shown:
             cells += [("markdown", f"### {each.title}\n\n{each.caption}")]

@@ -17,7 +17,7 @@ from bayes_herring.model import Spec
 from bayes_herring.model.core.builder import reference_biomass
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.reporting.style import band, finish, panels
+from bayes_herring.reporting.figures.style import band, finish, panels
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Runner
@@ -25,7 +25,7 @@ from bayes_herring.studies.study import Chart, Study, study_folder
 
 _AT_THE_MODE = Sampling(mode=True, draws=10)  # the Laplace draws go unused
 _SERIES = ("spawning_biomass", "recruitment", "natural_mortality")
-_MOST_FISH = 1e6  # for a sample that the model fits exactly
+_MAX_FISH = 1e6  # for a sample that the model fits exactly
 
 
 @shared_options(SourceOptions, *RUNNER_OPTIONS)
@@ -48,7 +48,7 @@ def bootstrap(
         raise InputError(f"replicates is {replicates}. Give 2 or more.")
     runner = Runner.of(out, options)
     seed, reading = runner.seed, SourceOptions.of(options)
-    stock, spec = fits.problem_of(fits.saved_fit(source) or source, model, priors, reading)
+    stock, spec = fits.stock_and_model(fits.saved_fit(source) or source, model, priors, reading)
     if spec.method:
         raise InputError(f"'{spec.name}' is a classical method. Choose a model with a likelihood.")
     if out is not None:
@@ -60,9 +60,9 @@ def bootstrap(
     expected, kept = _expected(base)
     tasks = {f"replicate {i + 1}": (stock, spec, expected) for i in range(replicates)}
     outcomes = runner.run(_replicate, tasks, "Replicates")
-    account, problems = fits.account(outcomes)
+    fit_table, problems = fits.fit_table(outcomes)
     problems += [] if base.converged else ["NOT CONVERGED: the fit to the real data."]
-    found = [o.value["values"] for o in outcomes.values() if fits.state(o) == fits.CONVERGED]
+    found = [o.value["values"] for o in outcomes.values() if fits.status(o) == fits.CONVERGED]
     if len(found) < 2:
         raise InputError(f"Too few replicates could be fitted to go on. {problems[0]}")
 
@@ -83,7 +83,7 @@ def bootstrap(
         tables={
             "estimates": table,
             "effective_sample_sizes": _sizes_table(stock, expected),
-            "fits": account,
+            "fits": fit_table,
         },
         summary=[("text", text), ("table", fits.readable(scalars))],
         charts={"biomass": chart},
@@ -97,7 +97,7 @@ def effective_sizes(samples: NDArray, expected: NDArray) -> NDArray:
     """Return for each row of fish at age the size of a random sample that would fit as well."""
     observed = np.nan_to_num(samples) / np.nansum(samples, axis=-1, keepdims=True)
     misfit = np.maximum(((observed - expected) ** 2).sum(axis=-1), 1e-300)
-    return np.floor((expected * (1 - expected)).sum(axis=-1) / misfit).clip(1, _MOST_FISH)
+    return np.floor((expected * (1 - expected)).sum(axis=-1) / misfit).clip(1, _MAX_FISH)
 
 
 def resample(stock: Stock, expected: dict[str, dict[str, NDArray]], seed: int) -> Stock:
@@ -141,7 +141,7 @@ def _replicate(
     stock: Stock, spec: Spec, expected: dict[str, dict[str, NDArray]], seed: int
 ) -> dict[str, Any]:
     fit = fits.refit(resample(stock, expected, seed), spec, _AT_THE_MODE, None, seed)
-    return {"verdict": fits.verdict(fit), "values": _estimates(fit)["estimate"].to_numpy()}
+    return {"convergence": fits.convergence(fit), "values": _estimates(fit)["estimate"].to_numpy()}
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:

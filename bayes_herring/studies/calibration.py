@@ -15,7 +15,7 @@ from bayes_herring.inference.density import Density
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.model.core.priors import Priors
-from bayes_herring.reporting import simulation as figures
+from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.results import Results
 from bayes_herring.stock import Stock
 from bayes_herring.studies.fits import refit

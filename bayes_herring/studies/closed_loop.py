@@ -22,16 +22,17 @@ from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.reporting import trials as views
-from bayes_herring.reporting import words
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting import text
+from bayes_herring.reporting.figures import mse as views
+from bayes_herring.reporting.html import Block
+from bayes_herring.reporting.tables import readable_highest, readable_procedures
 from bayes_herring.stock.windows import Years
 from bayes_herring.studies.fits import finish, listed
 from bayes_herring.studies.plans import plan_of, scenario_of
 from bayes_herring.studies.refits import refit_note, refitted_rules
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.screening import screened_rules
-from bayes_herring.studies.study import Chart, Study, study_folder
+from bayes_herring.studies.study import Chart, Study, WorkbookStudy, study_folder
 from bayes_herring.studies.truths import (
     Design,
     procedure_table,
@@ -39,7 +40,6 @@ from bayes_herring.studies.truths import (
     truth_notes,
     truths,
 )
-from bayes_herring.studies.workbook import WorkbookStudy
 
 _ASSUMED_SD, _ASSUMED_AUTOCORRELATION = 0.3, 0.5
 
@@ -132,12 +132,12 @@ def mse(
     }
     sources = [each.advice for each in dict.fromkeys([*fits, assessor])]
     kind = "refits" if refit else "screening"
-    points = [reference(sources[0], text, "reference").text for text in (limit, upper)]
+    points = [reference(sources[0], each, "reference").text for each in (limit, upper)]
     study = WorkbookStudy(
         "mse",
         f"{assessor.stock.name}: harvest rules over {years} years, by {kind}",
         {
-            name: words.labelled(table, sources).assign(
+            name: text.labelled(table, sources).assign(
                 assessment="screening" if name == "highest_rate" else kind
             )
             for name, table in tables.items()
@@ -145,7 +145,7 @@ def mse(
         },
         _summary(tables, rules, design, points, [*notes, *truth_notes(models)]),
         _charts(tables, objective),
-        problems=[*filter(None, map(words.warning, sources)), *problems],
+        problems=[*filter(None, map(text.warning, sources)), *problems],
         settings=design.model_dump()
         | {"assessment": kind, "error": error.model_dump(), "rules": described(rules), "seed": seed}
         | {"limit": points[0], "upper": points[1]}
@@ -197,20 +197,20 @@ def _summary(
     points: Sequence[str],
     notes: Sequence[str],
 ) -> list[Block]:
-    text = (
+    note = (
         f"Means of {options.replicates:,} replicates for each operating model, with Monte Carlo "
         f"errors in brackets. SB is spawning biomass; the limit is {points[0]} and the upper "
         f"reference {points[1]}. A rule meets the objective if P(SB >= limit) is at least "
         f"{options.objective:g}. The first year's catch is the real assessment's advice."
     )
     blocks: list[Block] = [
-        ("table", views.readable_procedures(tables["procedures"])),
-        ("small", text),
+        ("table", readable_procedures(tables["procedures"])),
+        ("small", note),
         *(("small", f"{name}: {each}.") for name, each in described(rules).items()),
     ]
     if len(highest := tables["highest_rate"]):
         blocks += [("heading", "The highest rate that meets the objective")]
-        blocks += [("table", views.readable_highest(highest))]
+        blocks += [("table", readable_highest(highest))]
     return [*blocks, *(("note", note) for note in notes)]
 
 

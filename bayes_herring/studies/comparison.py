@@ -12,16 +12,16 @@ from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import rule_of
-from bayes_herring.diagnostics import cross_validation
-from bayes_herring.diagnostics.importance import MOST_K
+from bayes_herring.diagnostics import loo
+from bayes_herring.diagnostics.importance import MAX_PARETO_K
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.reporting import study_figures as figures
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting.figures import studies as figures
+from bayes_herring.reporting.html import Block
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits, ranking
 from bayes_herring.studies.runner import Outcome, Runner
@@ -79,7 +79,7 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
             name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
             entries.append((name, saved, saved.spec, saved.advice.rule))
         for model in models or ([] if saved and priors is None else [None]):
-            stock, spec = fits.problem_of(saved or source, model, priors, reading)
+            stock, spec = fits.stock_and_model(saved or source, model, priors, reading)
             name = f"{label} {spec.name}" if label and models else str(label) or spec.name
             rule = saved.advice.rule if saved else rule_of(stock)
             if not any(spec == e[2] and stock == _stock(e[1]) for e in entries):
@@ -89,7 +89,7 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
     if len(entries) == 1:
         _, given, spec, rule = entries[0]
         stock = _stock(given)
-        others = [fits.problem_of(stock, None, None, None)[1]] if models else []
+        others = [fits.stock_and_model(stock, None, None, None)[1]] if models else []
         others = [each for each in others if each != spec] or _alternatives(stock, spec)
         entries += [(each.name, stock, each, rule) for each in others]
     if len({_stock(entry[1]).name for entry in entries}) > 1:
@@ -121,13 +121,13 @@ def _task(
 ) -> dict[str, Any]:
     fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
     results, draws, data = fit.results, fit.advice.draws, fit.stock.data
-    tables = {name: cross_validation.digest(data[name]) for name in ("year", "age", *data)}
-    result = fits.digest(fit) | {"data": tables, "scales": {}}
+    tables = {name: loo.checksum(data[name]) for name in ("year", "age", *data)}
+    result = fits.summarise_fit(fit) | {"data": tables, "scales": {}}
     if not spec.method:
-        result["scales"] = cross_validation.scales(results, spec)
-        result["information"] = cross_validation.information(results)
+        result["scales"] = loo.scales(results, spec)
+        result["information"] = loo.information(results)
     if results.is_sampled and not spec.method:
-        result["loo"] = cross_validation.leave_one_out(results)
+        result["loo"] = loo.leave_one_out(results)
         result["draws"] = pd.concat(
             pd.DataFrame(
                 {"recruitment": name, "biomass": biomass, "b0": draws.b0_for(rule)}
@@ -144,9 +144,9 @@ def _study(
     settings: dict[str, Any],
 ) -> Study:
     labels = {name: {"model": name} for name in outcomes}
-    tables = {part: fits.gathered(outcomes, part, labels) for part in fits.PARTS}
-    tables["pointwise"] = fits.gathered(outcomes, "loo", labels)
-    tables["fits"], problems = fits.account(outcomes)
+    tables = {part: fits.stack_tables(outcomes, part, labels) for part in fits.PARTS}
+    tables["pointwise"] = fits.stack_tables(outcomes, "loo", labels)
+    tables["fits"], problems = fits.fit_table(outcomes)
     ranked, refused = {}, []
     for criterion, label in _CRITERIA.items():
         ranked[criterion], reasons = ranking.rankable(outcomes, criterion)
@@ -156,21 +156,23 @@ def _study(
     summary: list[Block] = []
     charts = {}
     if results := ranked["loo"]:
-        tables["loo"] = loo = ranking.by_loo(results)
-        summary += [("lead", _finding(loo)), *fits.section("PSIS-LOO", loo, _LOO)]
-        if (high := loo[loo["high_k"] > 0]).size:
+        tables["loo"] = by_loo = ranking.by_loo(results)
+        summary += [("lead", _finding(by_loo)), *fits.section("PSIS-LOO", by_loo, _LOO)]
+        if (high := by_loo[by_loo["high_k"] > 0]).size:
             counts = ", ".join(f"{row.high_k} of {row.model}" for row in high.itertuples())
-            summary.append(("note", f"Pareto k is over {MOST_K} for points: {counts}. {_HIGH_K}"))
-        if all(rules[name] == rules[loo["model"][0]] for name in results):
-            weights = dict(zip(loo["model"], loo["weight"], strict=True))
-            table = ranking.averaged(results, weights, rules[loo["model"][0]])
+            summary.append(
+                ("note", f"Pareto k is over {MAX_PARETO_K} for points: {counts}. {_HIGH_K}")
+            )
+        if all(rules[name] == rules[by_loo["model"][0]] for name in results):
+            weights = dict(zip(by_loo["model"], by_loo["weight"], strict=True))
+            table = ranking.averaged(results, weights, rules[by_loo["model"][0]])
             tables["averaged_decision"] = table
             summary += fits.section("The advice averaged by stacking weights (t)", table)
         else:
             summary.append(("note", "The advice is not averaged: the fits' harvest rules differ."))
         points = tables["pointwise"][tables["pointwise"]["model"].isin(results)]
-        charts["loo"] = Chart("Predictive skill", _GAPS, partial(figures.differences, loo))
-        charts["pareto_k"] = Chart("Pareto k", _K, partial(figures.pareto_k, points, MOST_K))
+        charts["loo"] = Chart("Predictive skill", _GAPS, partial(figures.differences, by_loo))
+        charts["pareto_k"] = Chart("Pareto k", _K, partial(figures.pareto_k, points, MAX_PARETO_K))
     if results := ranked["aicc"]:
         tables["aicc"] = ranking.by_aicc(results)
         shown = tables["aicc"].assign(

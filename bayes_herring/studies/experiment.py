@@ -15,8 +15,8 @@ from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec
-from bayes_herring.reporting import simulation as figures
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting.figures import simulation as figures
+from bayes_herring.reporting.html import Block
 from bayes_herring.results import Samples, summarise
 from bayes_herring.stock import Stock, gears
 from bayes_herring.studies import scores

@@ -16,14 +16,14 @@ from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source, load_stock_and_model
 from bayes_herring.model import Spec
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting.html import Block
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.studies.runner import Outcome
 from bayes_herring.studies.study import Study
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
-PARTS = ("decision", "estimates", "timeseries")  # the tables of a `digest`
+PARTS = ("decision", "estimates", "timeseries")  # the tables of a `summarise_fit`
 _SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
 _DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 _SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se": "s.e."}
@@ -45,7 +45,7 @@ def saved_fit(source: Source | Fit) -> Fit | None:
     )
 
 
-def problem_of(
+def stock_and_model(
     source: Source | Fit, model: Any, priors: Any, reading: SourceOptions | None
 ) -> tuple[Stock, Spec]:
     """Return the stock and model to fit. A fit gives its data, and its model if none is named."""
@@ -74,13 +74,13 @@ def refit(stock: Stock, spec: Spec, sampling: Sampling, rule: HarvestRule | None
     return fit
 
 
-def verdict(fit: Fit) -> dict[str, Any]:
+def convergence(fit: Fit) -> dict[str, Any]:
     """Return how a fit was made and whether it converged."""
     own = {"method": fit.results.method, "seed": fit.results.seed}
     return own | {name: fit.diagnostics.get(name) for name in _DIAGNOSTICS}
 
 
-def digest(fit: Fit) -> dict[str, Any]:
+def summarise_fit(fit: Fit) -> dict[str, Any]:
     """Return the small part of a fit that studies keep."""
     notes = fit.results.notes
     year = int(fit.results.draws.labels("spawning_biomass")[-1])  # a method may end before the data
@@ -89,7 +89,7 @@ def digest(fit: Fit) -> dict[str, Any]:
     except InputError as error:
         decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
     return {
-        "verdict": verdict(fit),
+        "convergence": convergence(fit),
         "notes": notes,
         "timeseries": fit.advice.timeseries(*_SERIES),
         "estimates": fit.advice.table(lambda q: q.status()).assign(year=year),
@@ -97,36 +97,36 @@ def digest(fit: Fit) -> dict[str, Any]:
     }
 
 
-def state(outcome: Outcome) -> str:
+def status(outcome: Outcome) -> str:
     """Return whether a task's fit converged, did not, or failed."""
     if outcome.error is not None:
         return FAILED
-    found = outcome.value["verdict"]
+    found = outcome.value["convergence"]
     if found["converged"]:
         return CONVERGED
     return "unreliable" if found["method"] == "reweighted" else NOT_CONVERGED
 
 
-def account(outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
+def fit_table(outcomes: Mapping[str, Outcome]) -> tuple[pd.DataFrame, list[str]]:
     """Return a row for every fit, and a sentence for each that failed or did not converge."""
     rows, problems = [], []
     for key, outcome in outcomes.items():
-        found: Any = outcome.value["verdict"] if outcome.value else {"seed": outcome.seed}
+        found: Any = outcome.value["convergence"] if outcome.value else {"seed": outcome.seed}
         reason = outcome.error or "; ".join(found["problems"] or ())
         figures = {name: found.get(name) for name in _DIAGNOSTICS[2:]}
         figures |= {name: found[name] for name in ("pareto_k", "effective_draws") if name in found}
         rows.append(
-            {"fit": key, "status": state(outcome), "method": found.get("method")}
+            {"fit": key, "status": status(outcome), "method": found.get("method")}
             | {"seed": found["seed"], **figures, "problem": reason}
         )
-        if state(outcome) != CONVERGED:
-            problems.append(f"{state(outcome).upper()}: {key}: {reason.rstrip('.')}.")
+        if status(outcome) != CONVERGED:
+            problems.append(f"{status(outcome).upper()}: {key}: {reason.rstrip('.')}.")
     table = pd.DataFrame(rows).astype(dict.fromkeys(_DIAGNOSTICS[2:5], float))
     table["problem"] = table.pop("problem")
     return table.astype({"divergences": "Int64"}), problems
 
 
-def gathered(
+def stack_tables(
     outcomes: Mapping[str, Outcome], part: str, labels: Mapping[str, Mapping[str, Any]]
 ) -> pd.DataFrame:
     """Return one table of all the fits that have it, each row with its fit's labels and status."""
@@ -134,7 +134,7 @@ def gathered(
     for key, own in labels.items():
         if (value := outcomes[key].value) and len(table := value.get(part, ())):
             tables.append(
-                table.assign(**own, status=state(outcomes[key]))[[*own, *table, "status"]]
+                table.assign(**own, status=status(outcomes[key]))[[*own, *table, "status"]]
             )
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
@@ -144,13 +144,13 @@ def side_by_side(outcomes: Mapping[str, Outcome], heading: str) -> pd.DataFrame:
     rows = []
     for key, outcome in outcomes.items():
         row: dict[str, Any] = {
-            heading: key if state(outcome) == CONVERGED else f"{key} [{state(outcome)}]"
+            heading: key if status(outcome) == CONVERGED else f"{key} [{status(outcome)}]"
         }
         if outcome.value:
-            status = outcome.value["estimates"].set_index("quantity")["median"]
+            estimates = outcome.value["estimates"].set_index("quantity")["median"]
             row["Last year"] = str(outcome.value["estimates"]["year"][0])
-            row["B0 (t)"] = status.get("unfished_spawning_biomass", np.nan)
-            row["Spawning biomass (t)"] = status["spawning_biomass"]
+            row["B0 (t)"] = estimates.get("unfished_spawning_biomass", np.nan)
+            row["Spawning biomass (t)"] = estimates["spawning_biomass"]
             if len(decision := outcome.value["decision"]):
                 decision = decision.set_index("recruitment")
                 row["Forecast (t)"] = decision["forecast_biomass"]["average"]

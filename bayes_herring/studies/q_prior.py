@@ -11,7 +11,7 @@ from bayes_herring.model import Prior
 
 Factor = Prior | Mapping[str, Any] | float
 _DRAWS = 200_000
-_MOST_IMPOSSIBLE = 0.001  # a normal factor is always negative now and then
+_MAX_IMPOSSIBLE = 0.001  # a normal factor is always negative now and then
 
 
 def q_prior(
@@ -35,7 +35,7 @@ def q_prior(
     q = np.exp(-_draw("days", days, rng) * _draw("egg_loss", egg_loss, rng))
     for name, factor in multipliers:
         values = _draw(name, factor, rng)
-        if (share := np.mean(values <= 0)) > _MOST_IMPOSSIBLE:
+        if (share := np.mean(values <= 0)) > _MAX_IMPOSSIBLE:
             raise InputError(
                 f"q_prior, {name}: {share:.1%} of its values are not positive. "
                 "Give it a lower bound above 0, or a lognormal distribution."

@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.special import softmax
 
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.diagnostics.cross_validation import stacking_weights
-from bayes_herring.diagnostics.importance import MOST_K, weighted_quantiles
+from bayes_herring.diagnostics.importance import MAX_PARETO_K, weighted_quantiles
+from bayes_herring.diagnostics.loo import stacking_weights
 from bayes_herring.diagnostics.replay import TOTAL_CATCH
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Outcome
@@ -34,7 +34,7 @@ def rankable(outcomes: Mapping[str, Outcome], criterion: str) -> tuple[Results, 
 
 
 def _unfit(outcome: Outcome, criterion: str) -> str | None:
-    if (state := fits.state(outcome)) != fits.CONVERGED:
+    if (state := fits.status(outcome)) != fits.CONVERGED:
         return "it failed" if state == fits.FAILED else "it did not converge"
     result = outcome.value
     if not result["scales"]:
@@ -47,7 +47,7 @@ def _unfit(outcome: Outcome, criterion: str) -> str | None:
             if np.isnan(result["information"]["aicc"])
             else None
         )
-    if result["verdict"]["method"] != "nuts":
+    if result["convergence"]["method"] != "nuts":
         return "it was not sampled"
     for name, scale in result["scales"].items():
         if scale["kind"] not in TOTAL_CATCH and not scale["pointwise"]:
@@ -90,7 +90,9 @@ def by_loo(results: Results) -> pd.DataFrame:
             "difference_se": root * gaps.std(ddof=0),
             "weight": pd.Series(stacking_weights(elpd.to_numpy()), elpd.columns),
             "points": len(elpd),
-            "high_k": {name: (~(p["pareto_k"] <= MOST_K)).sum() for name, p in points.items()},
+            "high_k": {
+                name: (~(p["pareto_k"] <= MAX_PARETO_K)).sum() for name, p in points.items()
+            },
         }
     )
     return table.sort_values("elpd", ascending=False).reset_index(names="model")

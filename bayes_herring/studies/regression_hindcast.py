@@ -11,7 +11,7 @@ from scipy import stats
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.io import read
 from bayes_herring.io.select_model import Source
-from bayes_herring.reporting import style
+from bayes_herring.reporting.figures import style
 from bayes_herring.studies import fits
 from bayes_herring.studies.study import Chart, Study
 

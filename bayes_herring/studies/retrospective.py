@@ -12,23 +12,34 @@ from scipy import stats
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
+from bayes_herring.diagnostics.forecast_skill import (
+    can_be_forecast,
+    forecast_indices,
+    skill,
+    withheld,
+)
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.reporting import study_figures as figures
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting.figures import studies as figures
+from bayes_herring.reporting.html import Block
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits
-from bayes_herring.studies.hindcast import hindcast
 from bayes_herring.studies.runner import Outcome, Runner
 from bayes_herring.studies.study import Chart, Study, study_folder
 
 QUANTITIES = ("spawning_biomass", "recruitment", "fishing_mortality")
-_FEWEST_YEARS = 3  # that a stock may have
+_MIN_YEARS = 3  # that a stock may have
+# The survey's own error dwarfs the Monte Carlo error of a short run: at this ESS it is a tenth
+# of the forecast's s.d. at most.
+_MAX_RHAT, _MIN_ESS = 1.05, 100
+_SHORT_RUNS = (
+    Sampling(chains=2, draws=400, tune=100, attempts=1),
+    Sampling(chains=2, draws=1000, tune=150, attempts=1, target_accept=0.97),
+)
 
 
 @shared_options(*STUDY_OPTIONS)
@@ -52,11 +63,11 @@ def retro(
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
     saved = fits.saved_fit(source)
     problems = [
-        fits.problem_of(saved or source, each, priors, reading)
+        fits.stock_and_model(saved or source, each, priors, reading)
         for each in fits.listed(model) or [None]
     ]
     stock, rule = problems[0][0], saved and saved.advice.rule
-    most = len(stock.years) - _FEWEST_YEARS
+    most = len(stock.years) - _MIN_YEARS
     if not 1 <= peels <= most:
         raise InputError(
             f"peels is {peels}, and {stock.name} has {len(stock.years)} years. Give 1 to {most}."
@@ -103,7 +114,34 @@ def _task(
 ) -> dict[str, Any]:
     if ahead:
         return hindcast(stock, spec, sampling, seed)
-    return fits.digest(fits.refit(stock, spec, sampling, rule, seed))
+    return fits.summarise_fit(fits.refit(stock, spec, sampling, rule, seed))
+
+
+def hindcast(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[str, Any]:
+    """Forecast the last year's indices from its catch and all earlier data.
+
+    Short runs of NUTS are tried first, and the study's own sampling if they fall short.
+    """
+    known = withheld(stock)
+    for short in () if sampling.mode else _SHORT_RUNS:
+        if _long_enough(fit := fits.refit(known, spec, short, None, seed)):
+            convergence = fits.convergence(fit) | {"converged": True, "problems": []}
+            break
+    else:
+        convergence = fits.convergence(fit := fits.refit(known, spec, sampling, None, seed))
+    forecasts = forecast_indices(stock, spec, fit.idata["posterior"], np.random.default_rng(seed))
+    return {"convergence": convergence, "forecasts": forecasts}
+
+
+def _long_enough(fit: Fit) -> bool:
+    from arviz_stats.base import array_stats
+
+    biomass, checks = (
+        fit.idata["posterior"].dataset["spawning_biomass"].values[..., -1],
+        fit.diagnostics,
+    )
+    mixed = (checks["max_rhat"] or np.inf) <= _MAX_RHAT and not checks["divergences"]
+    return bool(mixed and array_stats.ess(biomass, method="bulk") >= _MIN_ESS)
 
 
 def terminal_errors(timeseries: pd.DataFrame) -> pd.DataFrame:
@@ -165,18 +203,18 @@ def _study(
     to_score: list[str],
     settings: dict[str, Any],
 ) -> Study:
-    series = fits.gathered(outcomes, "timeseries", peeled)
-    errors, forecasts = terminal_errors(series), fits.gathered(outcomes, "forecasts", ahead)
+    series = fits.stack_tables(outcomes, "timeseries", peeled)
+    errors, forecasts = terminal_errors(series), fits.stack_tables(outcomes, "forecasts", ahead)
     rho, scores = mohns_rho(errors), forecast_skill(forecasts)
-    account, problems = fits.account(outcomes)
+    fit_table, problems = fits.fit_table(outcomes)
     tables = {
         "mohns_rho": rho,
         "errors": errors,
         "timeseries": series,
-        "decision": fits.gathered(outcomes, "decision", peeled),
+        "decision": fits.stack_tables(outcomes, "decision", peeled),
         "forecasts": forecasts,
         "forecast_skill": scores,
-        "fits": account,
+        "fits": fit_table,
     }
 
     biomass = rho[rho["quantity"] == "spawning_biomass"]
@@ -187,7 +225,7 @@ def _study(
     for name in to_score:
         if not len(forecasts) or name not in forecasts["model"].values:
             summary.append(("note", f"{name}: {_NO_FORECASTS}"))
-    summary += fits.method_note(account)
+    summary += fits.method_note(fit_table)
 
     charts = {}
     for quantity in (each for each in QUANTITIES if each in series["quantity"].values):
@@ -197,7 +235,7 @@ def _study(
         charts["forecasts"] = Chart("Forecasts", _FORECASTS, partial(figures.forecasts, forecasts))
     own = {key: outcomes[key] for key in peeled}
     details = fits.section("The advice from each peel", fits.side_by_side(own, "Fit"))
-    details += fits.section("The fits", account) + fits.notes_of(own)
+    details += fits.section("The fits", fit_table) + fits.notes_of(own)
     title = f"{stock.name}: retrospective analysis"
     return Study("retro", title, tables, summary, charts, details, problems, settings)
 

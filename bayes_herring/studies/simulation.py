@@ -89,7 +89,7 @@ def _read(
     reads = [each is None or each == "iscam-2011" for each in models]
     plain = _without_control(reading)
     problems = [
-        fits.problem_of(source, each, priors, reading if own or not any(reads) else plain)
+        fits.stock_and_model(source, each, priors, reading if own or not any(reads) else plain)
         for each, own in zip(models, reads, strict=True)
     ]
     return problems[0][0], [spec for _, spec in problems]

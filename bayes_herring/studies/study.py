@@ -16,10 +16,11 @@ import pandas as pd
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import csv_text, read_text
 from bayes_herring._util.run_folder import MANIFEST, RunFolder
-from bayes_herring.reporting.page import Block, Picture, page
-from bayes_herring.reporting.words import rounded
+from bayes_herring.io.tabular.workbook import workbook_bytes
+from bayes_herring.reporting.html import Block, Picture, page
+from bayes_herring.reporting.text import rounded
 
-RECORD, REPORT = "study.json", "report.html"
+RECORD, REPORT, WORKBOOK = "study.json", "report.html", "tables.xlsx"
 
 
 class Chart(NamedTuple):
@@ -64,7 +65,7 @@ class Study:
 
     def write(self, folder: str | Path) -> Path:
         """Write tables/, figures/ and report.html to a folder; return the report's path."""
-        from bayes_herring.reporting.style import png
+        from bayes_herring.reporting.figures.style import png
 
         target = study_folder(folder, self.kind)
         record = {
@@ -108,6 +109,24 @@ class Study:
         return "".join(parts)
 
 
+class WorkbookStudy(Study):
+    """The workbook's first sheet has the report's words, and each other sheet one table."""
+
+    def write(self, folder: str | Path) -> Path:
+        report = super().write(folder)
+        words = [
+            text
+            for kind, text in (*self.summary, *self.details)
+            if kind in ("lead", "small", "note")
+        ]
+        sheets = {"about": [[line] for line in (self.title, *self.problems, *words)]}
+        for name, table in self.tables.items():
+            rows = table.astype(object).to_numpy().tolist()
+            sheets[name] = [list(table.columns), *([_cell(each) for each in row] for row in rows)]
+        RunFolder(folder, [WORKBOOK]).add({WORKBOOK: workbook_bytes(sheets, self.kind)})
+        return report
+
+
 def study_folder(folder: str | Path, kind: str) -> RunFolder:
     """Return a folder that can take a study's files, without the loss of other results."""
     path = Path(folder)
@@ -127,10 +146,18 @@ def study_folder(folder: str | Path, kind: str) -> RunFolder:
 def _draw(chart: Chart, ax: Any = None) -> Any:
     import matplotlib.pyplot as plt
 
-    from bayes_herring.reporting.style import STYLE
+    from bayes_herring.reporting.figures.style import STYLE
 
     with plt.rc_context(STYLE):
         return chart.draw(ax)
+
+
+def _cell(value: Any) -> str | float:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, str | bool) or abs(value) == float("inf"):
+        return "".join(each for each in str(value) if each.isprintable())
+    return float(value)
 
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:

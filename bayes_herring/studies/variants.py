@@ -18,7 +18,7 @@ from bayes_herring.stock import Stock, gears
 from bayes_herring.studies import fits
 
 BASE = "base"
-MOST_SCENARIOS = 2000
+MAX_SCENARIOS = 2000
 
 
 class Variant(NamedTuple):
@@ -52,9 +52,9 @@ def variants(
         axes.append([(path, value) for value in values])
     if (
         count := sum(map(len, axes)) if one_at_a_time else math.prod(map(len, axes))
-    ) > MOST_SCENARIOS:
+    ) > MAX_SCENARIOS:
         raise InputError(
-            f"The grid has {count:,} points, and the limit is {MOST_SCENARIOS:,}. "
+            f"The grid has {count:,} points, and the limit is {MAX_SCENARIOS:,}. "
             "Give fewer values, or vary them one at a time."
         )
     points = [(each,) for axis in axes for each in axis] if one_at_a_time else product(*axes)

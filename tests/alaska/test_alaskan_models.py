@@ -9,8 +9,8 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.state import Schedules
 from bayes_herring.model.dynamics.seasonal import Seasons
-from bayes_herring.reporting import life_history
-from bayes_herring.reporting.catalogue import draw
+from bayes_herring.reporting.figures import life_history
+from bayes_herring.reporting.figures.catalogue import draw
 from bayes_herring.stock import Covariate, Stock
 from bayes_herring.studies.simulator import Simulator
 
@@ -224,7 +224,7 @@ def test_the_parts_serve_a_british_columbian_stock(haida_gwaii):
 def test_the_figures_group_ages_that_are_alike(sound):
     advice = bh.assess(sound, mode=True, draws=20).advice
     assert life_history.survival.table(advice)["ages"].unique().tolist() == ["3-4", "5-7", "8+"]
-    for each in life_history.EXHIBITS:
+    for each in life_history.FIGURES:
         assert np.ravel(draw(each, advice))[0].lines
 
 

@@ -4,8 +4,8 @@ from scipy import optimize
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.studies.bootstrap import bootstrap, effective_sizes, resample
+from bayes_herring.studies.counterfactual import replay
 from bayes_herring.studies.regression_hindcast import regression_hindcast
-from bayes_herring.studies.replay import replay
 
 
 def test_an_effective_size_worked_out_on_paper():

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.classical import rct3, shepherd_nicholson
-from bayes_herring.classical.bootstrap import resample_years
+from bayes_herring import rct3, shepherd_nicholson
+from bayes_herring.classical.adapt_bootstrap import resample_years
 
 # Table B1 of Eero: thousands at ages 5-12 in 1998.
 B1 = [171038, 106637, 169609, 108705, 143038, 63857, 20437, 11819]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.classical import spawn_index
+from bayes_herring import spawn_index
 from bayes_herring.stock import About, Stock
 
 SURFACE = "year,bed,length_m,width_m,layers,pool,section\n"

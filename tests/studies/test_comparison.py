@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 import bayes_herring as bh
 from bayes_herring.advice.harvest_rules import Cutoff
-from bayes_herring.diagnostics.cross_validation import information, leave_one_out, stacking_weights
+from bayes_herring.diagnostics.loo import information, leave_one_out, stacking_weights
 from bayes_herring.studies.ranking import averaged
 
 QUICK = {"mode": True, "draws": 50, "workers": 1}

@@ -13,7 +13,7 @@ from bayes_herring.diagnostics.reweighting import Reweighter
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import assemble
 from bayes_herring.results import Results
-from bayes_herring.studies import prior_sensitivity
+from bayes_herring.studies import sensitivity
 from bayes_herring.studies.variants import changed, variants
 
 
@@ -151,7 +151,7 @@ def test_grids_are_read_from_the_command_line():
 
 
 def test_refits_are_set_side_by_side(mode_fit, tmp_path, monkeypatch):
-    monkeypatch.setattr(prior_sensitivity, "_PRIOR_DRAWS", 30)
+    monkeypatch.setattr(sensitivity, "_PRIOR_DRAWS", 30)
     grid = {"data_weights.index_dive": [2]}
     study = bh.sensitivity(mode_fit, priors="q-1", grid=grid, draws=50, workers=1, out=tmp_path)
     fresh = bh.assess("haida-gwaii", priors="q-1", mode=True, draws=50).decision_table()

@@ -107,13 +107,13 @@ def scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]:
             "pointwise": name in observed,
             "measure": measure,
             "weight": builder.data_weight(kind, gear),
-            "values": digest(values),
-            "sizes": digest(sizes),
+            "values": checksum(values),
+            "sizes": checksum(sizes),
         }
     return found
 
 
-def digest(values: Any) -> str:
+def checksum(values: Any) -> str:
     """Return a short text that differs if any number does, beyond rounding error."""
     rounded = np.nan_to_num(np.asarray(values, np.float32), nan=-1.0)
     return hashlib.sha256(rounded.tobytes()).hexdigest()[:16]

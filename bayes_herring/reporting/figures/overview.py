@@ -10,10 +10,10 @@ from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
 from bayes_herring.advice.references import Reference, reference
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting import style
-from bayes_herring.reporting.exhibit import exhibit, fitted
-from bayes_herring.reporting.style import band, finish, panels, plain
-from bayes_herring.reporting.words import percent
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.style import band, finish, panels, plain
+from bayes_herring.reporting.text import percent
 
 
 def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFrame:
@@ -61,7 +61,7 @@ def _indices(advice: Advice) -> list[Any]:
     return parts
 
 
-@exhibit("The assessment in six panels", summary_table)
+@report_figure("The assessment in six panels", summary_table)
 def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     """The fit to the surveys, natural mortality, recruits, spawning biomass with the catch,
     recruitment deviations, and production: the change in spawning biomass from one year to the
@@ -136,7 +136,7 @@ def _rule(advice: Advice) -> pd.DataFrame:
     )
 
 
-@exhibit("The harvest rule", _rule)
+@report_figure("The harvest rule", _rule)
 def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The catch that the rule allows, with next year's forecasts on it. A rule in terms of F is
     drawn for the ages of the average forecast."""
@@ -159,7 +159,7 @@ def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Catch (t)", "Forecast pre-fishery biomass (t)")
 
 
-@exhibit("The forecast in full", Advice.forecast_distribution)
+@report_figure("The forecast in full", Advice.forecast_distribution)
 def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The probability that next year's pre-fishery biomass is under each level, when every past
     recruitment is taken in turn and added to the returning fish of every draw."""
@@ -178,7 +178,7 @@ def _multiples(advice: Advice) -> pd.DataFrame:
     return advice.f_multiples() if wanted else pd.DataFrame()
 
 
-@exhibit("Options by multiple of F", _multiples)
+@report_figure("Options by multiple of F", _multiples)
 def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     """Next year's catch, and the spawning biomass of the year after, at multiples of the last
     year's fishing mortality. Unless stated, recruits are the last ten years' geometric mean."""
@@ -198,4 +198,4 @@ def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
     return np.array(axes, dtype=object)
 
 
-EXHIBITS = (summary, harvest_rule, forecast, f_multiples)
+FIGURES = (summary, harvest_rule, forecast, f_multiples)

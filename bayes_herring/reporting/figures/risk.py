@@ -1,4 +1,4 @@
-"""The figures and readable tables of `advise`."""
+"""The figures of `advise`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,67 +9,17 @@ from matplotlib.axes import Axes
 
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.risk import RiskAnalysis
-from bayes_herring.reporting import style
-from bayes_herring.reporting.management import rule_curve
-from bayes_herring.reporting.style import band, finish, panels
-from bayes_herring.reporting.words import percent, rounded
-
-_HEADINGS = {
-    "rule": "Rule",
-    "applied_to": "Applied to",
-    "year": "Year",
-    "catch": "Catch (t)",
-    "catch_lower": "5%",
-    "catch_upper": "95%",
-    "share_of_forecast": "Share of forecast",
-    "spawning_biomass": "SB (t)",
-    "ratio_to_limit": "SB / limit",
-    "probability_below_limit": "P(SB < limit)",
-    "probability_below_upper": "P(SB < upper)",
-    "probability_below_cutoff": "P(SB < cutoff)",
-    "harvest_rate": "U",
-    "probability_rate_above_0.1": "P(U > 0.1)",
-    "probability_rate_above_0.2": "P(U > 0.2)",
-    "probability_of_shortfall": "P(shortfall)",
-    "mean_shortfall": "Mean shortfall (t)",
-}
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.overview import rule_curve
+from bayes_herring.reporting.figures.style import band, finish, panels
+from bayes_herring.reporting.tables import HEADINGS
 
 
-def readable(table: pd.DataFrame, outlook: RiskAnalysis, *only: str) -> pd.DataFrame:
-    """Return the columns that a manager reads, or `only` some, without those that say nothing."""
-    table = table[[name for name in only or _HEADINGS if name in table]].dropna(axis=1, how="all")
-    idle = [] if outlook.cutoff.any() else ["probability_below_cutoff"]
-    if "mean_shortfall" in table and not table["mean_shortfall"].any():
-        idle += ["probability_of_shortfall", "mean_shortfall"]
-    table = table.drop(columns=idle, errors="ignore")
-    chances = {name: table[name].map(percent) for name in table if name.startswith("probability")}
-    return table.assign(**chances).rename(columns=_HEADINGS)
-
-
-def readable_status(table: pd.DataFrame, outlook: RiskAnalysis) -> pd.DataFrame:
-    """Return the status table for reading."""
-    names = _HEADINGS | {
-        "unfished_spawning_biomass": "B0 (t)",
-        "limit": f"Limit, {outlook.limit.text} (t)",
-        "upper": f"Upper reference, {outlook.upper.text} (t)",
-        "cutoff": "The rule's cutoff (t)",
-        "depletion": "SB / B0",
-    }
-    rows = []
-    for row in table.dropna(subset=["median", "probability"], how="all").itertuples():
-        if outlook.cutoff.any() or not row.quantity.endswith("cutoff"):
-            name = names.get(row.quantity, row.quantity.replace("_", " ").capitalize())
-            value = rounded(row.median) if np.isnan(row.probability) else percent(row.probability)
-            rows.append((name, "" if pd.isna(row.year) else row.year, value, row.lower, row.upper))
-    result = pd.DataFrame(rows, columns=["Quantity", "Year", "Value", "5%", "95%"])
-    return result.dropna(axis=1, how="all")
-
-
-def risk_curves(outlook: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
+def risk_curves(analysis: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
     """Draw each probability against the catch."""
     [ax] = panels(ax)
     names = ["below_limit", "below_upper", "rate_above_0.2"]
-    for i, name in enumerate(names + ["below_cutoff"] * bool(outlook.cutoff.any())):
+    for i, name in enumerate(names + ["below_cutoff"] * bool(analysis.cutoff.any())):
         column = f"probability_{name}"
         ax.plot(
             table["catch"],
@@ -77,22 +27,22 @@ def risk_curves(outlook: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
             "o-",
             color=style.colour(i),
             markersize=3,
-            label=_HEADINGS[column],
+            label=HEADINGS[column],
         )
     ax.set_ylim(0, 1.02)
-    return finish(ax, "Probability", f"Catch in {outlook.first_year} (t)")
+    return finish(ax, "Probability", f"Catch in {analysis.first_year} (t)")
 
 
-def rule_with_forecast(outlook: RiskAnalysis, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
+def rule_with_forecast(analysis: RiskAnalysis, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
     """Draw the rules over the forecast's median and interval."""
     [ax] = panels(ax)
-    perceived, spread = outlook.perceived, outlook.spread(outlook.perceived.biomass)
+    perceived, spread = analysis.perceived, analysis.spread(analysis.perceived.biomass)
     median, top = spread["median"], 1.2 * np.nanmax(list(spread.values()))
-    if outlook.uncertain:
+    if analysis.uncertain:
         ax.axvspan(spread["lower"], spread["upper"], color=style.GREY, alpha=0.12, linewidth=0)
     ax.axvline(median, color=style.GREY, linewidth=1, label="Forecast")
     for i, (name, rule) in enumerate(rules.items()):
-        basis = outlook.reference_points(rule)
+        basis = analysis.reference_points(rule)
         at_f = perceived.catch_at_f(basis, "medians")
         curve = rule_curve(rule, float(np.median(basis.b0)), top, at_f, median)
         ax.plot(
@@ -110,12 +60,12 @@ def rule_with_forecast(outlook: RiskAnalysis, rules: Mapping[str, HarvestRule], 
         )
     ax.set_xlim(left=0)
     ax.locator_params(axis="x", nbins=6)
-    return finish(ax, "Catch (t)", f"Pre-fishery biomass in {outlook.first_year} (t)")
+    return finish(ax, "Catch (t)", f"Pre-fishery biomass in {analysis.first_year} (t)")
 
 
-def fan(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
+def fan(analysis: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
     """Draw spawning biomass and catch, recent and projected."""
-    advice, stock = outlook.advice, outlook.stock
+    advice, stock = analysis.advice, analysis.stock
     biomass, catch = axes = panels(ax, 2, height=3.0)
     past = advice.timeseries("spawning_biomass").tail(25)
     band(biomass, past["year"], past, style.GREY)
@@ -129,8 +79,8 @@ def fan(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
         inner = rows["lower_quartile"], rows["upper_quartile"]
         panel.fill_between(rows["year"], *inner, color=style.BLUE, alpha=0.25, linewidth=0)
     for name, point, colour in (
-        ("Limit", outlook.limit, style.RED),
-        ("Upper", outlook.upper, style.GREEN),
+        ("Limit", analysis.limit, style.RED),
+        ("Upper", analysis.upper, style.GREEN),
     ):
         if np.isfinite(level := advice.central(point.tonnes)):
             biomass.axhline(level, color=colour, linestyle=":", label=f"{name}, {point.text}")
@@ -140,11 +90,11 @@ def fan(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
     return np.array(axes, dtype=object)
 
 
-def phase(outlook: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Axes:
+def phase(analysis: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Axes:
     """Draw the harvest rate against spawning biomass over the limit, past and projected."""
     [ax] = panels(ax, height=4.6)
-    advice, years = outlook.advice, outlook.stock.years
-    x = advice.summarise(lambda q: q.samples.spawning_biomass / outlook.limit.tonnes(q)[:, None])
+    advice, years = analysis.advice, analysis.stock.years
+    x = advice.summarise(lambda q: q.samples.spawning_biomass / analysis.limit.tonnes(q)[:, None])
     y = advice.results.summarise(lambda samples: samples["harvest_rate"])
     ax.plot(x["median"], y["median"], color=style.GREY, linewidth=0.5)
     dots = ax.scatter(x["median"], y["median"], 16, years, cmap="cividis", zorder=3)

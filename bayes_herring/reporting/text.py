@@ -119,14 +119,14 @@ def reference_points(advice: Advice) -> pd.DataFrame:
     table, year = advice.reference_points(), advice.stock.years[-1]
     columns: dict[str, Any] = {
         "Quantity": [_NAMES.get(name, name).format(year=year) for name in table["quantity"]],
-        centre(advice): table["median"].map(rounded),
+        central_label(advice): table["median"].map(rounded),
     }
     if advice.results.has_intervals:
         columns["90% interval"] = _intervals(table["lower"], table["upper"])
     return pd.DataFrame(columns)
 
 
-def centre(advice: Advice) -> str:
+def central_label(advice: Advice) -> str:
     """Return what the `median` columns hold."""
     return {"nuts": "Median", "mode": "Mode"}.get(advice.results.method, "Estimate")
 

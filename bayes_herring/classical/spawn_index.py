@@ -18,7 +18,7 @@ _VEGETATION = {
 }
 _QUADRAT = {1.0: 0.5668, 0.5: 0.5020, 0.25: 1.0}  # by size in square metres
 _SWATH = 2.0  # metres in which kelp is counted, astride a transect
-_LEAST_WIDTHS = 25  # for a pool's own median
+_MIN_WIDTHS = 25  # for a pool's own median
 _BED, _TRANSECT = ["year", "bed"], ["year", "bed", "transect"]
 
 
@@ -72,6 +72,6 @@ def _dived(transects: pd.DataFrame, quadrats: pd.DataFrame) -> dict[str, pd.Seri
 
 def _dive_widths(surface: pd.DataFrame, transects: pd.DataFrame) -> pd.Series:
     pools = transects.groupby("pool")["width_m"]
-    by_pool = surface["pool"].map(pools.median()[pools.size() >= _LEAST_WIDTHS]).astype(float)
+    by_pool = surface["pool"].map(pools.median()[pools.size() >= _MIN_WIDTHS]).astype(float)
     by_section = surface["section"].map(transects.groupby("section")["width_m"].median())
     return by_pool.fillna(by_section.astype(float)).fillna(transects["width_m"].median())

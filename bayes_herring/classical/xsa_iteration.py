@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from bayes_herring.classical.calibration import calibrate, mean_and_sd
+from bayes_herring.classical.rct3 import calibrate, mean_and_sd
 from bayes_herring.model.core.component import Settings
 from bayes_herring.model.dynamics import cohorts
 
-_LEAST_FOR_POWER = 5  # points in a regression
+_MIN_FOR_POWER = 5  # points in a regression
 _TOLERANCE = 1e-8  # in the log of any year class's survivors
 
 
@@ -94,7 +94,7 @@ class Cohorts:
             x, y, weights = at_start[years, i], np.log(numbers[years, i]), self.weights[years]
             if (count := weights.sum()) <= 1:
                 continue
-            if age < (self.tuning.power_below or 0) and years.sum() >= _LEAST_FOR_POWER:
+            if age < (self.tuning.power_below or 0) and years.sum() >= _MIN_FOR_POWER:
                 logs[years, i], se[years, i] = calibrate(x, y, weights, x)
                 continue
             if shared is None or age <= plateau:

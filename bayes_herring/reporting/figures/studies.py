@@ -9,8 +9,8 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from bayes_herring.reporting import style
-from bayes_herring.reporting.style import band, colour, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.style import band, colour, finish, panels, plain
 
 LABELS = {
     "spawning_biomass": "Spawning biomass (t)",
@@ -21,7 +21,7 @@ LABELS = {
     "forecast_biomass": "Forecast biomass (t)",
     "harvest": "Harvest (t)",
 }
-_MOST_NAMED = 14  # lines in a legend
+_MAX_NAMED = 14  # lines in a legend
 
 
 def peels(series: pd.DataFrame, ax: Any) -> list[Axes]:
@@ -75,7 +75,7 @@ def overlay(series: pd.DataFrame, by: str, ax: Any) -> list[Axes]:
     [ax] = axes = panels(ax, 1, 4.4)
     groups = series.groupby(by, sort=False)
     for i, (name, rows) in enumerate(groups):
-        label = _short(name) if not i or len(groups) <= _MOST_NAMED else None
+        label = _short(name) if not i or len(groups) <= _MAX_NAMED else None
         shade = colour(i - 1) if i else "black"
         marker = "." if i > len(style.COLOURS) else ""
         ax.plot(

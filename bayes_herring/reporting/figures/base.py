@@ -10,7 +10,7 @@ from bayes_herring.advice.summary import Advice
 
 
 @dataclass(frozen=True)
-class Exhibit:
+class ReportFigure:
     """`table` is empty where the figure does not apply; `draw` takes the advice, it, and `ax`."""
 
     name: str
@@ -20,13 +20,15 @@ class Exhibit:
     draw: Callable[[Advice, pd.DataFrame, Any], Any]
 
 
-def exhibit(
+def report_figure(
     title: str, table: Callable[[Advice], pd.DataFrame]
-) -> Callable[[Callable[..., Any]], Exhibit]:
-    """Make an Exhibit of a drawing function, whose docstring is the caption."""
+) -> Callable[[Callable[..., Any]], ReportFigure]:
+    """Make a ReportFigure of a drawing function, whose docstring is the caption."""
 
-    def decorate(draw: Callable[..., Any]) -> Exhibit:
-        return Exhibit(draw.__name__, title, " ".join((draw.__doc__ or "").split()), table, draw)
+    def decorate(draw: Callable[..., Any]) -> ReportFigure:
+        return ReportFigure(
+            draw.__name__, title, " ".join((draw.__doc__ or "").split()), table, draw
+        )
 
     return decorate
 

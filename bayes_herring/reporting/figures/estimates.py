@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting import style
-from bayes_herring.reporting.exhibit import exhibit, fitted
-from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.style import band, finish, panels, plain
 
 
 def _series(name: str) -> Callable[[Advice], pd.DataFrame]:
@@ -22,7 +22,7 @@ def _biomass(advice: Advice) -> pd.DataFrame:
     return advice.timeseries("spawning_biomass").assign(catch=catch)
 
 
-@exhibit("Spawning biomass", _biomass)
+@report_figure("Spawning biomass", _biomass)
 def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Spawning biomass after the fishery, with the catch and the reference points."""
     [ax] = panels(ax, height=4.4)
@@ -39,7 +39,7 @@ def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Biomass and catch (t)")
 
 
-@exhibit("Natural mortality", _series("natural_mortality"))
+@report_figure("Natural mortality", _series("natural_mortality"))
 def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Natural mortality, averaged over the fished ages. Few year classes inform the last years."""
     [ax] = panels(ax)
@@ -56,7 +56,7 @@ def _fishing(advice: Advice) -> pd.DataFrame:
     return pd.DataFrame({name: each.ravel() for name, each in summary.items()}, index).reset_index()
 
 
-@exhibit("Fishing mortality", _fishing)
+@report_figure("Fishing mortality", _fishing)
 def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Each fleet's fishing mortality, on fish whose selectivity is 1."""
     [ax] = panels(ax)
@@ -65,7 +65,7 @@ def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "F (per year)")
 
 
-@exhibit("Recruitment", _series("recruitment"))
+@report_figure("Recruitment", _series("recruitment"))
 def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The size of each year class as it enters the model."""
     [ax] = panels(ax)
@@ -95,7 +95,7 @@ def _stock_recruit(advice: Advice) -> pd.DataFrame:
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"year_class": "Int64"})
 
 
-@exhibit("Stock and recruitment", _stock_recruit)
+@report_figure("Stock and recruitment", _stock_recruit)
 def stock_recruit(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Each year class against the biomass that spawned it, and the curve of mean recruitment."""
     [ax] = panels(ax)
@@ -108,7 +108,7 @@ def stock_recruit(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, _recruits(advice), "Spawning biomass (t)")
 
 
-@exhibit("Selectivity", lambda advice: fitted(advice, "selectivity"))
+@report_figure("Selectivity", lambda advice: fitted(advice, "selectivity"))
 def selectivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Selectivity in the last year. Where it changes, thin lines show the earlier years."""
     [ax] = panels(ax)
@@ -120,4 +120,4 @@ def selectivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Selectivity (relative)", "Age (years)")
 
 
-EXHIBITS = (biomass, natural_mortality, fishing_mortality, recruitment, stock_recruit, selectivity)
+FIGURES = (biomass, natural_mortality, fishing_mortality, recruitment, stock_recruit, selectivity)

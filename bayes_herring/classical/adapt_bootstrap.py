@@ -19,7 +19,7 @@ from bayes_herring.model.method import Method
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
-_MOST_FAILED = 0.05  # of the refits
+_MAX_FAILED = 0.05  # of the refits
 
 
 class YearBlockBootstrap(Method):
@@ -56,13 +56,13 @@ class YearBlockBootstrap(Method):
             draws = outputs.draws(points[None], centre=mode.point)
 
         problems = mode.problems
-        if failed > _MOST_FAILED * self.replicates:
+        if failed > _MAX_FAILED * self.replicates:
             problems.append(f"{failed} of {self.replicates} refits found no clear maximum")
         description = (
             f"These are values at the mode, with intervals from {self.replicates:,} year-block "
             "bootstraps of the survey residuals. Catches and M are taken as exact."
         )
-        diagnostics = results.verdict(description, problems) | {"failed_refits": failed}
+        diagnostics = results.diagnostics(description, problems) | {"failed_refits": failed}
         return assemble_tree(
             groups | {name: draws[name] for name in ("posterior", "fitted")},
             stock,

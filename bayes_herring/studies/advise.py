@@ -15,13 +15,13 @@ from bayes_herring.advice.rule_sources import named_rules
 from bayes_herring.fit import Fit, load
 from bayes_herring.io.iscam.files import read_projection
 from bayes_herring.model.core.component import Settings
-from bayes_herring.reporting import management, words
+from bayes_herring.reporting import text
+from bayes_herring.reporting.figures import overview
 from bayes_herring.stock.windows import Years
+from bayes_herring.studies import advise_report as report
 from bayes_herring.studies import fits
-from bayes_herring.studies import management_report as report
 from bayes_herring.studies.plans import plan_of, scenario_of
-from bayes_herring.studies.study import Study, study_folder
-from bayes_herring.studies.workbook import WorkbookStudy
+from bayes_herring.studies.study import Study, WorkbookStudy, study_folder
 
 
 class _Options(Settings):
@@ -79,33 +79,33 @@ def advise(
         weights=weights,
         weight_years=weight_years,
     )
-    outlook = RiskAnalysis(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
-    options = outlook.catch_options() if catches is None else _checked(catches)
+    analysis = RiskAnalysis(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
+    options = analysis.catch_options() if catches is None else _checked(catches)
     if out is not None:
         study_folder(out, "advise")
 
     tables = {
-        "status": outlook.status(),
-        "risk": outlook.risk_table(options),
-        "harvest": outlook.harvest_table(rules),
+        "status": analysis.status(),
+        "risk": analysis.risk_table(options),
+        "harvest": analysis.harvest_table(rules),
     }
     if advice.has_dynamics:
-        tables["projection"], tables["projection_risk"] = outlook.projection(
+        tables["projection"], tables["projection_risk"] = analysis.projection(
             advice.rule, applied_to
         )
         if any(each.target_f is not None for each in rules.values()):
             tables["f_multiples"] = advice.f_multiples(scenario=scenario)
-    tables["summary"] = management.summary_table(advice, outlook.limit)
-    settings = {"limit": outlook.limit.text, "upper": outlook.upper.text, "seed": seed}
+    tables["summary"] = overview.summary_table(advice, analysis.limit)
+    settings = {"limit": analysis.limit.text, "upper": analysis.upper.text, "seed": seed}
     study = WorkbookStudy(
         "advise",
-        f"{advice.stock.name}: status and risk for {outlook.first_year}",
-        {name: words.labelled(table, [advice]) for name, table in tables.items()},
-        report.summary(outlook, tables, rules, applied_to),
-        report.charts(outlook, tables, rules),
-        report.details(outlook, tables, applied_to),
-        list(filter(None, [words.warning(advice)])),
-        settings | {"scenario": outlook.scenario.model_dump(), "rules": described(rules)},
+        f"{advice.stock.name}: status and risk for {analysis.first_year}",
+        {name: text.labelled(table, [advice]) for name, table in tables.items()},
+        report.summary(analysis, tables, rules, applied_to),
+        report.charts(analysis, tables, rules),
+        report.details(analysis, tables, applied_to),
+        list(filter(None, [text.warning(advice)])),
+        settings | {"scenario": analysis.scenario.model_dump(), "rules": described(rules)},
     )
     return fits.finish(study, out)
 

@@ -6,11 +6,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.classical.anova import analyses
-from bayes_herring.reporting import style
-from bayes_herring.reporting.data_fits import bubbles
-from bayes_herring.reporting.exhibit import exhibit
-from bayes_herring.reporting.style import finish, panels, plain
+from bayes_herring.classical.shepherd_nicholson import analyses
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.data_fits import bubbles
+from bayes_herring.reporting.figures.style import finish, panels, plain
 
 
 def _by_gear(advice: Advice, part: str) -> pd.DataFrame:
@@ -18,7 +18,7 @@ def _by_gear(advice: Advice, part: str) -> pd.DataFrame:
     return pd.concat(tables, names=["gear"]).reset_index(0) if tables else pd.DataFrame()
 
 
-@exhibit("Consistency of the data at age", lambda advice: _by_gear(advice, "residuals"))
+@report_figure("Consistency of the data at age", lambda advice: _by_gear(advice, "residuals"))
 def consistency(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """What effects of age, year and year class leave of the log data (Shepherd and Nicholson).
 
@@ -28,7 +28,7 @@ def consistency(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     return bubbles(advice, table, ax, "residual", 45, [(1, "+1"), (-1, "\N{MINUS SIGN}1")])
 
 
-@exhibit("Variance of the data at age", lambda advice: _by_gear(advice, "table"))
+@report_figure("Variance of the data at age", lambda advice: _by_gear(advice, "table"))
 def analysis_of_variance(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The share of the log data's sum of squares that each effect adds to those before it."""
     [ax] = panels(ax, height=1.4 + 0.4 * table["gear"].nunique())
@@ -51,7 +51,7 @@ def _survival(advice: Advice) -> pd.DataFrame:
     return pd.DataFrame({"age": ages, "apparent_survival": survival})
 
 
-@exhibit("Apparent survival", _survival)
+@report_figure("Apparent survival", _survival)
 def apparent_survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """A year class's run over its spawners of the year before; the last bar includes older fish.
 
@@ -63,4 +63,4 @@ def apparent_survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Apparent survival", "Age of the spawners (years)")
 
 
-EXHIBITS = (consistency, analysis_of_variance, apparent_survival)
+FIGURES = (consistency, analysis_of_variance, apparent_survival)

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_herring.reporting.style import BLUE, GREY, colour, for_arviz, panels, plain
+from bayes_herring.reporting.figures.style import BLUE, GREY, colour, for_arviz, panels, plain
 
 
 def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> list[Axes]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit, load
 from bayes_herring.model.core.builder import reference_biomass
-from bayes_herring.reporting import style
+from bayes_herring.reporting.figures import style
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import CATCH_TABLES

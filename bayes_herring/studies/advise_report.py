@@ -10,9 +10,11 @@ from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.notes import NO_B0, notes_on
 from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
-from bayes_herring.reporting import management, words
-from bayes_herring.reporting import outlook as views
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting import text
+from bayes_herring.reporting.figures import overview
+from bayes_herring.reporting.figures import risk as views
+from bayes_herring.reporting.html import Block
+from bayes_herring.reporting.tables import readable_risk, readable_status
 from bayes_herring.studies.study import Chart
 
 _WAYS = {
@@ -22,50 +24,48 @@ _WAYS = {
 
 
 def summary(
-    outlook: RiskAnalysis,
+    analysis: RiskAnalysis,
     tables: Mapping[str, pd.DataFrame],
     rules: Mapping[str, HarvestRule],
     applied_to: AppliedTo,
 ) -> list[Block]:
     """Return what the terminal and the top of the report show."""
-    year, harvest = outlook.first_year, tables["harvest"]
+    year, harvest = analysis.first_year, tables["harvest"]
     advised = harvest[harvest["applied_to"] == applied_to].iloc[0]
-    lead = (
-        f"Applied to {applied_to}, the rule allows {words.rounded(advised['catch'])} t in {year}."
-    )
+    lead = f"Applied to {applied_to}, the rule allows {text.rounded(advised['catch'])} t in {year}."
     if not math.isnan(risk := advised["probability_below_limit"]):
         lead += (
             f" With that catch, the probability that spawning biomass in "
-            f"{advised['spawning_year']} is under the limit, {outlook.limit.text}, "
-            f"is {words.percent(risk)}."
+            f"{advised['spawning_year']} is under the limit, {analysis.limit.text}, "
+            f"is {text.percent(risk)}."
         )
     columns = ("rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast")
     return [
         ("lead", lead),
         ("heading", "Status"),
-        ("table", views.readable_status(tables["status"], outlook)),
+        ("table", readable_status(tables["status"], analysis)),
         (
             "small",
             f"SB is spawning biomass; that of {year} is with no fishing. Values are medians.",
         ),
         ("heading", f"Risk by catch in {year}"),
-        ("table", views.readable(tables["risk"], outlook)),
+        ("table", readable_risk(tables["risk"], analysis)),
         (
             "small",
             f"SB is that of {advised['spawning_year']}. U is catch / (catch + SB of {year}).",
         ),
         ("heading", "Harvest rules"),
-        ("table", views.readable(harvest, outlook, *columns, "probability_below_limit")),
-        *(("small", f"{name}: {text}.") for name, text in described(rules).items()),
-        *(("note", note) for note in _notes(outlook, tables)),
+        ("table", readable_risk(harvest, analysis, *columns, "probability_below_limit")),
+        *(("small", f"{name}: {each}.") for name, each in described(rules).items()),
+        *(("note", note) for note in _notes(analysis, tables)),
     ]
 
 
-def _notes(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    advice, notes = outlook.advice, []
+def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    advice, notes = analysis.advice, []
     results = advice.results
     if advice.has_dynamics:
-        notes += [outlook.scenario.describe(advice.stock), *_mortality_note(outlook, tables)]
+        notes += [analysis.scenario.describe(advice.stock), *_mortality_note(analysis, tables)]
     else:
         notes.append(
             "This method has no dynamics, so there is no projection. Next year's biomass is its "
@@ -76,32 +76,32 @@ def _notes(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[st
             "This method gives no measure of its own uncertainty, so "
             + (
                 "the risks allow only for recruitment, and understate the whole."
-                if outlook.uncertain
+                if analysis.uncertain
                 else "there are no intervals or probabilities. For those, fit a Bayesian model."
             )
         )
     elif not results.is_sampled:
         notes.append(
-            f"{words.method(advice)} The past is the {words.centre(advice).lower()}; the future "
-            "and all probabilities are over the draws behind those intervals."
+            f"{text.method(advice)} The past is the {text.central_label(advice).lower()}; the "
+            "future and all probabilities are over the draws behind those intervals."
         )
     if math.isnan(advice.central(lambda q: q.unfished)):
         notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
     elif not advice.has_b0:
         notes.append(NO_B0)
-    if not advice.rule.canadian and outlook.limit.text == LIMIT:
+    if not advice.rule.canadian and analysis.limit.text == LIMIT:
         notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
     if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
         notes.append(
-            f"From {words.rounded(short.min())} t up, some draws cannot yield every fleet's share "
+            f"From {text.rounded(short.min())} t up, some draws cannot yield every fleet's share "
             "of the catch. Their risks are for what could be taken."
         )
     return [*notes, *(note for note in notes_on(advice) if not note.startswith(NO_B0))]
 
 
-def _mortality_note(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _mortality_note(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     """Where M has a trend, the choice of years moves the forecast more than anything else."""
-    results, year = outlook.advice.results, outlook.first_year - 1
+    results, year = analysis.advice.results, analysis.first_year - 1
     last = results.central(lambda samples: samples.natural_mortality[:, -1])
     assumed = tables["projection"].query("quantity == 'natural_mortality'")["median"].iloc[0]
     if abs(assumed / last - 1) <= 0.1:
@@ -114,52 +114,54 @@ def _mortality_note(outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -
 
 
 def charts(
-    outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
+    analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
 ) -> dict[str, Chart]:
     """Return the figures that apply to this fit."""
     charts = {
         each.name: Chart(
-            each.title, each.caption, partial(each.draw, outlook.advice, tables[each.name])
+            each.title, each.caption, partial(each.draw, analysis.advice, tables[each.name])
         )
-        for each in (management.summary, management.f_multiples)
+        for each in (overview.summary, overview.f_multiples)
         if each.name in tables
     }
-    if outlook.uncertain:
+    if analysis.uncertain:
         caption = "The probabilities of the risk table."
-        charts["risk"] = Chart("Risk", caption, partial(views.risk_curves, outlook, tables["risk"]))
+        charts["risk"] = Chart(
+            "Risk", caption, partial(views.risk_curves, analysis, tables["risk"])
+        )
     charts["harvest_rule"] = Chart(
         "The rule and the forecast",
         "Each rule at the median B0. The line and band are the forecast and its 90% interval.",
-        partial(views.rule_with_forecast, outlook, rules),
+        partial(views.rule_with_forecast, analysis, rules),
     )
     if (projection := tables.get("projection")) is not None:
         caption = f"Under the rule '{next(iter(rules))}': medians, with 50% and 90% intervals."
-        charts["fan"] = Chart("Projection", caption, partial(views.fan, outlook, projection))
-        limit = outlook.advice.central(outlook.limit.tonnes)
-        if outlook.advice.results.draws.harvest_rate is not None and math.isfinite(limit):
+        charts["fan"] = Chart("Projection", caption, partial(views.fan, analysis, projection))
+        limit = analysis.advice.central(analysis.limit.tonnes)
+        if analysis.advice.results.draws.harvest_rate is not None and math.isfinite(limit):
             caption = "Medians of each year, with the last fitted year's 90% intervals."
             charts["phase"] = Chart(
-                "Phase plot", caption, partial(views.phase, outlook, projection)
+                "Phase plot", caption, partial(views.phase, analysis, projection)
             )
     return charts
 
 
 def details(
-    outlook: RiskAnalysis, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
+    analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
 ) -> list[Block]:
     """Return the tables at the end of the report."""
     blocks: list[Block] = []
     if "projection" in tables:
         medians = tables["projection"].pivot(index="year", columns="quantity", values="median")
         table = tables["projection_risk"].join(medians, on="year").drop(columns="applied_to")
-        text = (
-            f"The catch of {outlook.first_year} is the advised one. After that the rule is applied "
-            f"{_WAYS[applied_to]}. To try a rule against assessment error, use `mse`."
+        note = (
+            f"The catch of {analysis.first_year} is the advised one. After that the rule is "
+            f"applied {_WAYS[applied_to]}. To try a rule against assessment error, use `mse`."
         )
         blocks += [
             ("heading", "Projection"),
-            ("table", views.readable(table, outlook)),
-            ("small", text),
+            ("table", readable_risk(table, analysis)),
+            ("small", note),
         ]
     if "f_multiples" in tables:
         names = {"target": "Target", "multiple": "Multiple", "year": "Year", "f": "F (per year)"}

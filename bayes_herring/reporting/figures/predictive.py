@@ -10,10 +10,10 @@ from scipy.special import ndtri
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.predictive import Checks, posterior_predictive
-from bayes_herring.reporting import style
-from bayes_herring.reporting.data_fits import bubbles
-from bayes_herring.reporting.exhibit import exhibit
-from bayes_herring.reporting.style import colour, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.data_fits import bubbles
+from bayes_herring.reporting.figures.style import colour, finish, panels, plain
 from bayes_herring.results import Results
 
 _MADE: WeakKeyDictionary[Results, Checks] = WeakKeyDictionary()
@@ -34,7 +34,7 @@ def _summary(advice: Advice) -> pd.DataFrame:
     return pd.concat([checks.summary, reasons], ignore_index=True)
 
 
-@exhibit("Predictive checks", _summary)
+@report_figure("Predictive checks", _summary)
 def predictive_checks(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Quantile residuals, from data that the model simulates, against a standard normal.
 
@@ -63,7 +63,7 @@ def _residuals(advice: Advice) -> pd.DataFrame:
     return _checks(advice).cells.copy()
 
 
-@exhibit("Quantile residuals", _residuals)
+@report_figure("Quantile residuals", _residuals)
 def quantile_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Where each value lies among its replicates, as a normal score; ages are on the fitted bins.
 
@@ -88,4 +88,4 @@ def quantile_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axe
     return axes
 
 
-EXHIBITS = (predictive_checks, quantile_residuals)
+FIGURES = (predictive_checks, quantile_residuals)

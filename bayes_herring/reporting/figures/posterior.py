@@ -1,4 +1,4 @@
-"""ArviZ's figures and summary of the posterior."""
+"""ArviZ's figures of the posterior."""
 
 import textwrap
 from itertools import product
@@ -12,9 +12,8 @@ from matplotlib.axes import Axes
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
-from bayes_herring.reporting import style
-from bayes_herring.reporting.exhibit import exhibit
-from bayes_herring.results import Results
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import report_figure
 
 _LABELS = {
     "unfished_spawning_biomass": "B0 (kt)",
@@ -24,24 +23,8 @@ _LABELS = {
     "recruitment_sd": "Recruit s.d.",
     "fishing_mortality": "Last F (per yr)",
 }
-_MOST_LEADING, _MOST_PRIORS = 6, 36
+_MAX_LEADING, _MAX_PRIORS = 6, 36
 _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
-
-
-def summary(results: Results) -> pd.DataFrame:
-    """Return ArviZ's summary of the named parameters, beside their priors."""
-    import arviz_stats
-
-    draws, priors = results.idata["posterior"].to_dataset(), results.parameters
-    names = [name for name in priors if name in draws and draws[name].ndim == 2]
-    if not names:
-        return pd.DataFrame()
-    columns = results.summarise(lambda samples: np.column_stack([samples[name] for name in names]))
-    table = pd.DataFrame({"parameter": names} | columns)
-    if results.is_sampled:
-        checks = arviz_stats.summary(draws, var_names=names, kind="diagnostics", round_to="none")
-        table = table.join(checks[["ess_bulk", "ess_tail", "r_hat"]], on="parameter")
-    return table.assign(prior=[priors[name].describe() for name in names])
 
 
 def _leading(advice: Advice) -> pd.DataFrame:
@@ -53,7 +36,7 @@ def _leading(advice: Advice) -> pd.DataFrame:
     names = [*list(_LABELS)[:-1], *[name for name in q if name in draws][-1:], "fishing_mortality"]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
     return (
-        draws[names[:_MOST_LEADING]].to_dataframe().reset_index()
+        draws[names[:_MAX_LEADING]].to_dataframe().reset_index()
         if len(names) > 1
         else pd.DataFrame()
     )
@@ -87,7 +70,7 @@ def _small_ticks(axes: list[Axes], count: int) -> list[Axes]:
     return axes
 
 
-@exhibit("Traces", _sampled)
+@report_figure("Traces", _sampled)
 def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The chains, a colour each, should overlap with no trend. Black ticks mark divergences."""
     from arviz_plots import plot_trace
@@ -96,7 +79,7 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     return _by_chain(plot_trace, _tree(advice, table), ax, visuals=visuals)
 
 
-@exhibit("Ranks", _sampled)
+@report_figure("Ranks", _sampled)
 def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each chain's cumulative share of the ranks among all draws, less what even mixing gives.
 
@@ -110,7 +93,7 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     return axes
 
 
-@exhibit("Pairs", _leading)
+@report_figure("Pairs", _leading)
 def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """How the leading quantities trade off, with the density of each on the diagonal.
 
@@ -147,7 +130,7 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
-@exhibit("Priors and posteriors", _prior_posterior)
+@report_figure("Priors and posteriors", _prior_posterior)
 def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Where the two curves are alike, the data have said little and the prior decides.
 
@@ -156,7 +139,7 @@ def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """
     from arviz_plots import plot_prior_posterior
 
-    names = table["parameter"].unique()[:_MOST_PRIORS]
+    names = table["parameter"].unique()[:_MAX_PRIORS]
     wide = table.pivot(index="share", columns="parameter")
     logged = [
         n for n in names if 0 < _WIDE * wide["prior", n].iloc[10] < wide["prior", n].iloc[-11]
@@ -196,4 +179,4 @@ def _power_of_ten(power: float, _: object) -> str:
     return _number(10**power)
 
 
-EXHIBITS = (trace, rank, pairs, prior_posterior)
+FIGURES = (trace, rank, pairs, prior_posterior)

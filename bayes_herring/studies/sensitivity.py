@@ -12,9 +12,9 @@ import pandas as pd
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.diagnostics.misfit import misfit
 from bayes_herring.diagnostics.power_scaling import SENSITIVE, conflicts, power_scaling
 from bayes_herring.diagnostics.predictive import prior_predictive
+from bayes_herring.diagnostics.residuals import misfit
 from bayes_herring.diagnostics.reweighting import Reweighter
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
@@ -22,8 +22,8 @@ from bayes_herring.io.select_model import Source
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.reporting import study_figures as figures
-from bayes_herring.reporting.page import Block
+from bayes_herring.reporting.figures import studies as figures
+from bayes_herring.reporting.html import Block
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Outcome, Runner
@@ -61,7 +61,7 @@ def sensitivity(
     runner = Runner.of(out, options)
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
     saved = fits.saved_fit(source)
-    stock, spec = fits.problem_of(saved or source, model, None, reading)
+    stock, spec = fits.stock_and_model(saved or source, model, None, reading)
     rule = saved and saved.advice.rule
     saved = saved if model is None else None
     if saved and saved.results.method == "mode":  # a mode is set beside modes
@@ -119,7 +119,7 @@ def _task(
 ) -> dict[str, Any]:
     """Fit a scenario; or, if `to_reweight` is not None, the base with all that follows from it."""
     fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
-    result = fits.digest(fit) | {"misfit": misfit(fit.results)}
+    result = fits.summarise_fit(fit) | {"misfit": misfit(fit.results)}
     if to_reweight is None:
         return result
     result |= {"reweighted": _reweighted(fit, to_reweight) if to_reweight else {}, "skipped": []}
@@ -142,14 +142,14 @@ def _reweighted(fit: Fit, specs: Mapping[str, Spec]) -> dict[str, tuple[Any, str
         except InputError as error:
             results[name] = (None, str(error))
             continue
-        result = fits.digest(Fit(idata))
+        result = fits.summarise_fit(Fit(idata))
         result["notes"] = list(dict.fromkeys(result["notes"] + notes))
-        verdict = result["verdict"]
-        verdict |= {"method": "reweighted", "pareto_k": weights.pareto_k}
-        verdict["effective_draws"] = weights.effective_draws
+        convergence = result["convergence"]
+        convergence |= {"method": "reweighted", "pareto_k": weights.pareto_k}
+        convergence["effective_draws"] = weights.effective_draws
         if not weights.reliable:
-            verdict["converged"] = False
-            verdict["problems"] += [
+            convergence["converged"] = False
+            convergence["problems"] += [
                 f"its importance weights are unreliable (Pareto k {weights.pareto_k:.2f}, worth "
                 f"{weights.effective_draws:.0f} draws). Refit it instead"
             ]
@@ -195,8 +195,8 @@ def _of_scenarios(
         name: {"scenario": name} | {f: levels.get(name, {}).get(f, "") for f in factors}
         for name in outcomes
     }
-    tables = {part: fits.gathered(outcomes, part, labels) for part in (*fits.PARTS, "misfit")}
-    tables["fits"], problems = fits.account(outcomes)
+    tables = {part: fits.stack_tables(outcomes, part, labels) for part in (*fits.PARTS, "misfit")}
+    tables["fits"], problems = fits.fit_table(outcomes)
     summary: list[Block] = [("table", fits.side_by_side(outcomes, "Scenario"))]
     summary += fits.method_note(tables["fits"])
     notes, charts = fits.notes_of(outcomes), {}

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting import style
-from bayes_herring.reporting.exhibit import exhibit
-from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.style import band, finish, panels, plain
 from bayes_herring.results import Samples
 
 
@@ -46,7 +46,7 @@ def _maturity(advice: Advice) -> pd.DataFrame:
     return _by_age(advice, lambda samples: samples.maturity, (ages >= first) & (ages <= first + 2))
 
 
-@exhibit("Maturity", _maturity)
+@report_figure("Maturity", _maturity)
 def maturity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The estimated share of the youngest fished ages that joins the spawning run."""
     return _lines(table, ax, "Share mature")
@@ -59,7 +59,7 @@ def _survival(advice: Advice) -> pd.DataFrame:
     return _by_age(advice, lambda samples: np.exp(-samples["natural_mortality_at_age"]), fished)
 
 
-@exhibit("Survival by age", _survival)
+@report_figure("Survival by age", _survival)
 def survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The share of fish that would live through the year with no fishing, exp(-M)."""
     return _lines(table, ax, "Natural survival")
@@ -72,7 +72,7 @@ def _covariates(advice: Advice) -> pd.DataFrame:
     return series.dropna().rename("value").reset_index()
 
 
-@exhibit("Covariates", _covariates)
+@report_figure("Covariates", _covariates)
 def covariates(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The stock's covariates. Those that the model uses have an effect among its parameters."""
     series, years = table.groupby("covariate", sort=False), advice.stock.years
@@ -93,7 +93,7 @@ def _run(advice: Advice) -> pd.DataFrame:
     return pd.concat([advice.timeseries("prefishery_biomass"), catch], axis=1)
 
 
-@exhibit("The run before the fishery", _run)
+@report_figure("The run before the fishery", _run)
 def prefishery_biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Mature biomass before the spring fishery, which the rule acts on, and each fleet's catch."""
     [ax] = panels(ax, height=4.4)
@@ -108,4 +108,4 @@ def prefishery_biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Biomass and catch (t)")
 
 
-EXHIBITS = (prefishery_biomass, survival, maturity, covariates)
+FIGURES = (prefishery_biomass, survival, maturity, covariates)

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting import style
-from bayes_herring.reporting.exhibit import exhibit, fitted
-from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.style import band, finish, panels, plain
 
 
 def _indices(advice: Advice) -> pd.DataFrame:
@@ -22,7 +22,7 @@ def _indices(advice: Advice) -> pd.DataFrame:
     return table.rename(columns={"gear": "survey"})
 
 
-@exhibit("Fit to the surveys", _indices)
+@report_figure("Fit to the surveys", _indices)
 def index_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each index and the model's value for it. Bars are 90% intervals of the survey's error."""
     surveys = table.groupby("survey", sort=False)
@@ -47,13 +47,13 @@ def _ages(advice: Advice) -> pd.DataFrame:
     return shares if expected.empty else shares.merge(expected, how="left")
 
 
-@exhibit("Age samples", _ages)
+@report_figure("Age samples", _ages)
 def ages(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The share of each sample at each age, as a circle's area. Year classes run diagonally."""
     return bubbles(advice, table, ax, "observed", 130, [(0.5, "50%"), (0.1, "10%")])
 
 
-@exhibit("Age residuals", lambda advice: fitted(advice, "age_residual"))
+@report_figure("Age residuals", lambda advice: fitted(advice, "age_residual"))
 def age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Standardised residuals on the fitted bins; a pooled bin is drawn at the age that holds it.
 
@@ -91,4 +91,4 @@ def bubbles(
     return axes
 
 
-EXHIBITS = (index_fit, ages, age_residuals)
+FIGURES = (index_fit, ages, age_residuals)

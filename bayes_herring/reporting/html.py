@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import jinja2
 
-from bayes_herring.reporting.words import rounded
+from bayes_herring.reporting.text import rounded
 
 Block = tuple[Literal["heading", "lead", "text", "small", "note", "pre", "table", "figure"], Any]
 

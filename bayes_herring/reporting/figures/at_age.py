@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting import style
-from bayes_herring.reporting.data_fits import bubbles
-from bayes_herring.reporting.exhibit import exhibit, fitted
-from bayes_herring.reporting.style import band, finish, panels, plain
+from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.data_fits import bubbles
+from bayes_herring.reporting.figures.style import band, finish, panels, plain
 
 _KEY = [(2, "+2 s.d."), (-2, "\N{MINUS SIGN}2 s.d.")]
 
@@ -23,7 +23,7 @@ def _yield(advice: Advice) -> pd.DataFrame:
     return table.assign(observed=stock.dead_catch()[places])
 
 
-@exhibit("Fit to the yield", _yield)
+@report_figure("Fit to the yield", _yield)
 def yield_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The tonnes that each fleet killed, and the model's catch at age times weight."""
     return _series(table, ax, lambda _: "Catch (t)")
@@ -47,7 +47,7 @@ def _cells(advice: Advice, name: str, table: pd.DataFrame) -> Any:
     return advice.stock.data[name].to_series().loc[cells].to_numpy()
 
 
-@exhibit("Fit to the surveys at age", _survey_totals)
+@report_figure("Fit to the surveys at age", _survey_totals)
 def index_at_age_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each survey and the model's value for it, summed over the ages fitted in each year.
 
@@ -68,7 +68,7 @@ def _series(table: pd.DataFrame, ax: Any, label: Any) -> list[Axes]:
     return axes
 
 
-@exhibit("Catch-at-age residuals", lambda advice: fitted(advice, "catch_at_age_residual"))
+@report_figure("Catch-at-age residuals", lambda advice: fitted(advice, "catch_at_age_residual"))
 def catch_at_age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Log catch at age less the model's, over its s.d. Filled circles are more fish than expected.
 
@@ -77,7 +77,7 @@ def catch_at_age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list
     return bubbles(advice, table, ax, "median", 28, _KEY)
 
 
-@exhibit("Survey residuals at age", lambda advice: fitted(advice, "index_at_age_residual"))
+@report_figure("Survey residuals at age", lambda advice: fitted(advice, "index_at_age_residual"))
 def index_at_age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Log index at age less the model's, over its s.d. Filled circles are more fish than expected.
 
@@ -86,7 +86,7 @@ def index_at_age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list
     return bubbles(advice, table, ax, "median", 28, _KEY)
 
 
-@exhibit("Catchability at age", lambda advice: fitted(advice, "catchability_at_age"))
+@report_figure("Catchability at age", lambda advice: fitted(advice, "catchability_at_age"))
 def catchability_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Each survey's index per million fish; under a power, at the typical index of that age."""
     [ax] = panels(ax)
@@ -109,7 +109,7 @@ def _f_at_age(advice: Advice) -> pd.DataFrame:
     return pd.DataFrame(columns, index).reset_index()
 
 
-@exhibit("Fishing mortality at age", _f_at_age)
+@report_figure("Fishing mortality at age", _f_at_age)
 def fishing_mortality_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """F by year and age. This figure's table also has the numbers at age, in millions."""
     [ax] = panels(ax)
@@ -121,7 +121,7 @@ def fishing_mortality_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Ax
     return finish(ax, "Age (years)", from_zero=False)
 
 
-EXHIBITS = (
+FIGURES = (
     *(yield_fit, catch_at_age_residuals, index_at_age_fit, index_at_age_residuals),
     *(catchability_at_age, fishing_mortality_at_age),
 )
