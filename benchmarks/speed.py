@@ -85,7 +85,7 @@ def phases(model: str) -> dict[str, float]:
         "worst ESS/s, lowest seed": min(rates),
         "converged of 5": sum(fit.converged for fit in fits),
         "gradient us": _microseconds(lambda: program.value_and_gradient(density.start)),
-        "steps": program.steps,
+        "steps": program.program.steps,
         "mode refit s": statistics.median(refits),
     }
 
@@ -166,7 +166,7 @@ def scaling(times: str) -> dict[str, float]:
         "parameters": n,
         "metric refit s": clock() - began,
         "gradient us": _microseconds(lambda: program.value_and_gradient(density.start)),
-        "tape MB": program.nbytes / 1e6,
+        "tape MB": program.program.nbytes / 1e6,
         "dense metric us": 2
         * _microseconds(lambda: machine._multiply(factor, out, out * 0, False)),
     }

@@ -1,12 +1,14 @@
-"""Run a PyTensor graph and its gradient without compiling it.
+"""Evaluate PyTensor graphs and their gradients, without compiling them where that is possible.
 
-With shapes and data known, a graph is a fixed list of scalar steps, a tape. `translate` records
-it, `machine` runs it forwards and backwards, and `Program` is the function that results. Only the
-machine is compiled, once, so a new model, prior or data set costs milliseconds.
+With shapes and data known, a graph is a fixed list of scalar steps: a tape. `translate` records it
+and `machine` runs it forwards and backwards. Only the machine is compiled, once, so a new model,
+prior or data set costs milliseconds. What the tape cannot record, PyTensor compiles (`compiled`).
+
+The rest of the package uses `Evaluator` (functions of a vector, and log densities with gradients),
+`ModelEvaluator` (a PyMC model at draws, and draws from it) and `evaluate` (one point).
 """
 
-from bayes_herring.autodiff.program import Program
-from bayes_herring.autodiff.trace import Tape, Trace
-from bayes_herring.autodiff.translate import Translator
+import lazy_loader
 
-__all__ = ["Program", "Tape", "Trace", "Translator"]
+# The names are listed in __init__.pyi. Importing them imports PyTensor and Numba, which is slow.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

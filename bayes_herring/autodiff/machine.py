@@ -1,9 +1,10 @@
-"""All of the package's compiled code: the loops that tidy and run a tape.
+"""The package's compiled code: the loops that simplify a tape, run it and differentiate it.
 
 It is one file because Numba's cache notices a change only in a function's own file.
 
-Step i of a tape sets value[i] = operation(a * value[left], b * value[right]). The first ONES
-slots hold 1, so that a scale alone is a constant; the inputs come next.
+Step i of a tape sets value[i] = operation(a[i] * value[left[i]], b[i] * value[right[i]]). The first
+ONES slots hold 1, so that a scale alone is a constant; the inputs come next. A run is a range of
+steps with the same operation, none of which uses another.
 """
 
 import math
@@ -16,19 +17,21 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-(GIVEN, ADD, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, EXPM1, SIGMOID, SOFTPLUS, LOG_GAMMA, ERFC,
- POWER, LESS, LESS_EQUAL, KEEP) = range(16)  # fmt: skip
-# Several, so that successive steps do not queue to update one slot's derivative.
+(GIVEN, ADD, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, EXPM1, LOG1MEXP, SIGMOID, SOFTPLUS, TANH, SQRT,
+ POWER, LOG_GAMMA, ERF, ERFC, ERFCX, SIN, COS, ARCTAN, ABS, SIGN, FLOOR, MAXIMUM, LESS, LESS_EQUAL,
+ EQUAL, IF, UNLESS, SCALE) = range(31)  # fmt: skip
+# Several slots hold 1, so that successive steps do not wait to update the same derivative.
 ONES = 8
+_ROOT_PI = math.sqrt(math.pi)
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 
 @_compiled
 def _digamma(x: float) -> float:
-    if not x > 0:
-        return math.nan
     total = 0.0
+    if x <= 0:
+        total, x = -math.pi / math.tan(math.pi * x), 1 - x
     while x < 10:
         total -= 1 / x
         x += 1
@@ -38,27 +41,68 @@ def _digamma(x: float) -> float:
 
 
 @_compiled
-def _rare(operation: int, x: float, y: float) -> tuple[float, float, float]:
-    """Return a less common operation's value, and its derivatives by x and y."""
-    if operation == LOG1P:
-        return math.log1p(x), 1 / (1 + x), 0.0
-    if operation == EXPM1:
-        return math.expm1(x), math.exp(x), 0.0
+def _erfcx(x: float) -> tuple[float, float]:
+    """Return exp(x²) erfc(x) and its derivative, by the asymptotic series where x is large."""
+    if x < 10:
+        value = math.exp(x * x) * math.erfc(x)
+        return value, 2 * x * value - 2 / _ROOT_PI
+    term, rest = 1.0, 0.0
+    for n in range(1, 16):
+        term *= (0.5 - n) / (x * x)
+        rest += term
+    return (1 + rest) / (x * _ROOT_PI), 2 * rest / _ROOT_PI
+
+
+@_compiled
+def _scalar_step(operation: int, x: float, y: float) -> tuple[float, float, float]:
+    """Return the value of an operation that has no loop of its own, and its two derivatives."""
+    if operation in (IF, UNLESS):  # x if y is true (or false), and otherwise 0
+        return (x, 1.0, 0.0) if (y != 0) == (operation == IF) else (0.0, 0.0, 0.0)
+    if operation in (LESS, LESS_EQUAL, EQUAL):
+        holds = (x < y and operation != EQUAL) or (x == y and operation != LESS)
+        return 1.0 if holds else 0.0, 0.0, 0.0
+    if operation == MAXIMUM:
+        return (x, 1.0, 0.0) if x >= y or math.isnan(x) else (y, 0.0, 1.0)
     if operation in (SIGMOID, SOFTPLUS):
         small = math.exp(-abs(x))
         sigmoid = (1.0 if x > 0 else small) / (1 + small)
         if operation == SIGMOID:
             return sigmoid, small / (1 + small) ** 2, 0.0
         return max(x, 0.0) + math.log1p(small), sigmoid, 0.0
+    if operation == POWER:
+        power = x**y
+        return power, y * x ** (y - 1), 0.0 if x == 0 else power * math.log(x)
+    if operation == SQRT:
+        return math.sqrt(x), 0.5 / math.sqrt(x), 0.0
+    if operation == LOG1P:
+        return math.log1p(x), 1 / (1 + x), 0.0
+    if operation == EXPM1:
+        return math.expm1(x), math.exp(x), 0.0
+    if operation == LOG1MEXP:
+        value = math.log1p(-math.exp(x)) if x < -math.log(2) else math.log(-math.expm1(x))
+        return value, -1 / math.expm1(-x), 0.0
+    if operation == TANH:
+        value = math.tanh(x)
+        return value, 1 - value * value, 0.0
     if operation == LOG_GAMMA:
         return math.lgamma(x), _digamma(x), 0.0
-    if operation == ERFC:
-        return math.erfc(x), -2 / math.sqrt(math.pi) * math.exp(-x * x), 0.0
-    if operation == POWER:
-        return x**y, y * x ** (y - 1), x**y * math.log(x) if x > 0 else 0.0
-    if operation == KEEP:
-        return (x, 1.0, 0.0) if y else (0.0, 0.0, 0.0)
-    return 1.0 if x < y or (operation == LESS_EQUAL and x == y) else 0.0, 0.0, 0.0
+    if operation in (ERF, ERFC):
+        slope = 2 / _ROOT_PI * math.exp(-x * x)
+        return (math.erf(x), slope, 0.0) if operation == ERF else (math.erfc(x), -slope, 0.0)
+    if operation == ERFCX:
+        value, slope = _erfcx(x)
+        return value, slope, 0.0
+    if operation == SIN:
+        return math.sin(x), math.cos(x), 0.0
+    if operation == COS:
+        return math.cos(x), -math.sin(x), 0.0
+    if operation == ARCTAN:
+        return math.atan(x), 1 / (1 + x * x), 0.0
+    if operation == SCALE:
+        return x, 1.0, 0.0
+    if operation == ABS:
+        return abs(x), np.sign(x), 0.0
+    return np.sign(x) if operation == SIGN else np.floor(x), 0.0, 0.0
 
 
 # The C library takes one exponential or logarithm at a time. These series take several, to the
@@ -107,7 +151,7 @@ def log_in_place(x: NDArray) -> None:
 
 @_compiled
 def forward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray) -> None:
-    """Put each step's value in work[0], and the derivatives that are dear to redo in work[2:].
+    """Put each step's value in work[0], and the derivatives that are costly to redo in work[2:].
 
     A row of `runs` is an operation, and the first and one past the last step that use it.
     """
@@ -135,7 +179,8 @@ def forward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x:
                 log_in_place(value[runs[run, 1] : runs[run, 2]])
         else:
             for i in steps:
-                value[i], u, v = _rare(operation, a[i] * value[left[i]], b[i] * value[right[i]])
+                first, second = a[i] * value[left[i]], b[i] * value[right[i]]
+                value[i], u, v = _scalar_step(operation, first, second)
                 by_left[i], by_right[i] = a[i] * u, b[i] * v
 
 
@@ -151,13 +196,13 @@ def gradient(
         adjoint[j] = 0.0
     adjoint[-1] = 1.0
     # No step uses another of its own run, so a run may be taken in any order. A step with no
-    # weight is skipped, because the branch that a switch dropped may hold NaN.
+    # weight is skipped, because the branch that a switch did not select may hold NaN or infinity.
     for run in range(len(runs) - 1, -1, -1):
         operation, steps = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
         if operation == ADD:
             for i in steps:
                 weight, j, k = adjoint[i], left[i], right[i]
-                u, v = weight * a[i], weight * b[i]
+                u, v = weight * a[i], weight * b[i]  # `Tape` keeps the scales of variables finite
                 adjoint[j] += u
                 adjoint[k] += v
         elif operation == MULTIPLY:
@@ -188,8 +233,9 @@ def gradient(
         else:
             for i in steps:
                 weight = adjoint[i]
-                if weight != 0:
+                if weight != 0 and by_left[i] != 0:  # an infinite weight must not cross a switch
                     adjoint[left[i]] += weight * by_left[i]
+                if weight != 0 and by_right[i] != 0:
                     adjoint[right[i]] += weight * by_right[i]
     for j in range(len(x)):
         out[j] = adjoint[ONES + j]

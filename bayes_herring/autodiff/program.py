@@ -1,25 +1,28 @@
 """A finished tape, as a function."""
 
+import copy
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.autodiff import machine
-from bayes_herring.autodiff.trace import Tape, Trace, join
+from bayes_herring.autodiff.trace import ZERO, Tape, Trace, join
 
 
 class Program:
     """The steps that `outputs` need, each taken once. Use it from one thread at a time."""
 
-    def __init__(self, tape: Tape, outputs: Mapping[str, Trace]) -> None:
+    def __init__(self, tape: Tape, outputs: Mapping[Any, Trace]) -> None:
         self.size = tape.size
         self.shapes = {name: trace.slot.shape for name, trace in outputs.items()}
-        wanted = join(list(outputs.values()), axis=None)
+        wanted = join([*outputs.values(), ZERO], axis=None)
         operations, operands, scales, run = tape.columns()
         hashes = (scales.view(np.int64) % 1_000_003).sum(axis=0) + operations
         slots = machine.merge(operations, operands, scales, hashes)[wanted.slot]
 
+        # Drop unused steps, and spread the constants over the slots that hold 1.
         needed = operations == machine.GIVEN
         needed[slots] = True
         machine.mark_needed(operands, needed)
@@ -42,6 +45,12 @@ class Program:
         # The gradient is that of the last step: make it the output, unscaled.
         return cls(tape, {"value": tape.apply(machine.ADD, output)})
 
+    def copy(self) -> "Program":
+        """Return the same program with a workspace of its own, for another thread."""
+        twin = copy.copy(self)
+        twin._work = self._workspace()
+        return twin
+
     @property
     def steps(self) -> int:
         """The number of scalar steps in one evaluation."""
@@ -52,7 +61,7 @@ class Program:
         """The memory that one evaluation touches."""
         return sum(array.nbytes for array in (*self._code, self._work))
 
-    def __call__(self, points: NDArray) -> dict[str, NDArray]:
+    def __call__(self, points: NDArray) -> dict[Any, NDArray]:
         """Return the outputs at a point, or at an array of them with the inputs last."""
         *batch, _ = points.shape
         flat = np.array(points, dtype=float, order="C").reshape(int(np.prod(batch)), self.size)
@@ -61,8 +70,8 @@ class Program:
             machine.forward(*self._code, self._work, point)
             self._work[0].take(self._wanted.slot, out=row, mode="clip")
         values *= self._wanted.scale
-        ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes.values()])
-        parts = np.split(values, ends[:-1], axis=1)
+        ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes.values()], dtype=int)
+        parts = np.split(values, ends, axis=1)[:-1]
         return {
             name: part.reshape((*batch, *shape))
             for (name, shape), part in zip(self.shapes.items(), parts, strict=True)

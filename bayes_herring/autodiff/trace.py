@@ -1,7 +1,11 @@
-"""Arrays whose arithmetic is written on a tape."""
+"""Arrays whose arithmetic is recorded on a tape.
+
+A cell that is the constant 0 is a structural zero, as in a sparse matrix: its product with a
+variable is 0 and takes no step, even where the variable is infinite or NaN.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,16 +30,31 @@ class Trace(NamedTuple):
         scale = np.asarray(value, dtype=float)
         return cls(np.zeros(scale.shape, np.int64), scale)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the array."""
+        return self.slot.shape
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether no cell depends on the inputs."""
+        return not self.slot.any()
+
+    def at(self, index: Any) -> "Trace":
+        """Index the cells as NumPy would."""
+        return self.move(lambda cells: cells[index])
+
     def move(self, how: Callable[[NDArray], NDArray]) -> "Trace":
         """Rearrange the cells with a function that only moves them."""
         return Trace(np.asarray(how(self.slot)), np.asarray(how(self.scale)))
 
     def times(self, constant: float) -> "Trace":
-        """Multiply by a constant."""
+        """Multiply by a moderate constant other than 0."""
         return Trace(self.slot, np.asarray(self.scale * constant))
 
 
 ZERO, ONE = Trace.of(0.0), Trace.of(1.0)
+_MAX_SCALE = 1e30  # products of scales within this range neither overflow nor underflow
 
 
 class Tape:
@@ -50,7 +69,7 @@ class Tape:
     def split_inputs(self, shapes: list[tuple[int, ...]]) -> list[Trace]:
         """Return the inputs as consecutive arrays of the given shapes."""
         ends = np.cumsum([np.prod(shape, dtype=int) for shape in shapes], dtype=int)
-        slots = np.split(machine.ONES + np.arange(self.size), ends[:-1])
+        slots = np.split(machine.ONES + np.arange(self.size), ends)[:-1]
         return [
             Trace(slot.reshape(shape), np.ones(shape))
             for slot, shape in zip(slots, shapes, strict=True)
@@ -69,7 +88,12 @@ class Tape:
         new = (left != right) & (a != 0) & (b != 0)
         slot[new] = self._record(machine.ADD, left[new], right[new], a[new], b[new])
         scale[new] = 1.0
+        slot[scale == 0] = 0
         return Trace(slot, scale)
+
+    def subtract(self, x: Trace, y: Trace) -> Trace:
+        """Return x - y."""
+        return self.add(x, y.times(-1))
 
     def multiply(self, x: Trace, y: Trace) -> Trace:
         """Return x * y, taking no step where a cell is constant."""
@@ -78,7 +102,7 @@ class Tape:
         slot = np.where(scale == 0, 0, left + right)
         new = (left != 0) & (right != 0) & (scale != 0)
         slot[new] = self._record(machine.MULTIPLY, left[new], right[new])
-        return Trace(slot, scale)
+        return self._moderate(slot, scale)
 
     def divide(self, x: Trace, y: Trace) -> Trace:
         """Return x / y, taking no step where x is zero or y is constant."""
@@ -87,34 +111,38 @@ class Tape:
         slot = np.where(scale == 0, 0, left)
         new = (right != 0) & (scale != 0)
         slot[new] = self._record(machine.DIVIDE, left[new], right[new])
-        return Trace(slot, scale)
+        return self._moderate(slot, scale)
 
     def switch(self, condition: Trace, yes: Trace, no: Trace) -> Trace:
-        """Return `yes` where the condition, 0 or 1, holds and `no` elsewhere."""
-        if not condition.slot.any():
+        """Return `yes` where the condition is not 0, and `no` elsewhere."""
+        if condition.is_constant:
             holds = condition.scale != 0
             return Trace(np.where(holds, yes.slot, no.slot), np.where(holds, yes.scale, no.scale))
-        otherwise = self.add(ONE, condition.times(-1))
         return self.add(
-            self.apply(machine.KEEP, yes, condition), self.apply(machine.KEEP, no, otherwise)
+            self.apply(machine.IF, yes, condition), self.apply(machine.UNLESS, no, condition)
         )
 
+    def sum(self, x: Trace, axis: int) -> Trace:
+        """Return the sum along one axis."""
+        return self.reduce(self.add, x, (axis % x.slot.ndim,))
+
     def reduce(
-        self, combine: Callable[[Trace, Trace], Trace], x: Trace, axes: tuple[int, ...] | None
+        self,
+        combine: Callable[[Trace, Trace], Trace],
+        x: Trace,
+        axes: tuple[int, ...] | None,
+        empty: float = 0.0,
     ) -> Trace:
         """Combine the cells along `axes` in pairs, so that steps do not wait on each other."""
         axes = tuple(range(x.slot.ndim)) if axes is None else axes
         kept = [size for axis, size in enumerate(x.slot.shape) if axis not in axes]
         if not x.slot.size:
-            return Trace.of(np.full(kept, float(combine == self.multiply)))
+            return Trace.of(np.full(kept, empty))
         x = x.move(lambda cells: np.moveaxis(cells, axes, range(len(axes))).reshape(-1, *kept))
         while half := len(x.slot) // 2:
-            low, high, odd = (
-                Trace(x.slot[part], x.scale[part])
-                for part in (slice(half), slice(half, 2 * half), slice(2 * half, None))
-            )
-            x = join([combine(low, high), odd])
-        return x.move(lambda cells: cells[0])
+            pairs = combine(x.at(np.s_[:half]), x.at(np.s_[half : 2 * half]))
+            x = join([pairs, x.at(np.s_[2 * half :])])
+        return x.at(0)
 
     def total(self, traces: list[Trace]) -> Trace:
         """Return the sum of all cells of all the traces, with like terms collected."""
@@ -130,6 +158,15 @@ class Tape:
         left, right, a, b = map(np.concatenate, parts)
         return np.array(codes)[run], np.stack([left, right]), np.stack([a, b]), run
 
+    def _moderate(self, slot: NDArray, scale: NDArray) -> Trace:
+        """Move each extreme scale of a variable into a step of its own."""
+        size = np.abs(scale)
+        extreme = (slot != 0) & ~((size < _MAX_SCALE) & (size > 1 / _MAX_SCALE))
+        if extreme.any():
+            slot[extreme] = self.apply(machine.SCALE, Trace(slot[extreme], scale[extreme])).slot
+            scale[extreme] = 1.0
+        return Trace(slot, scale)
+
     def _record(
         self,
         operation: int,
@@ -140,7 +177,8 @@ class Tape:
     ) -> NDArray[np.int64]:
         if a is None:
             a = b = np.ones(len(left))
-        self.steps.append((operation, left, right, a, b))
+        if len(left):
+            self.steps.append((operation, left, right, a, b))
         self.length += len(left)
         return np.arange(self.length - len(left), self.length)
 
@@ -150,8 +188,13 @@ def join(traces: list[Trace], axis: int | None = 0) -> Trace:
     return Trace(*(np.concatenate(parts, axis=axis) for parts in zip(*traces, strict=True)))
 
 
+def stack(traces: list[Trace], axis: int = 0) -> Trace:
+    """Join traces of one shape along a new axis."""
+    return Trace(*(np.stack(parts, axis=axis) for parts in zip(*traces, strict=True)))
+
+
 def _broadcast(x: Trace, y: Trace) -> tuple[NDArray, ...]:
     if x.slot.shape == y.slot.shape:
         return x.slot, y.slot, x.scale, y.scale
     zeros = 0 * (x.slot + y.slot)
-    return tuple(np.asarray(part + zeros) for part in (x.slot, y.slot, x.scale, y.scale))
+    return tuple(np.asarray(part - zeros) for part in (x.slot, y.slot, x.scale, y.scale))

@@ -1,194 +1,199 @@
-"""Walk a PyTensor graph, working out what is constant and recording the rest."""
+"""Record a PyTensor graph on a tape, computing at once whatever is constant."""
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from itertools import accumulate
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pytensor.scalar as ps
+import pytensor.tensor as pt
+from numpy.typing import NDArray
 from pytensor.compile.builders import OpFromGraph
-from pytensor.compile.ops import TypeCastingOp
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply, Constant, Variable
+from pytensor.graph.traversal import graph_inputs
 from pytensor.raise_op import CheckAndRaise
 from pytensor.scan.op import Scan
 from pytensor.tensor.basic import AllocEmpty
 from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import CAReduce
-from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.random.type import RandomGeneratorType
 
-from bayes_herring._util.errors import InputError
-from bayes_herring.autodiff.elementwise import ELEMENTWISE
-from bayes_herring.autodiff.trace import Tape, Trace, join
-
-# Operations that only move the cells of their first input about.
-_MOVES = (
-    *("DimShuffle", "Reshape", "JoinDims", "SplitDims", "SpecifyShape", "Alloc", "Repeat"),
-    *("Subtensor", "AdvancedSubtensor", "ExtractDiag", "Split"),
+from bayes_herring.autodiff import machine
+from bayes_herring.autodiff.graph import GraphWalker, not_in_model
+from bayes_herring.autodiff.operations import (
+    BATCHED,
+    RULES,
+    UnsupportedOperation,
+    elementwise,
+    perform,
 )
-_WRITES = ("IncSubtensor", "AdvancedIncSubtensor")
-_COPIES = ("ScalarFromTensor", "TensorFromScalar", "DeepCopyOp")
+from bayes_herring.autodiff.stabilize import STABLE, stable_form
+from bayes_herring.autodiff.trace import Tape, Trace, stack
 
 
-class Translator:
-    """Gives the variables of a graph as traces, from the traces given for its inputs.
+def evaluate(
+    variables: Sequence[Variable],
+    given: Mapping[Variable, Any] | None = None,
+    rng: np.random.Generator | None = None,
+) -> list[NDArray]:
+    """Return the values of any variables, compiling nothing.
 
-    `conditions` collects what the graph asserts (such as sigma > 0), where that is not constant.
-    A random variable that was not given is an error, unless `draw` lets it be drawn.
+    Parameters
+    ----------
+    variables
+        Variables of a graph with any operations.
+    given
+        The values of other variables of that graph.
+    rng
+        If given, random variables that have no value are drawn; otherwise they are an error.
+    """
+    known = {variable: _typed(value, variable) for variable, value in (given or {}).items()}
+    if rng is not None:
+        # PyTensor draws from a copy of each generator, so each needs a new one at every call.
+        roots = graph_inputs(variables, blockers=list(known))
+        generators = [each for each in roots if isinstance(each.type, RandomGeneratorType)]
+        known |= {each: rng.spawn(1)[0] for each in generators if each not in known}
+    translator = Translator(Tape(0), known, draw=rng is not None)
+    return [translator(each).scale for each in variables]
+
+
+class Translator(GraphWalker):
+    """Gives the variables of a graph as traces, from the traces or constants given for its inputs.
+
+    It raises `UnsupportedOperation` where the tape has no rule for an operation on a trace.
     """
 
     def __init__(
-        self, tape: Tape, given: dict[Variable, Any] | None = None, *, draw: bool = False
+        self,
+        tape: Tape,
+        given: dict[Variable, Any] | None = None,
+        substitutions: Mapping[Variable, Variable] | None = None,
+        *,
+        draw: bool = False,
     ) -> None:
-        self.tape, self.draw = tape, draw
-        self.known = given or {}
-        self.conditions: list[Trace] = []
+        super().__init__(given, substitutions, draw)
+        self.tape, self._stabilize = tape, True
 
     def __call__(self, variable: Variable) -> Trace:
         """Return a variable's trace."""
         with np.errstate(all="ignore"):
             return Trace.of(self.value(variable))
 
-    def value(self, variable: Variable) -> Any:
-        """Return a variable's trace, or its value as it is if it is constant."""
-        known, pending = self.known, [variable]
-        while pending:  # not recursive: graphs are deep
-            top = pending[-1]
-            if top in known:
-                pending.pop()
-            elif isinstance(top, Constant):
-                known[top] = top.data
-            elif isinstance(top, SharedVariable):
-                known[top] = top.get_value()
-            elif top.owner is None or (isinstance(top.owner.op, RandomVariable) and not self.draw):
-                raise InputError(f"The model uses '{top}', which is not one of its variables.")
-            elif missing := [each for each in top.owner.inputs if each not in known]:
-                pending.extend(missing)
-            else:
-                values = self._node(top.owner, [known[each] for each in top.owner.inputs])
-                for output, value in zip(top.owner.outputs, values, strict=True):
-                    if isinstance(value, Trace) and not value.slot.any():
-                        value = value.scale.astype(output.dtype)
-                    known[output] = value
-        return known[variable]
+    def _root(self, variable: Variable) -> Any:
+        if isinstance(variable, Constant):
+            return variable.data
+        if isinstance(variable, SharedVariable):
+            return variable.get_value()
+        raise not_in_model(variable)
 
-    def _node(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
-        op, name = node.op, type(node.op).__name__
-        if isinstance(op, Scan):
-            return self._scan(op, inputs)
+    def _substitute(self, variable: Variable, value: Any) -> Any:
+        return _typed(value, variable)
+
+    def _apply(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
+        values = self._record(node, inputs)
+        return [
+            value.scale.astype(output.dtype)
+            if isinstance(value, Trace) and value.is_constant
+            else value
+            for output, value in zip(node.outputs, values, strict=True)
+        ]
+
+    def _record(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
+        op, constant = node.op, not any(isinstance(each, Trace) for each in inputs)
         if isinstance(op, OpFromGraph):
-            return self.call(op.inner_inputs, op.inner_outputs, inputs)
+            return self._call(op, inputs)
         if isinstance(op, CheckAndRaise):
-            self.conditions += [Trace.of(each) for each in inputs[1:]]
-            return inputs[:1]
-        if isinstance(op, AllocEmpty):
-            return [np.zeros([int(size) for size in inputs], op.dtype)]
-        if isinstance(op, Blockwise) and not op.batch_ndim(node):
-            return self._node(op.core_op.make_node(*node.inputs), inputs)
-        traced = [isinstance(each, Trace) for each in inputs]
-        if not any(traced):
-            return _perform(node, inputs)
-        if name in ("Shape", "Shape_i"):
-            return _perform(node, [inputs[0].scale])
-        if name in _COPIES or isinstance(op, TypeCastingOp):
-            return inputs[:1]
-        if name in _MOVES and not any(traced[1:]):
-            return _move(node, inputs, 1)
-        if name in _WRITES and not any(traced[2:]):
-            return [self._write(node, inputs)]
-        return [self._arithmetic(node, [Trace.of(each) for each in inputs])]
+            return self._check(node, inputs)
+        if isinstance(op, Scan) and _unrolls(op, inputs):
+            return self._scan(op, inputs)
+        if isinstance(op, Blockwise) and not (constant and op.batch_ndim(node)):
+            return self._blockwise(node, inputs)
+        stable = stable_form(node, self.known, self.substitutions) if self._stabilize else None
+        if stable is not None:
+            return [self.value(stable)]
+        if constant:
+            outputs = perform(node, inputs)
+            return [np.zeros_like(outputs[0])] if isinstance(op, AllocEmpty) else outputs
+        rule = elementwise if isinstance(op, ps.ScalarOp) else RULES.get(type(op))
+        if rule is None:
+            raise UnsupportedOperation(node)
+        result = rule(self.tape, node, inputs)
+        return [result] if isinstance(result, Trace) else result
 
-    def _arithmetic(self, node: Apply, inputs: list[Trace]) -> Trace:
-        op, tape, x = node.op, self.tape, inputs[0]
-        name = type(getattr(op, "scalar_op", op)).__name__
-        # Rounding to integers, or reading a number as a truth value, has no step on the tape.
-        first, result = node.inputs[0].dtype, node.outputs[0].dtype
-        lossy = name == "Cast" and first != "bool" and first != result != "float64"
-        lossy |= name in ("Switch", "AND", "OR", "Invert") and first == "float64" and x.slot.any()
-        if name in ELEMENTWISE and not lossy:
-            if isinstance(op, CAReduce):
-                combine = {"Add": tape.add, "Mul": tape.multiply, "AND": tape.multiply}
-                return tape.reduce(combine.get(name, partial(ELEMENTWISE[name], tape)), x, op.axis)
-            return ELEMENTWISE[name](tape, *inputs)
-        if name == "MakeVector":
-            return join(inputs, axis=None)
-        if name == "Join":
-            return join(inputs, axis=op.axis)
-        if name == "CumOp":
-            x = x.move(lambda cells: np.moveaxis(cells, op.axis, 0))
-            rows = [Trace(x.slot[i : i + 1], x.scale[i : i + 1]) for i in range(len(x.slot))]
-            running = join(list(accumulate(rows, tape.add if op.mode == "add" else tape.multiply)))
-            return running.move(lambda cells: np.moveaxis(cells, 0, op.axis))
-        if name == "Dot":
-            return tape.reduce(
-                tape.add, tape.multiply(x.move(lambda cells: cells[..., None]), inputs[1]), (1,)
-            )
-        raise InputError(
-            f"The model applies {op} to its parameters, which the fast sampler cannot do. "
-            "Write it with arithmetic, indexing and scan, or sample the model with pm.sample."
+    def _call(self, op: Any, inputs: Iterable[Any]) -> list[Any]:
+        """Return the outputs of an operation's inner graph."""
+        given = dict(zip(op.inner_inputs, inputs, strict=True))
+        inner = Translator(self.tape, given, draw=self.draw)
+        inner._stabilize = not isinstance(op, STABLE)
+        return [inner.value(output) for output in op.inner_outputs]
+
+    def _check(self, node: Apply, inputs: list[Any]) -> list[Any]:
+        """Pass a value on where its conditions hold.
+
+        Elsewhere PyMC's checks of parameters, such as sigma > 0, give a log density that is not
+        finite, and any other assertion gives NaN, or its error if it fails at every point.
+        """
+        value, tape = inputs[0], self.tape
+        is_logp = getattr(node.op, "can_be_replaced_by_ninf", False)
+        for condition in inputs[1:]:
+            if isinstance(condition, Trace):
+                failure = Trace.of(-np.inf if is_logp else np.nan)
+                value = tape.add(Trace.of(value), tape.apply(machine.UNLESS, failure, condition))
+            elif not condition and is_logp:
+                value = Trace.of(np.full(Trace.of(value).shape, -np.inf))
+            elif not condition:
+                raise node.op.exc_type(node.op.msg)
+        return [value]
+
+    def _blockwise(self, node: Apply, inputs: list[Any]) -> Sequence[Any]:
+        """Apply an operation to each member of a batch."""
+        op, ndim = node.op.core_op, node.op.batch_ndim(node)
+        core = op.make_node(
+            *(pt.tensor(dtype=x.dtype, shape=x.type.shape[ndim:]) for x in node.inputs)
         )
-
-    def _write(self, node: Apply, inputs: list[Any]) -> Trace:
-        if node.op.set_instead_of_inc:
-            return _move(node, inputs, 2)[0]
-        target, update = Trace.of(inputs[0]), Trace.of(inputs[1])
-        # Several updates may fall on one cell, so each is spread over the target in turn.
-        zeros, cells = np.zeros(target.slot.shape), np.arange(update.slot.size)
-        numbered = (cells + 1.0).reshape(update.slot.shape)
-        [hits] = _perform(node, [zeros, np.ones(update.slot.shape), *inputs[2:]])
-        for part in [numbered] if hits.max() <= 1 else [numbered == cell + 1 for cell in cells]:
-            slot, scale, count = (
-                _perform(node, [zeros, np.where(part, values, 0.0), *inputs[2:]])[0]
-                for values in (update.slot, update.scale, 1.0)
-            )
-            target = self.tape.add(target, Trace((slot / np.maximum(count, 1)).astype(int), scale))
-        return target
-
-    def call(self, inputs: list[Variable], outputs: list[Variable], values: Iterable[Any]) -> list:
-        """Return the outputs of a separate graph, at these values of its inputs."""
-        inner = Translator(self.tape, dict(zip(inputs, values, strict=True)), draw=self.draw)
-        inner.conditions = self.conditions
-        return [inner.value(output) for output in outputs]
+        if not ndim or type(op) in BATCHED:
+            return self._record(core, inputs)
+        batch = np.broadcast_shapes(*(each.shape[:ndim] for each in inputs))
+        members = [
+            self._record(core, [_at(x, tuple(np.mod(index, x.shape[:ndim]))) for x in inputs])
+            for index in np.ndindex(batch)
+        ]
+        return [
+            stack([*map(Trace.of, parts)]).move(lambda x: x.reshape(batch + x.shape[1:]))
+            for parts in zip(*members, strict=True)
+        ]
 
     def _scan(self, op: Scan, inputs: list[Any]) -> list[Trace]:
         """Unroll a loop. Each recurring output's buffer starts with its initial values."""
         info = op.info
-        if info.as_while or info.n_mit_mot or info.n_untraced_sit_sot:
-            raise InputError("The model has a scan of unknown length. Give it a fixed length.")
         taps = [*info.mit_sot_in_slices, *info.sit_sot_in_slices]
         buffers = [*op.outer_mitsot(inputs), *op.outer_sitsot(inputs)]
         histories = [
-            [_row(buffer, i) for i in range(-min(lags))]
+            [_at(buffer, i) for i in range(-min(lags))]
             for buffer, lags in zip(buffers, taps, strict=True)
         ] + [[] for _ in range(info.n_nit_sot)]
         for step in range(int(inputs[0])):
-            rows = [_row(sequence, step) for sequence in op.outer_seqs(inputs)]
+            rows = [_at(sequence, step) for sequence in op.outer_seqs(inputs)]
             rows += [past[lag] for past, lags in zip(histories, taps, strict=False) for lag in lags]
-            outputs = self.call(
-                op.inner_inputs, op.inner_outputs, [*rows, *op.outer_non_seqs(inputs)]
-            )
+            outputs = self._call(op, [*rows, *op.outer_non_seqs(inputs)])
             for history, output in zip(histories, outputs, strict=True):
                 history.append(output)
-        return [Trace(*map(np.array, zip(*map(Trace.of, rows), strict=True))) for rows in histories]
+        return [stack([*map(Trace.of, rows)]) for rows in histories]
 
 
-def _row(array: Any, i: int) -> Any:
-    return array.move(lambda cells: cells[i]) if isinstance(array, Trace) else np.asarray(array[i])
+def _unrolls(op: Scan, inputs: list[Any]) -> bool:
+    """Return whether a loop has a known length, and carries only arrays forwards."""
+    info, steps = op.info, inputs[0]
+    if info.as_while or info.n_mit_mot or info.n_untraced_sit_sot or isinstance(steps, Trace):
+        return False
+    return steps > 0 or not info.n_nit_sot
 
 
-def _perform(node: Apply, inputs: list[Any]) -> list[Any]:
-    storage: list[list[Any]] = [[None] for _ in node.outputs]
-    node.op.perform(node, inputs, storage)
-    return [cell[0] for cell in storage]
+def _at(array: Any, index: Any) -> Any:
+    return array.at(index) if isinstance(array, Trace) else np.asarray(array[index])
 
 
-def _move(node: Apply, inputs: list[Any], moved: int) -> list[Trace]:
-    """Let the operation itself move the slots, and then the scales."""
-    traces = [Trace.of(each) for each in inputs[:moved]]
-    rest = inputs[moved:]
-    slots = _perform(node, [*(each.slot.astype(float) for each in traces), *rest])
-    scales = _perform(node, [*(each.scale for each in traces), *rest])
-    return [
-        Trace(np.asarray(slot).astype(np.int64), np.asarray(scale, dtype=float))
-        for slot, scale in zip(slots, scales, strict=True)
-    ]
+def _typed(value: Any, variable: Variable) -> Any:
+    """Give a constant its variable's dtype, on which the results of operations depend."""
+    if isinstance(value, Trace) or not isinstance(variable.type, pt.TensorType):
+        return value
+    return np.asarray(value, dtype=variable.dtype)

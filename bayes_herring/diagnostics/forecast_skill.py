@@ -6,7 +6,7 @@ import xarray as xr
 from scipy.special import logsumexp
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.diagnostics.replay import Replay, flat_draws
+from bayes_herring.diagnostics.rebuilt import RebuiltModel, flat_draws
 from bayes_herring.model import Spec
 from bayes_herring.results import summarise
 from bayes_herring.stock import Stock
@@ -36,11 +36,11 @@ def forecast_indices(
     `naive` is the latest earlier value. `log_score` is the log density of the log of the value;
     a survey's ages share their joint score equally.
     """
-    replay, year = Replay(withheld(stock, ("ages",)), spec), stock.years[-1]
+    rebuilt, year = RebuiltModel(withheld(stock, ("ages",)), spec), stock.years[-1]
     tables = {}
-    for name, (kind, _) in replay.builder.data_sets.items():
-        if "index" in kind and name in replay.observed:
-            cells = replay.cells(name).query("observed > 0")
+    for name, (kind, _) in rebuilt.builder.data_sets.items():
+        if "index" in kind and name in rebuilt.evaluator.observed:
+            cells = rebuilt.cells(name).query("observed > 0")
             cells["naive"] = cells.groupby("age", dropna=False)["observed"].shift()
             last = cells[cells["year"] == year]
             if last["naive"].notna().any():
@@ -49,9 +49,9 @@ def forecast_indices(
         return pd.DataFrame()
 
     kept = flat_draws(posterior, _MAX_DRAWS)
-    draws = replay.carry_over(kept, rng)
-    outputs = {name: replay.log_density(name)[-1].sum() for name in tables}
-    values = replay.evaluate(outputs | {"": replay.model["spawning_biomass"]}, draws)
+    draws = rebuilt.carry_over(kept, rng)
+    outputs = {name: rebuilt.evaluator.log_density(name)[-1].sum() for name in tables}
+    values = rebuilt.evaluator.evaluate(outputs | {"": rebuilt.model["spawning_biomass"]}, draws)
     if not np.allclose(values[""], kept["spawning_biomass"].values, equal_nan=True):
         # In a cohort analysis, a year class's first index gives it a parameter of its own.
         youngest = pd.concat(tables.values())["age"].min()
@@ -61,7 +61,7 @@ def forecast_indices(
         fewer = stock.data.assign(index_at_age=stock.data["index_at_age"].where(others))
         return forecast_indices(Stock(stock.about, fewer), spec, posterior, rng)
     forecasts = []
-    for name, rows in replay.simulate(tables, draws, rng).items():
+    for name, rows in rebuilt.evaluator.simulate(tables, draws, rng).items():
         table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]
         joint = logsumexp(values[name]) - np.log(len(rows)) + np.log(table["observed"]).sum()
         summary = summarise(rows)

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from bayes_herring.diagnostics.importance import smoothed
-from bayes_herring.diagnostics.replay import TOTAL_CATCH, flat_draws
+from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH, flat_draws
 from bayes_herring.model import Spec
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.results import Results

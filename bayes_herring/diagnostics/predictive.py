@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.diagnostics.replay import TOTAL_CATCH, Draws, Replay, flat_draws
+from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH, Draws, RebuiltModel, flat_draws
 from bayes_herring.model import Spec
 from bayes_herring.results import Results, summarise
 from bayes_herring.stock import Stock
@@ -32,35 +32,35 @@ def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Chec
         return _unchecked(str(error))
     if spec.method:
         return _unchecked(f"'{spec.name}' has no likelihood from which to simulate data.")
-    replay, rng = (
-        Replay(results.stock, spec),
+    rebuilt, rng = (
+        RebuiltModel(results.stock, spec),
         np.random.default_rng(results.seed),
     )
     kept = flat_draws(results.idata["posterior"], replicates)
     # With few draws, each serves several times.
     kept = kept.isel(draw=np.arange(replicates) % kept.sizes["draw"])
-    draws = {each.name: kept[each.name].values for each in replay.model.free_RVs}
-    data_sets = replay.builder.data_sets.items()
+    draws = {each.name: kept[each.name].values for each in rebuilt.model.free_RVs}
+    data_sets = rebuilt.builder.data_sets.items()
     names = [name for name, (kind, _) in data_sets if kind not in TOTAL_CATCH]
-    return _check(replay, names, draws, rng)
+    return _check(rebuilt, names, draws, rng)
 
 
 def prior_predictive(
     stock: Stock, spec: Spec, draws: int = REPLICATES, seed: int = 0
 ) -> tuple[pd.DataFrame, Checks]:
     """Return spawning biomass (t) by year under the priors alone, and the data that they imply."""
-    replay, rng = Replay(stock, spec), np.random.default_rng(seed)
+    rebuilt, rng = RebuiltModel(stock, spec), np.random.default_rng(seed)
     try:
         with np.errstate(all="ignore"):
-            prior = replay.prior(draws, rng)
+            prior = rebuilt.prior(draws, rng)
     except (InputError, NotImplementedError) as error:
         return pd.DataFrame(), _unchecked(f"There is no prior predictive check: {error}.")
-    biomass = replay.evaluate({"": replay.model["spawning_biomass"]}, prior)[""]
+    biomass = rebuilt.evaluator.evaluate({"": rebuilt.model["spawning_biomass"]}, prior)[""]
     possible = (np.isfinite(biomass) & (biomass >= 0)).all(axis=1)
     if possible.sum() < 20:
         return pd.DataFrame(), _unchecked("Nearly all draws from the priors give no population.")
     prior = {name: each[possible] for name, each in prior.items()}
-    checks = _check(replay, list(replay.builder.data_sets), prior, rng)
+    checks = _check(rebuilt, list(rebuilt.builder.data_sets), prior, rng)
     if not possible.all():
         checks.skipped.append(f"{1 - possible.mean():.0%} of the prior's draws give no population.")
     summary = summarise(biomass[possible])
@@ -77,13 +77,15 @@ def quantile_residuals(observed: NDArray, replicates: NDArray, rng: np.random.Ge
     return ndtri((order.argsort(axis=0) + 0.5) / len(rows))
 
 
-def _check(replay: Replay, names: list[str], draws: Draws, rng: np.random.Generator) -> Checks:
+def _check(
+    rebuilt: RebuiltModel, names: list[str], draws: Draws, rng: np.random.Generator
+) -> Checks:
     cells, summary, skipped = [], [], []
-    for name in set(names).difference(replay.observed):
+    for name in set(names).difference(rebuilt.evaluator.observed):
         skipped.append(f"{name} is not checked: it enters as a penalty, not as a distribution.")
-    drawable = [name for name in names if name in replay.observed]
-    for name, rows in replay.simulate(drawable, draws, rng).items():
-        table, rows = replay.cells(name), rows.reshape(len(rows), -1)
+    drawable = [name for name in names if name in rebuilt.evaluator.observed]
+    for name, rows in rebuilt.evaluator.simulate(drawable, draws, rng).items():
+        table, rows = rebuilt.cells(name), rows.reshape(len(rows), -1)
         sound = np.isfinite(rows).all(axis=1)
         if sound.mean() < 0.5:
             skipped.append(f"{name} is not checked: its likelihood cannot simulate it.")

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.importance import Weights, smoothed
-from bayes_herring.diagnostics.replay import Draws, Replay
+from bayes_herring.diagnostics.rebuilt import Draws, RebuiltModel
 from bayes_herring.model import Prior, Spec
 from bayes_herring.results import Results
 
@@ -17,13 +17,13 @@ class Reweighter:
     def __init__(self, results: Results) -> None:
         self.results, self.kept = results, results.draws.data
         self.spec = results.model.spec
-        self.base = Replay(results.stock, self.spec)
+        self.base = RebuiltModel(results.stock, self.spec)
         self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
         self.log_density = _log_density(self.base, self.draws)
 
     def __call__(self, spec: Spec) -> tuple[xr.DataTree, Weights, list[str]]:
         """Return the fit with its draws resampled to `spec`, the weights, and the model's notes."""
-        other = Replay(self.results.stock, spec)
+        other = RebuiltModel(self.results.stock, spec)
         if reason := self._obstacle(other):
             raise InputError(f"reweighting cannot reach it, as {reason}. Refit it instead")
         ratios = _log_density(other, self.draws) - self.log_density
@@ -36,7 +36,7 @@ class Reweighter:
         idata["posterior"] = self.kept.isel(draw=rows).expand_dims("chain")
         return idata, weights, other.builder.notes
 
-    def _obstacle(self, other: Replay) -> str | None:
+    def _obstacle(self, other: RebuiltModel) -> str | None:
         shapes = [{v.name: v.type.shape for v in r.model.free_RVs} for r in (self.base, other)]
         if shapes[0] != shapes[1] or other.builder.spec.advice != self.spec.advice:
             return "it has other parameters or settings"
@@ -50,13 +50,15 @@ class Reweighter:
         few = {name: each[:5] for name, each in self.draws.items()}
         fit = self.results.draws.select(*(v.name for v in other.model.deterministics))
         named = [other.model[name] for name in fit if "_sd" not in name]
-        for name, values in other.evaluate({v.name: v for v in named}, few).items():
+        for name, values in other.evaluator.evaluate({v.name: v for v in named}, few).items():
             if not np.allclose(values, fit[name][:5], rtol=1e-8, atol=0, equal_nan=True):
                 return f"it changes {name} itself"
         return None
 
 
-def _log_density(replay: Replay, draws: Draws) -> NDArray:
-    terms = [*replay.model.basic_RVs, *replay.model.potentials]
-    values = replay.evaluate({v.name: replay.log_density(v.name).sum() for v in terms}, draws)
+def _log_density(rebuilt: RebuiltModel, draws: Draws) -> NDArray:
+    terms = [*rebuilt.model.basic_RVs, *rebuilt.model.potentials]
+    values = rebuilt.evaluator.evaluate(
+        {v.name: rebuilt.evaluator.log_density(v.name).sum() for v in terms}, draws
+    )
     return np.sum(list(values.values()), axis=0)

@@ -9,10 +9,10 @@ import numpy as np
 import nutpie
 import pyarrow
 from numpy.typing import NDArray
-from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.autodiff import Program, machine
+from bayes_herring.autodiff import LogDensity
+from bayes_herring.autodiff.nutpie_model import nutpie_model
 from bayes_herring.inference.metric import Metric
 
 # nutpie's names, and ArviZ's.
@@ -53,7 +53,7 @@ class Chains:
 
 
 def run_chains(
-    program: Program,
+    program: LogDensity,
     metric: Metric,
     starts: NDArray,
     *,
@@ -75,7 +75,7 @@ def run_chains(
     # A sampler for each chain, because each needs a workspace of its own.
     samplers = [
         nutpie.sample(
-            _model(program, metric, metric.whiten(start)),
+            nutpie_model(program, metric.centre, metric.factor, metric.whiten(start)),
             chains=1,
             cores=1,
             tune=tune,
@@ -106,26 +106,6 @@ def run_chains(
             "wrong units, or for a parameter that has a flat prior and no data."
         ) from None
     return _collect(results, metric, tune, interrupted=False)
-
-
-def _model(program: Program, metric: Metric, start: NDArray) -> CompiledPyMCModel:
-    layout, arrays = program.whitened(metric.centre, metric.factor)
-    unused: dict[str, Any] = dict.fromkeys(("logp_func", "expand_func"))
-    return CompiledPyMCModel(
-        compiled_logp_func=machine.whitened(),
-        compiled_expand_func=machine.no_outputs(),
-        initial_point_func=lambda seed: start,
-        user_data=layout,
-        shared_data=dict(enumerate(arrays)),  # keeps them alive
-        shared_var_keys={},
-        n_expanded=1,
-        shape_info=(["nothing"], None, [[]]),
-        dims={},
-        _n_dim=program.size,
-        _shapes={},
-        _coords={},
-        **unused,
-    )
 
 
 def _collect(results: list[Any], metric: Metric, tune: int, interrupted: bool) -> Chains:

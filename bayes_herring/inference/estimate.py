@@ -18,6 +18,7 @@ from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
 from bayes_herring.model import Spec, assemble
+from bayes_herring.model.core.component import components
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
@@ -33,6 +34,8 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
         density = Density(builder.model, builder.starts, builder.transforms)
         outputs, objective = Outputs(builder, density), density.penalised_likelihood
         built = time.perf_counter()
+        if any(not type(x).__module__.startswith("bayes_herring.") for x in components(spec)):
+            density.check_against_pymc()
         _check_start(density, spec, stock)
         dense = objective.size <= metrics.DENSE_LIMIT
         diagnostics: dict[str, Any] = {"parameters": objective.size, "build_seconds": built - began}
@@ -76,7 +79,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
             chains, verdict = sample(program, metric, sampling, outputs.watched, progress)
             groups |= outputs.draws(chains.points) | outputs.sampler(chains.statistics)
             diagnostics = verdict | diagnostics
-    builder.notes += poorly_fitted(groups["fitted"])
+    builder.notes += [*density.notes, *poorly_fitted(groups["fitted"])]
     return assemble_tree(
         groups,
         stock,
@@ -98,8 +101,7 @@ def _check_start(density: Density, spec: Spec, stock: Stock) -> None:
         )
     value, gradient = density.penalised_likelihood.value_and_gradient(density.start)
     if not np.isfinite(value + gradient.sum()):
-        terms = density.log_priors | density.log_likelihoods | density.potentials
-        values = density.program(terms)(density.start)
+        values = density.program(density.terms)(density.start)
         names = [name for name, each in values.items() if not np.isfinite(each).all()]
         raise InputError(
             f"{stock.name}: model '{spec.name}' gives no probability to "

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from bayes_herring.autodiff import Program
+from bayes_herring.autodiff import LogDensity
 
 # Beyond this many parameters, the dense matrices cost more memory and time than they save.
 DENSE_LIMIT = 4000
@@ -43,7 +43,7 @@ class Metric:
             return offset / factor[:, 0]
         return linalg.solve_triangular(factor, offset.T, lower=True).T
 
-    def refitted(self, program: Program, points: NDArray, prior_draws: float = 20) -> "Metric":
+    def refitted(self, program: LogDensity, points: NDArray, prior_draws: float = 20) -> "Metric":
         """Return a metric fitted to draws and the gradients at them.
 
         The covariance is the geometric mean of that of the draws and the inverse of that of the

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.progress import progress_bar
-from bayes_herring.autodiff import Program
+from bayes_herring.autodiff import LogDensity
 from bayes_herring.inference.chains import Chains, run_chains
 from bayes_herring.inference.convergence import APART, LEAST_ESS, judge
 from bayes_herring.inference.metric import Metric
@@ -18,7 +18,7 @@ _PILOT_TUNE, _PILOT_DRAWS, _PILOT_ACCEPT = 50, 150, 0.8
 
 
 def sample(
-    program: Program,
+    program: LogDensity,
     metric: Metric,
     sampling: Sampling,
     watched: Callable[[NDArray], dict[str, NDArray]],
@@ -68,7 +68,7 @@ class _Sampler:
     """Runs of NUTS that share one stream of seeds and one account of time."""
 
     def __init__(
-        self, program: Program, at_mode: Metric, sampling: Sampling, progress: bool
+        self, program: LogDensity, at_mode: Metric, sampling: Sampling, progress: bool
     ) -> None:
         self.program, self.sampling, self.progress = program, sampling, progress
         self.metric = self.at_mode = at_mode

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_herring.autodiff import Trace
 from bayes_herring.inference.density import Density
 from bayes_herring.model import Prior
 from bayes_herring.model.core.builder import Builder
@@ -21,14 +20,13 @@ class Outputs:
 
     def __init__(self, builder: Builder, density: Density) -> None:
         self.builder, self.density, self.model = builder, density, builder.model
-        named = [*self.model.free_RVs, *self.model.deterministics]
-        traces = {each.name: density.trace(each) for each in named}
-        self._constant = {name: each.scale for name, each in traces.items() if not each.slot.any()}
+        named = {each.name: each for each in (*self.model.free_RVs, *self.model.deterministics)}
+        self._constant = density.constants(named)
         # Penalties on data count as likelihood, and all others as prior.
         data_terms = (*builder.data_sets, *(f"{name}_weighting" for name in builder.data_sets))
         potentials = density.potentials.items()
-        self._groups: dict[str, dict[str, Trace]] = {
-            "posterior": {name: each for name, each in traces.items() if each.slot.any()},
+        self._groups: dict[str, dict[str, Any]] = {
+            "posterior": {name: each for name, each in named.items() if name not in self._constant},
             "log_likelihood": density.log_likelihoods,
             "log_data_penalty": {name: each for name, each in potentials if name in data_terms},
             "log_prior": density.log_priors
@@ -47,7 +45,7 @@ class Outputs:
 
     def constants(self) -> dict[str, xr.Dataset]:
         """Return the groups that do not depend on the draws."""
-        observed = {each.name: self.density.trace(each).scale for each in self.model.observed_RVs}
+        observed = self.density.constants({each.name: each for each in self.model.observed_RVs})
         return {
             "constant_data": self._label(self._constant),
             "observed_data": self._label(observed),

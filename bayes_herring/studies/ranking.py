@@ -10,7 +10,7 @@ from scipy.special import softmax
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.diagnostics.importance import MAX_PARETO_K, weighted_quantiles
 from bayes_herring.diagnostics.loo import stacking_weights
-from bayes_herring.diagnostics.replay import TOTAL_CATCH
+from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Outcome
 

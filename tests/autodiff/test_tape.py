@@ -94,10 +94,10 @@ def test_values_match_numpy_and_gradients_match_differences(name):
 
 @pytest.mark.parametrize(
     "function",
-    [pt.sort, pt.floor, lambda x: x.astype("int64"), lambda x: x[x.argmax()], lambda x: x[x > 1]],
+    [pt.sort, pt.round, lambda x: x[x.argmax()], lambda x: x[x > 1]],
 )
 def test_an_operation_with_no_step_is_refused_and_not_approximated(function):
-    with pytest.raises(InputError, match=r"pm\.sample"):
+    with pytest.raises(InputError, match="cannot apply"):
         record(function)
 
 

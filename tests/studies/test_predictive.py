@@ -8,7 +8,7 @@ from bayes_herring.diagnostics.predictive import (
     prior_predictive,
     quantile_residuals,
 )
-from bayes_herring.diagnostics.replay import Replay, flat_draws
+from bayes_herring.diagnostics.rebuilt import RebuiltModel, flat_draws
 from bayes_herring.io.select_model import load_stock_and_model
 
 
@@ -40,16 +40,21 @@ def test_too_small_an_error_is_caught_and_a_penalty_is_skipped_with_its_reason()
 
 
 def test_a_rebuilt_model_gives_the_fit_s_own_densities(mode_fit):
-    replay, kept = Replay(mode_fit.stock, mode_fit.spec), flat_draws(mode_fit.idata["posterior"])
-    draws = replay.carry_over(kept, np.random.default_rng(0))
-    found = replay.evaluate({name: replay.log_density(name) for name in replay.observed}, draws)
+    rebuilt, kept = (
+        RebuiltModel(mode_fit.stock, mode_fit.spec),
+        flat_draws(mode_fit.idata["posterior"]),
+    )
+    draws = rebuilt.carry_over(kept, np.random.default_rng(0))
+    found = rebuilt.evaluator.evaluate(
+        {name: rebuilt.evaluator.log_density(name) for name in rebuilt.evaluator.observed}, draws
+    )
     for name, values in mode_fit.idata["log_likelihood"].items():
         np.testing.assert_allclose(found[name], values[0], rtol=1e-7, atol=1e-7)
 
 
 def test_prior_draws_follow_the_priors_and_are_independent():
-    replay = Replay(*load_stock_and_model("haida-gwaii"))
-    draws = replay.prior(60, np.random.default_rng(0))
+    rebuilt = RebuiltModel(*load_stock_and_model("haida-gwaii"))
+    draws = rebuilt.prior(60, np.random.default_rng(0))
     dive, surface = draws["log_catchability_dive"], draws["log_catchability_surface"]
     assert stats.kstest(dive, stats.norm(-0.569, 0.274).cdf).pvalue > 0.01
     assert stats.pearsonr(dive, surface).pvalue > 0.01

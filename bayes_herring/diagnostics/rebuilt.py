@@ -1,0 +1,91 @@
+"""A model built again, to be evaluated at a fit's draws or at draws from its prior."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from bayes_herring import autodiff
+from bayes_herring._util.errors import InputError
+from bayes_herring.model import Spec, assemble
+from bayes_herring.model.core.tensors import pytensor
+from bayes_herring.stock import Stock
+
+Draws = dict[str, NDArray]  # by variable, with a row for each draw
+# Each year's F follows its total catch, which leaves nothing to check or to predict.
+TOTAL_CATCH = ("catch", "catch_numbers")
+
+
+def flat_draws(group: Any, most: int | None = None) -> xr.Dataset:
+    """Return a fit's group with one axis `draw` for all chains, evenly thinned to `most`."""
+    data = group.to_dataset()
+    count = data.sizes["chain"] * data.sizes["draw"]
+    rows = np.arange(count) if most is None or most >= count else np.arange(most) * count // most
+    variables = {
+        name: (each.dims[1:], each.values.reshape(count, *each.shape[2:])[rows])
+        for name, each in data.items()
+    }
+    return xr.Dataset(variables, data.drop_vars(["chain", "draw"]).coords)
+
+
+class RebuiltModel:
+    """The model of a specification on a stock, with its `evaluator`."""
+
+    def __init__(self, stock: Stock, spec: Spec) -> None:
+        with pytensor.config.change_flags(traceback__limit=0):
+            self.builder = assemble(stock, spec)
+        self.model = self.builder.model
+        self.evaluator = autodiff.ModelEvaluator(self.model)
+
+    def cells(self, name: str) -> pd.DataFrame:
+        """Return the kind, gear, year and any age of each cell of a data set, and its value."""
+        kind, gear = self.builder.data_sets[name]
+        values = self.evaluator.observed[name]
+        years, *rest = (self.model.coords[dim] for dim in self.model.named_vars_to_dims[name])
+        ages = np.tile(rest[0], len(years)) if rest else np.full(values.size, np.nan)
+        return pd.DataFrame(
+            {
+                "kind": kind,
+                "gear": gear,
+                "year": np.repeat(years, values.size // len(years)),
+                "age": ages.astype(float),
+                "observed": values.ravel(),
+            }
+        )
+
+    def carry_over(self, posterior: xr.Dataset, rng: np.random.Generator) -> Draws:
+        """Return this model's parameters from the `flat_draws` of a fit with fewer data.
+
+        What that fit lacks, such as one more step of a walk in q, is drawn from its prior.
+        """
+        free = [each.name for each in self.model.free_RVs]
+        # Named parameters go over as they are: the data may set the scale of their priors.
+        draws = {
+            name: posterior[name].values
+            for name in self.builder.uses
+            if name in posterior and posterior[name].shape[1:] == self.model[name].type.shape
+        }
+        for name in free:
+            dims = self.model.named_vars_to_dims.get(name) or ()
+            labels = {dim: list(self.model.coords[dim]) for dim in dims}
+            known: Any = np.nan
+            if name in posterior:
+                own = dict(zip(posterior[name].dims[1:], dims, strict=False))
+                known = posterior[name].rename(own).reindex(labels).values
+            if np.isnan(known).any():
+                new = self.evaluator.draw([name], draws, posterior.sizes["draw"], rng)[name]
+                known = np.where(np.isnan(known), new, known)
+            draws[name] = known
+        return draws
+
+    def prior(self, count: int, rng: np.random.Generator) -> Draws:
+        """Return draws of the parameters from their priors."""
+        data = (*self.builder.data_sets, "catch_shortfall")  # a known catch is data too
+        if penalties := [p.name for p in self.model.potentials if not p.name.startswith(data)]:
+            raise InputError(f"'{penalties[0]}' is a penalty, from which nothing can be drawn")
+        for name, use in self.builder.uses.items():
+            if getattr(use.prior, "distribution", None) == "flat":
+                raise InputError(f"the prior of {name} is flat")
+        return self.evaluator.draw([each.name for each in self.model.free_RVs], {}, count, rng)
