@@ -103,7 +103,8 @@ def test_a_fit_with_an_undefined_component_still_reports(mode_fit, tmp_path):
     idata.attrs["spec"] = idata.attrs["spec"].replace("same_at_all_ages", "my_own")
     fit = bh.Fit(idata)
     assert fit.decision_table().equals(mode_fit.decision_table())
-    assert fit.table.predictive_checks().empty
+    with pytest.warns(bh.AssessmentWarning, match="define its class first"):
+        assert fit.table.predictive_checks().empty
     with pytest.raises(bh.InputError, match="define its class first"):
         bh.retro(fit)
 

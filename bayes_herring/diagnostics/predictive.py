@@ -31,7 +31,7 @@ def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Chec
     except InputError as error:
         return _unchecked(str(error))
     if spec.method:
-        return _unchecked(f"'{spec.name}' has no likelihood from which to simulate data.")
+        return _unchecked(f"the classical method '{spec.name}' has no likelihood to simulate from.")
     rebuilt, rng = (
         RebuiltModel(results.stock, spec),
         np.random.default_rng(results.seed),

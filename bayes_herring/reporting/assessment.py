@@ -1,10 +1,8 @@
 """The files of one assessment: its tables, figures and report."""
 
 import json
-import warnings
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 
 from bayes_herring._util.files import csv_text
@@ -12,7 +10,7 @@ from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
 from bayes_herring.reporting import text
-from bayes_herring.reporting.figures.catalogue import FIGURES, SECTIONS, draw
+from bayes_herring.reporting.figures.catalogue import FIGURES, applicable
 from bayes_herring.reporting.figures.style import png
 from bayes_herring.reporting.html import Block, Picture, page
 from bayes_herring.reporting.tables import parameter_table
@@ -45,18 +43,13 @@ def report(advice: Advice) -> dict[str, bytes]:
     """Return report.html, and each of its figures with its table, by file name."""
     results, files = advice.results, {}
     blocks = _advice(advice)
-    for section, figures in SECTIONS.items():
-        tables = [(each, each.table(advice)) for each in figures]
-        tables = [(each, table) for each, table in tables if not table.empty]
-        blocks += [("heading", section)] if tables else []
-        for each, table in tables:
+    footer = "Mode, with Laplace intervals" if results.method == "mode" else ""
+    for section, figures in applicable(advice):
+        blocks.append(("heading", section))
+        for each, table in figures:
             files[f"figures/{each.name}.csv"] = _csv(advice, table)
-            with plt.ioff(), warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
-                figure = np.ravel(np.array(draw(each, advice, table=table), object))[0].figure
-                if results.method == "mode":
-                    figure.supxlabel("Mode, with Laplace intervals", fontsize=8, x=0.99, ha="right")
-                files[f"figures/{each.name}.png"] = picture = png(figure)
+            with plt.ioff():
+                files[f"figures/{each.name}.png"] = picture = png(each.draw(advice, table), footer)
             blocks.append(("figure", Picture(each.title, each.caption, picture)))
     if not (parameters := parameter_table(results)).empty:
         files["tables/parameters.csv"] = _csv(advice, parameters)

@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from bayes_herring.advice.summary import Advice
-from bayes_herring.reporting.figures.catalogue import SECTIONS
+from bayes_herring.reporting.figures.catalogue import applicable
 
 NOTEBOOK = "report.ipynb"
 
@@ -24,10 +24,9 @@ def notebook(advice: Advice, fit_path: str) -> str:
         ("code", "fit.reference_points()"),
         ("code", "fit.zones()"),
     ]
-    for section, figures in SECTIONS.items():
-        shown = [each for each in figures if not each.table(advice).empty]
-        cells += [("markdown", f"## {section}")] if shown else []
-        for each in shown:
+    for section, figures in applicable(advice):
+        cells += [("markdown", f"## {section}")]
+        for each, _ in figures:
             cells += [("markdown", f"### {each.title}\n\n{each.caption}")]
             cells += [("code", f"fit.plot.{each.name}();  # its numbers: fit.table.{each.name}()")]
     cells += [("markdown", "## Parameters"), ("code", "fit.summary()")]

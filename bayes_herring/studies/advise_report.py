@@ -119,7 +119,7 @@ def charts(
     """Return the figures that apply to this fit."""
     charts = {
         each.name: Chart(
-            each.title, each.caption, partial(each.draw, analysis.advice, tables[each.name])
+            each.title, each.caption, partial(each.plot, analysis.advice, tables[each.name])
         )
         for each in (overview.summary, overview.f_multiples)
         if each.name in tables

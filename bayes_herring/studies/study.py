@@ -10,7 +10,6 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from bayes_herring._util.errors import InputError, suggest
@@ -79,7 +78,7 @@ class Study:
         # The tables are safe before anything is drawn.
         target.replace(files | {RECORD: json.dumps(record, indent=2, default=str).encode()})
         pictures = {
-            f"figures/{name}.png": Picture(c.title, c.caption, png(np.ravel(_draw(c))[0].figure))
+            f"figures/{name}.png": Picture(c.title, c.caption, png(_draw(c)))
             for name, c in self.charts.items()
         }
         figures: list[Block] = [("figure", picture) for picture in pictures.values()]
@@ -144,12 +143,9 @@ def study_folder(folder: str | Path, kind: str) -> RunFolder:
 
 
 def _draw(chart: Chart, ax: Any = None) -> Any:
-    import matplotlib.pyplot as plt
+    from bayes_herring.reporting.figures.style import draw  # Matplotlib is slow to import
 
-    from bayes_herring.reporting.figures.style import STYLE
-
-    with plt.rc_context(STYLE):
-        return chart.draw(ax)
+    return draw(chart.draw, ax)
 
 
 def _cell(value: Any) -> str | float:

@@ -10,7 +10,6 @@ from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.state import Schedules
 from bayes_herring.model.dynamics.seasonal import Seasons
 from bayes_herring.reporting.figures import life_history
-from bayes_herring.reporting.figures.catalogue import draw
 from bayes_herring.stock import Covariate, Stock
 from bayes_herring.studies.simulator import Simulator
 
@@ -225,7 +224,7 @@ def test_the_figures_group_ages_that_are_alike(sound):
     advice = bh.assess(sound, mode=True, draws=20).advice
     assert life_history.survival.table(advice)["ages"].unique().tolist() == ["3-4", "5-7", "8+"]
     for each in life_history.FIGURES:
-        assert np.ravel(draw(each, advice))[0].lines
+        assert np.ravel(each.draw(advice, each.table(advice)))[0].lines
 
 
 def test_the_agencies_files_give_their_collapse_and_their_rise_in_survival(reference_data):

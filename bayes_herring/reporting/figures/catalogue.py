@@ -1,16 +1,16 @@
 """Every figure of a fit, by name and by the report's section."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
-from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.errors import AssessmentWarning, InputError, suggest
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import (
-    at_age,
     classical,
     data_fits,
     estimates,
@@ -19,15 +19,13 @@ from bayes_herring.reporting.figures import (
     posterior,
     predictive,
 )
-from bayes_herring.reporting.figures.base import ReportFigure
-from bayes_herring.reporting.figures.style import STYLE
+from bayes_herring.reporting.figures.base import NotApplicableError, ReportFigure
 
 SECTIONS: dict[str, tuple[ReportFigure, ...]] = {
     "At a glance": overview.FIGURES,
     "The stock's history": (*estimates.FIGURES, *life_history.FIGURES),
     "Fit to the data": (
         *data_fits.FIGURES,
-        *at_age.FIGURES,
         *classical.FIGURES,
         *predictive.FIGURES,
     ),
@@ -36,25 +34,24 @@ SECTIONS: dict[str, tuple[ReportFigure, ...]] = {
 FIGURES = {each.name: each for section in SECTIONS.values() for each in section}
 
 
-def draw(
-    figure: ReportFigure, advice: Advice, ax: Any = None, table: pd.DataFrame | None = None
-) -> Any:
-    """Draw a figure, on `ax` if given; return its axes."""
-    table = figure.table(advice) if table is None else table
-    if table.empty:
-        raise InputError(f"This fit has nothing to show for '{figure.name}'.")
-    with plt.rc_context(STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-        return figure.draw(advice, table, ax)
+def applicable(advice: Advice) -> Iterator[tuple[str, list[tuple[ReportFigure, pd.DataFrame]]]]:
+    """Yield each section that has figures for a fit, with those figures and their tables."""
+    for section, figures in SECTIONS.items():
+        found = []
+        for figure in figures:
+            with suppress(NotApplicableError):
+                found.append((figure, figure.table(advice)))
+        if found:
+            yield section, found
 
 
 class FigureMethods:
     """A fit's figures, or their tables, as methods: `fit.plot.biomass(ax=None)`."""
 
     def __init__(self, advice: Advice, *, tables: bool) -> None:
-        for name, each in FIGURES.items():
-            method = partial(each.table, advice) if tables else partial(draw, each, advice)
-            method.__doc__ = each.caption
+        for name, figure in FIGURES.items():
+            method = partial(_table if tables else _plot, figure, advice)
+            method.__doc__ = f"{figure.title}.\n\n{figure.caption}"
             setattr(self, name, method)
 
     def __getattr__(self, name: str) -> Any:
@@ -62,3 +59,19 @@ class FigureMethods:
 
     def __repr__(self) -> str:
         return f"<{', '.join(FIGURES)}>"
+
+
+def _table(figure: ReportFigure, advice: Advice) -> pd.DataFrame:
+    try:
+        return figure.table(advice)
+    except NotApplicableError as reason:
+        message = f"The table '{figure.name}' is empty for this fit: {reason}."
+        warnings.warn(message, AssessmentWarning, stacklevel=2)
+        return pd.DataFrame()
+
+
+def _plot(figure: ReportFigure, advice: Advice, ax: Any = None) -> Any:
+    try:
+        return figure.draw(advice, figure.table(advice), ax)
+    except NotApplicableError as reason:
+        raise InputError(f"This fit has nothing to show for '{figure.name}': {reason}.") from None

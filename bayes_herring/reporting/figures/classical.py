@@ -8,14 +8,18 @@ from matplotlib.axes import Axes
 from bayes_herring.advice.summary import Advice
 from bayes_herring.classical.shepherd_nicholson import analyses
 from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.base import NotApplicableError, because, report_figure
 from bayes_herring.reporting.figures.data_fits import bubbles
 from bayes_herring.reporting.figures.style import finish, panels, plain
 
 
 def _by_gear(advice: Advice, part: str) -> pd.DataFrame:
     tables = {gear: getattr(each, part) for gear, each in analyses(advice.stock).items()}
-    return pd.concat(tables, names=["gear"]).reset_index(0) if tables else pd.DataFrame()
+    if not tables:
+        raise NotApplicableError(
+            "no gear has enough years and ages in the table 'catch_at_age' or 'index_at_age'"
+        )
+    return pd.concat(tables, names=["gear"]).reset_index(0)
 
 
 @report_figure("Consistency of the data at age", lambda advice: _by_gear(advice, "residuals"))
@@ -30,15 +34,15 @@ def consistency(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 @report_figure("Variance of the data at age", lambda advice: _by_gear(advice, "table"))
 def analysis_of_variance(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The share of the log data's sum of squares that each effect adds to those before it."""
+    """The proportion of the log data's sum of squares that each effect adds to those before it."""
     [ax] = panels(ax, height=1.4 + 0.4 * table["gear"].nunique())
     sums = table.pivot_table("sum_of_squares", "gear", "term", sort=False)
-    shares = 100 * sums.div(sums.sum(axis=1), axis=0)
-    for i, (term, left) in enumerate((shares.cumsum(axis=1) - shares).items()):
+    percent = 100 * sums.div(sums.sum(axis=1), axis=0)
+    for i, (term, left) in enumerate((percent.cumsum(axis=1) - percent).items()):
         label = str(term).replace("_", " ").capitalize()
-        ax.barh(range(len(shares)), shares[term], left=left, color=style.colour(i), label=label)
+        ax.barh(range(len(percent)), percent[term], left=left, color=style.colour(i), label=label)
     finish(ax, "", "Sum of squares (%)", from_zero=False)
-    ax.set_yticks(range(len(shares)), list(map(plain, shares.index)))
+    ax.set_yticks(range(len(percent)), list(map(plain, percent.index)))
     ax.invert_yaxis()
     return ax
 
@@ -46,7 +50,7 @@ def analysis_of_variance(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 def _survival(advice: Advice) -> pd.DataFrame:
     estimate = advice.results.point_or_draws
     if estimate.apparent_survival is None:
-        return pd.DataFrame()
+        raise because(advice, "has no apparent survival, which only 'escapement' estimates")
     ages, survival = estimate.labels("apparent_survival"), estimate.apparent_survival[0]
     return pd.DataFrame({"age": ages, "apparent_survival": survival})
 

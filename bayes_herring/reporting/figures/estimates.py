@@ -1,6 +1,5 @@
 """Figures of the stock's estimated history."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,14 @@ from matplotlib.axes import Axes
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.base import NotApplicableError, because, fitted, report_figure
 from bayes_herring.reporting.figures.style import band, finish, panels, plain
 
 
-def _series(name: str) -> Callable[[Advice], pd.DataFrame]:
-    return lambda advice: advice.timeseries(name)
+def _mortality(advice: Advice) -> pd.DataFrame:
+    if not advice.has_dynamics:
+        raise because(advice, "has no natural mortality")
+    return advice.timeseries("natural_mortality")
 
 
 def _biomass(advice: Advice) -> pd.DataFrame:
@@ -39,7 +40,7 @@ def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Biomass and catch (t)")
 
 
-@report_figure("Natural mortality", _series("natural_mortality"))
+@report_figure("Natural mortality", _mortality)
 def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Natural mortality, averaged over the fished ages. Few year classes inform the last years."""
     [ax] = panels(ax)
@@ -49,7 +50,7 @@ def natural_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 def _fishing(advice: Advice) -> pd.DataFrame:
     if not advice.has_dynamics:
-        return pd.DataFrame()
+        raise because(advice, "has no fishing mortality")
     stock = advice.stock
     summary = advice.results.summarise(lambda samples: samples.fleet_fishing_mortality.mT)
     index = pd.MultiIndex.from_product([stock.fleets, stock.years], names=["fleet", "year"])
@@ -65,7 +66,7 @@ def fishing_mortality(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "F (per year)")
 
 
-@report_figure("Recruitment", _series("recruitment"))
+@report_figure("Recruitment", lambda advice: advice.timeseries("recruitment"))
 def recruitment(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """The size of each year class as it enters the model."""
     [ax] = panels(ax)
@@ -82,8 +83,10 @@ def _recruits(advice: Advice) -> str:
 
 def _stock_recruit(advice: Advice) -> pd.DataFrame:
     results, years, lag = advice.results, advice.stock.years, int(advice.stock.ages[0])
-    if not advice.has_msy or lag >= len(years):
-        return pd.DataFrame()
+    if not advice.has_msy:
+        raise because(advice, "has no stock-recruit curve")
+    if lag >= len(years):
+        raise NotApplicableError("no year class that was spawned in the fitted years has recruited")
     spawners = results.central(lambda samples: samples.spawning_biomass)[: len(years) - lag]
     points = {"series": "estimate", "year_class": years[lag:] - lag, "spawning_biomass": spawners}
     grid = np.linspace(1e-6, 1.05, 60) * max(spawners.max(), advice.central(lambda q: q.b0))
@@ -108,7 +111,13 @@ def stock_recruit(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, _recruits(advice), "Spawning biomass (t)")
 
 
-@report_figure("Selectivity", lambda advice: fitted(advice, "selectivity"))
+def _selectivity(advice: Advice) -> pd.DataFrame:
+    if (table := fitted(advice, "selectivity")).empty:
+        raise because(advice, "estimates no selectivity curve")
+    return table
+
+
+@report_figure("Selectivity", _selectivity)
 def selectivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Selectivity in the last year. Where it changes, thin lines show the earlier years."""
     [ax] = panels(ax)

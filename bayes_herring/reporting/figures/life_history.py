@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.base import (
+    NotApplicableError,
+    because,
+    report_figure,
+    require_data,
+)
 from bayes_herring.reporting.figures.style import band, finish, panels, plain
 from bayes_herring.results import Samples
 
@@ -40,7 +45,7 @@ def _lines(table: pd.DataFrame, ax: Any, label: str) -> Axes:
 
 def _maturity(advice: Advice) -> pd.DataFrame:
     if not advice.results.draws.is_estimated("maturity"):
-        return pd.DataFrame()
+        raise because(advice, "does not estimate maturity")
     ages = advice.stock.ages
     first = advice.stock.first_fished_age()
     return _by_age(advice, lambda samples: samples.maturity, (ages >= first) & (ages <= first + 2))
@@ -48,27 +53,28 @@ def _maturity(advice: Advice) -> pd.DataFrame:
 
 @report_figure("Maturity", _maturity)
 def maturity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The estimated share of the youngest fished ages that joins the spawning run."""
-    return _lines(table, ax, "Share mature")
+    """The estimated proportion of the youngest fished ages that joins the spawning run."""
+    return _lines(table, ax, "Proportion mature")
 
 
 def _survival(advice: Advice) -> pd.DataFrame:
     if advice.results.model.mortality_form != "additive":
-        return pd.DataFrame()
+        raise because(advice, "does not have the 'additive' form of mortality")
     fished = advice.stock.ages >= advice.stock.first_fished_age()
     return _by_age(advice, lambda samples: np.exp(-samples["natural_mortality_at_age"]), fished)
 
 
 @report_figure("Survival by age", _survival)
 def survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The share of fish that would live through the year with no fishing, exp(-M)."""
+    """The proportion of fish that would live through the year with no fishing, exp(-M)."""
     return _lines(table, ax, "Natural survival")
 
 
 def _covariates(advice: Advice) -> pd.DataFrame:
-    if "covariates" not in advice.stock.data:
-        return pd.DataFrame()
+    require_data(advice, "covariates")
     series = advice.stock.data["covariates"].transpose("covariate", "year").to_series()
+    if series.isna().all():
+        raise NotApplicableError("the stock's covariates have no value in the fitted years")
     return series.dropna().rename("value").reset_index()
 
 
@@ -87,7 +93,7 @@ def covariates(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 def _run(advice: Advice) -> pd.DataFrame:
     if advice.results.draws.prefishery_biomass is None:
-        return pd.DataFrame()
+        raise because(advice, "has no fishing seasons, and so no biomass before the fishery")
     stock = advice.stock
     catch = pd.DataFrame(stock.catch(), columns=[f"catch_{fleet}" for fleet in stock.fleets])
     return pd.concat([advice.timeseries("prefishery_biomass"), catch], axis=1)

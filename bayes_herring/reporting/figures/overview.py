@@ -1,4 +1,4 @@
-"""Figures for managers."""
+"""The overview of a fit, for managers."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
 from bayes_herring.advice.references import Reference, reference
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import fitted, report_figure
+from bayes_herring.reporting.figures.base import NotApplicableError, because, fitted, report_figure
 from bayes_herring.reporting.figures.style import band, finish, panels, plain
 from bayes_herring.reporting.text import percent
 
@@ -37,11 +37,11 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
         parts.append({"quantity": ["limit"], **advice.summarise(limit.tonnes)})
     elif advice.cutoff:
         parts.append({"quantity": ["cutoff"], "median": advice.cutoff})
-    parts += _indices(advice)
+    parts += _relative_indices(advice)
     return pd.concat(map(pd.DataFrame, parts), ignore_index=True).astype({"year": "Int64"})
 
 
-def _indices(advice: Advice) -> list[Any]:
+def _relative_indices(advice: Advice) -> list[Any]:
     """Return each index and its fit over the index's mean; one at age is summed over its ages."""
     stock, parts = advice.stock, []
     for name in ("index", "index_at_age"):
@@ -63,9 +63,11 @@ def _indices(advice: Advice) -> list[Any]:
 
 @report_figure("The assessment in six panels", summary_table)
 def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
-    """The fit to the surveys, natural mortality, recruits, spawning biomass with the catch,
-    recruitment deviations, and production: the change in spawning biomass from one year to the
-    next, with the catch added back. A limit is 0.3 B0 unless another is named."""
+    """The fit to the surveys, M, recruits, spawning biomass, deviations and production.
+
+    Production is the change in spawning biomass from one year to the next, with the catch added
+    back. A limit is 0.3 B0 unless another is named.
+    """
     index, mortality, recruits, biomass, deviations, production = axes = panels(
         ax, 6, 2.8, columns=2
     )
@@ -105,8 +107,6 @@ def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
         finish(panel, label, "Spawning biomass (t)" if panel is production else "Year", not signed)
         if panel is not production:
             panel.locator_params(axis="x", nbins=5)
-    if index.get_legend():
-        index.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, fontsize=8, borderaxespad=0)
     return np.array(axes, dtype=object)
 
 
@@ -138,8 +138,10 @@ def _rule(advice: Advice) -> pd.DataFrame:
 
 @report_figure("The harvest rule", _rule)
 def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The catch that the rule allows, with next year's forecasts on it. A rule in terms of F is
-    drawn for the ages of the average forecast."""
+    """The catch that the rule allows, with next year's forecasts on it.
+
+    A rule in terms of F is drawn for the age composition of the average forecast.
+    """
     [ax] = panels(ax)
     curve = table[table["series"] == "rule"]
     ax.plot(curve["forecast_biomass"], curve["harvest"], color=style.GREY)
@@ -161,8 +163,10 @@ def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 @report_figure("The forecast in full", Advice.forecast_distribution)
 def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The probability that next year's pre-fishery biomass is under each level, when every past
-    recruitment is taken in turn and added to the returning fish of every draw."""
+    """The probability that next year's pre-fishery biomass is under each level.
+
+    Each draw of the surviving adult biomass is paired with each historical recruitment.
+    """
     [ax] = panels(ax)
     ax.plot(table["forecast_biomass"], table["probability"], color=style.BLUE)
     if advice.cutoff:
@@ -174,14 +178,22 @@ def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
 
 
 def _multiples(advice: Advice) -> pd.DataFrame:
-    wanted = advice.has_dynamics and advice.rule.target_f is not None
-    return advice.f_multiples() if wanted else pd.DataFrame()
+    if not advice.has_dynamics:
+        raise because(advice, "has no fishing mortality")
+    if advice.rule.target_f is None:
+        raise NotApplicableError(
+            f"its harvest rule, '{advice.rule.form}', is not in terms of F. "
+            "For these options, call advise(fit, rule='constant_f')"
+        )
+    return advice.f_multiples()
 
 
 @report_figure("Options by multiple of F", _multiples)
 def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
-    """Next year's catch, and the spawning biomass of the year after, at multiples of the last
-    year's fishing mortality. Unless stated, recruits are the last ten years' geometric mean."""
+    """Next year's catch, and the spawning biomass a year later, at multiples of the last F.
+
+    Unless stated, recruits are the last ten years' geometric mean.
+    """
     axes, first = panels(ax, 2, height=2.6), table["year"].min()
     for i, (panel, name) in enumerate(zip(axes, ("catch", "spawning_biomass"), strict=True)):
         columns = {name: "median", f"{name}_lower": "lower", f"{name}_upper": "upper"}

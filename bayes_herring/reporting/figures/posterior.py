@@ -1,6 +1,5 @@
 """ArviZ's figures of the posterior."""
 
-import textwrap
 from itertools import product
 from typing import Any
 
@@ -13,7 +12,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
 from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures.base import because, report_figure
 
 _LABELS = {
     "unfished_spawning_biomass": "B0 (kt)",
@@ -30,25 +29,30 @@ _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log sca
 def _leading(advice: Advice) -> pd.DataFrame:
     """Return every draw of the few quantities that the advice turns on."""
     if not advice.results.has_intervals:
-        return pd.DataFrame()
+        raise because(advice, "gives one estimate and no draws")
     draws = advice.results.idata["posterior"].to_dataset().isel(year=-1, drop=True)
     q = [name for name in advice.results.parameters if name.startswith("catchability_")]
     names = [*list(_LABELS)[:-1], *[name for name in q if name in draws][-1:], "fishing_mortality"]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
-    return (
-        draws[names[:_MAX_LEADING]].to_dataframe().reset_index()
-        if len(names) > 1
-        else pd.DataFrame()
-    )
+    if len(names) < 2:
+        raise because(advice, "estimates fewer than two of B0, biomass, steepness, M, q and F")
+    return draws[names[:_MAX_LEADING]].to_dataframe().reset_index()
 
 
 def _sampled(advice: Advice) -> pd.DataFrame:
-    return _leading(advice) if advice.results.is_sampled else pd.DataFrame()
+    if advice.results.method == "mode":
+        raise because(advice, "was fitted at the mode, so there are no chains. Leave out `mode`")
+    if not advice.results.is_sampled:
+        raise because(advice, "runs no chains")
+    return _leading(advice)
 
 
 def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
     table = table.assign(**{name: table[name] / 1000 for name in table if name.endswith("biomass")})
-    labels = {name: _LABELS.get(name, name.replace("catchability_", "q, ")) for name in table}
+    labels = {
+        name: _LABELS.get(name, style.plain(name.replace("catchability_", "q, ").replace("_", " ")))
+        for name in table
+    }
     groups = {"posterior": table.rename(columns=labels).set_index(["chain", "draw"]).to_xarray()}
     if "sample_stats" in advice.results.idata:
         groups["sample_stats"] = advice.results.idata["sample_stats"].to_dataset()
@@ -66,6 +70,8 @@ def _by_chain(plot: Any, tree: xr.DataTree, ax: Any, **options: Any) -> list[Axe
 def _small_ticks(axes: list[Axes], count: int) -> list[Axes]:
     for ax in axes:
         ax.tick_params(labelsize=8)
+        ax.xaxis.label.set_fontsize(9)
+        ax.yaxis.label.set_fontsize(9)
         ax.locator_params(nbins=count)
     return axes
 
@@ -81,7 +87,7 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 @report_figure("Ranks", _sampled)
 def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
-    """Each chain's cumulative share of the ranks among all draws, less what even mixing gives.
+    """Each chain's cumulative proportion of the ranks among all draws, less what even mixing gives.
 
     The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01.
     """
@@ -89,7 +95,7 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
     axes = _by_chain(plot_rank, _tree(advice, table), ax, visuals={"remove_axis": False})
     for panel in axes:
-        panel.set_ylabel("Excess share")
+        panel.set_ylabel("ECDF difference")
     return axes
 
 
@@ -116,18 +122,20 @@ def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 def _prior_posterior(advice: Advice) -> pd.DataFrame:
     """Return evenly spaced quantiles of each informative prior, and of its posterior."""
-    results, shares = advice.results, (np.arange(400) + 0.5) / 400
+    results, levels = advice.results, (np.arange(400) + 0.5) / 400
     parts = []
     for name, parameter in results.parameters.items():
         given, draws = parameter.prior, results.draws.get(name)
         if not isinstance(given, Prior) or given.distribution in ("flat", "uniform"):
             continue
         if draws is not None and draws.ndim == 1:
-            prior = parameter.relative_to * given.quantiles(shares)
-            after = np.quantile(draws, shares)
-            row = {"parameter": name, "share": shares, "prior": prior, "posterior": after}
+            prior = parameter.relative_to * given.quantiles(levels)
+            after = np.quantile(draws, levels)
+            row = {"parameter": name, "share": levels, "prior": prior, "posterior": after}
             parts.append(pd.DataFrame(row))
-    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
+    if not parts:
+        raise because(advice, "has no scalar parameter with an informative prior")
+    return pd.concat(parts, ignore_index=True)
 
 
 @report_figure("Priors and posteriors", _prior_posterior)
@@ -163,7 +171,7 @@ def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
         if name in logged:
             panel.locator_params(axis="x", integer=True)
         panel.xaxis.set_major_formatter(_power_of_ten if name in logged else _number)
-        panel.set_title(textwrap.fill(name.replace("_", " "), 22), fontsize=9, loc="left")
+        panel.set_title(style.plain(name.replace("_", " ")), fontsize=9, loc="left")
     for panel in axes[::4]:
         panel.set_ylabel("Cumulative prob.", fontsize=9)
     key = axes[0].lines[:2], ["Prior", "Posterior"]

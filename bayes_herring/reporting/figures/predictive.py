@@ -6,12 +6,13 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
 from scipy.special import ndtri
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.predictive import Checks, posterior_predictive
-from bayes_herring.reporting.figures import style
-from bayes_herring.reporting.figures.base import report_figure
+from bayes_herring.reporting.figures import layout, style
+from bayes_herring.reporting.figures.base import NotApplicableError, report_figure
 from bayes_herring.reporting.figures.data_fits import bubbles
 from bayes_herring.reporting.figures.style import colour, finish, panels, plain
 from bayes_herring.results import Results
@@ -23,12 +24,15 @@ def _checks(advice: Advice) -> Checks:
     """Simulate once for all the figures of a fit."""
     if advice.results not in _MADE:
         _MADE[advice.results] = posterior_predictive(advice.results)
-    return _MADE[advice.results]
+    if (checks := _MADE[advice.results]).cells.empty:
+        only_catch = "the model fits no data but the total catch"
+        raise NotApplicableError(" ".join(checks.skipped).rstrip(".") or only_catch)
+    return checks
 
 
 def _summary(advice: Advice) -> pd.DataFrame:
     checks = _checks(advice)
-    if checks.summary.empty or not checks.skipped:
+    if not checks.skipped:
         return checks.summary.copy()
     reasons = pd.DataFrame({"skipped": checks.skipped})
     return pd.concat([checks.summary, reasons], ignore_index=True)
@@ -39,7 +43,7 @@ def predictive_checks(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes
     """Quantile residuals, from data that the model simulates, against a standard normal.
 
     Points steeper than the line are data more variable than the model allows. The legend gives
-    the share of the data inside the 90% interval of their replicates.
+    the proportion of the data inside the 90% interval of their replicates.
     """
     [ax] = axes = panels(ax, 1, 4.2)
     checks = _checks(advice)
@@ -52,9 +56,9 @@ def predictive_checks(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes
             normal, residuals, "o^"[i // len(style.COLOURS) % 2], color=colour(i), ms=3, label=label
         )
     ax.axline((0, 0), slope=1, color="black", linewidth=0.8)
-    ax.text(
-        0.99, 0.02, plain("\n".join(checks.skipped)), size=7, ha="right", transform=ax.transAxes
-    )
+    font = FontProperties(size=7)
+    skipped = [layout.wrap(plain(line), layout.panel_width(ax), font) for line in checks.skipped]
+    ax.text(0.99, 0.02, "\n".join(skipped), font=font, ha="right", transform=ax.transAxes)
     finish(ax, "Quantile residual", "Normal quantile", from_zero=False)
     return axes
 

@@ -7,7 +7,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from bayes_herring.reporting.figures.style import BLUE, GREY, colour, for_arviz, panels, plain
+from bayes_herring.reporting.figures.layout import legend_options
+from bayes_herring.reporting.figures.style import (
+    BLUE,
+    GREY,
+    WIDTH,
+    colour,
+    for_arviz,
+    panels,
+    plain,
+)
 
 
 def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> list[Axes]:
@@ -33,7 +42,7 @@ def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> 
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set_yticks(range(len(models)), map(plain, models))
         panel.set(ylim=(len(models) - 0.5, -0.5), xlabel=f"{label}, log2")
-        panel.set_title(_words(quantity))
+        panel.set_title(_heading(quantity))
     return axes
 
 
@@ -51,7 +60,8 @@ def bias_by_year(years: pd.DataFrame, ax: Any = None) -> list[Axes]:
         panel.set(xlabel="Year", ylabel="log2(estimate / truth)")
         panel.set_title(plain(scenario))
     lines = [Line2D([], [], color=colour(i)) for i in range(len(models))]
-    axes[0].figure.legend(lines, map(plain, models), loc="outside upper center", ncols=4)
+    options = legend_options(list(map(plain, models)), 0.95 * 72 * WIDTH)
+    axes[0].figure.legend(handles=lines, loc="outside upper center", **options)
     return axes
 
 
@@ -59,11 +69,11 @@ def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
     """Draw ArviZ's difference between the ranks' cumulative distribution and the uniform one."""
     import arviz_plots
 
-    shares = {
-        _words(name): ("replicate", rows["share_below"].to_numpy())
+    fractions = {
+        _heading(name): ("replicate", rows["share_below"].to_numpy())
         for name, rows in ranks.groupby("quantity", sort=False)
     }
-    axes, data = panels(ax, len(shares), 2.1, columns=3), xr.Dataset(shares)
+    axes, data = panels(ax, len(fractions), 2.1, columns=3), xr.Dataset(fractions)
     arviz_plots.plot_ecdf_pit(
         xr.DataTree.from_dict({"prior_sbc": data}),
         sample_dims="replicate",
@@ -71,10 +81,10 @@ def rank_ecdf(ranks: pd.DataFrame, ax: Any = None) -> list[Axes]:
         visuals={"ecdf_lines": {"color": BLUE}},
     )
     for panel in axes:
-        panel.set(xlabel="Fractional rank", ylabel="Excess share")
+        panel.set(xlabel="Fractional rank", ylabel="ECDF difference")
     return axes
 
 
-def _words(name: object) -> str:
+def _heading(name: object) -> str:
     text = plain(name).replace("_", " ")
     return text[0].upper() + text[1:]

@@ -1,6 +1,5 @@
 """Figures of many fits, each drawn from one of a study's tidy tables."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
@@ -75,7 +74,7 @@ def overlay(series: pd.DataFrame, by: str, ax: Any) -> list[Axes]:
     [ax] = axes = panels(ax, 1, 4.4)
     groups = series.groupby(by, sort=False)
     for i, (name, rows) in enumerate(groups):
-        label = _short(name) if not i or len(groups) <= _MAX_NAMED else None
+        label = plain(name) if not i or len(groups) <= _MAX_NAMED else None
         shade = colour(i - 1) if i else "black"
         marker = "." if i > len(style.COLOURS) else ""
         ax.plot(
@@ -84,7 +83,6 @@ def overlay(series: pd.DataFrame, by: str, ax: Any) -> list[Axes]:
         if not i:
             ax.fill_between(rows["year"], rows["lower"], rows["upper"], color="0.88", lw=0)
     finish(ax, LABELS[series["quantity"].iloc[0]])
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, fontsize=8)
     return axes
 
 
@@ -99,10 +97,10 @@ def tornado(effects: pd.DataFrame, ax: Any) -> list[Axes]:
                 row = rows.loc[getattr(rows["change"], end)()]
                 if sign * row["change"] > 0:
                     bar = ax.barh(y, row["change"], 0.6, color=shade)
-                    ax.bar_label(bar, [_short(row["level"], 18)], padding=3, fontsize=8)
-        ax.set_yticks(range(len(factors)), [_short(name) for name, _ in factors])
+                    ax.bar_label(bar, [_short(row["level"])], padding=3, fontsize=8, clip_on=True)
+        ax.set_yticks(range(len(factors)), [plain(name) for name, _ in factors])
         ax.axvline(0, color="black", linewidth=0.8)
-        reach = 1.35 * max(effects["change"].abs().max(), 0.01)
+        reach = 1.7 * max(effects["change"].abs().max(), 0.01)
         ax.set(xlim=(-reach, reach), ylim=(-0.6, len(factors) - 0.4))
         ax.set_title(LABELS[quantity].removesuffix(" (t)"))
         ax.xaxis.set_major_formatter(PercentFormatter(1))
@@ -118,8 +116,8 @@ def shaded(table: pd.DataFrame, cells: pd.DataFrame, most: float, ax: Any) -> li
         dark = table.iloc[y, x] > 1.1 * most
         ax.text(x, y, text, ha="center", va="center", size=8, color="white" if dark else "black")
     names = [LABELS.get(name, str(name)).removesuffix(" (t)") for name in table.columns]
-    ax.set_xticks(range(len(names)), [plain(textwrap.fill(n.replace("_", " "), 11)) for n in names])
-    ax.set_yticks(range(len(table)), [_short(name, 60) for name in table.index])
+    ax.set_xticks(range(len(names)), [plain(n.replace("_", " ")) for n in names])
+    ax.set_yticks(range(len(table)), [plain(name) for name in table.index])
     ax.tick_params(length=0, labelsize=8, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
     return axes
@@ -173,7 +171,7 @@ def differences(ranking: pd.DataFrame, ax: Any) -> list[Axes]:
     rows = np.arange(len(ranking))
     ax.errorbar(ranking["elpd_difference"], rows, xerr=ranking["difference_se"], fmt="o")
     ax.axvline(0, color=style.GREY, linewidth=0.8)
-    ax.set_yticks(rows, [_short(name) for name in ranking["model"]])
+    ax.set_yticks(rows, [plain(name) for name in ranking["model"]])
     ax.set(xlabel="Difference in elpd from the best model", ylim=(len(rows) - 0.5, -0.5))
     return axes
 
@@ -182,7 +180,7 @@ def pareto_k(points: pd.DataFrame, limit: float, ax: Any) -> list[Axes]:
     """Draw each left-out observation's Pareto k by year."""
     [ax] = axes = panels(ax)
     for i, (model, rows) in enumerate(points.groupby("model", sort=False)):
-        ax.plot(rows["year"], rows["pareto_k"], ".", color=colour(i), label=_short(model, 30))
+        ax.plot(rows["year"], rows["pareto_k"], ".", color=colour(i), label=plain(model))
     ax.axhline(limit, color=style.RED, linewidth=0.8)
     finish(ax, "Pareto k", from_zero=False)
     return axes
@@ -192,6 +190,7 @@ def _line(rows: pd.DataFrame) -> str:
     return "-" if rows["status"].iloc[0] == "converged" else "--"
 
 
-def _short(name: object, most: int = 52) -> str:
-    text = str(name)
-    return plain(text if len(text) <= most else f"\N{HORIZONTAL ELLIPSIS}{text[1 - most :]}")
+def _short(level: object, length: int = 14) -> str:
+    """Return the end of a level's name, to go beside its bar."""
+    text = str(level)
+    return plain(text if len(text) <= length else f"\N{HORIZONTAL ELLIPSIS}{text[1 - length :]}")

@@ -1,6 +1,9 @@
 """The look that all figures share."""
 
 import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,10 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.reporting.figures import layout
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE, GREY = COLOURS = (
@@ -33,6 +36,14 @@ STYLE: Any = {
 plt.close(plt.figure())
 
 
+def draw(function: Callable[[Any], Any], ax: Any = None) -> Any:
+    """Call a drawing function in the house style, fit its text, and return its axes."""
+    with plt.rc_context(STYLE), _quietly():
+        axes = function(ax)
+        layout.fit_text(_flat(axes), resize=ax is None)
+    return axes
+
+
 def colour(i: int) -> str:
     """Return the colour of the i-th series."""
     return COLOURS[i % len(COLOURS)]
@@ -51,7 +62,7 @@ def panels(ax: Any, count: int = 1, height: float = 3.6, columns: int = 1) -> li
         rows = -(-count // columns)
         figure = plt.figure(figsize=(WIDTH, min(height * rows, 80)), layout="constrained")
         return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-    axes = list(np.ravel(np.array(ax, dtype=object)))
+    axes = _flat(ax)
     if len(axes) != count:
         raise InputError(f"This figure has {count} panels. Give `ax` as that many axes.")
     return axes
@@ -63,8 +74,8 @@ def for_arviz(axes: list[Axes], data: xr.Dataset, **aesthetics: Any) -> Any:
 
     places = {name: np.array(ax, dtype=object) for name, ax in zip(data, axes, strict=True)}
     figure = {"figure": np.array(axes[0].figure, dtype=object)}
-    layout = xr.DataTree.from_dict({"/": xr.Dataset(figure), "plot": xr.Dataset(places)})
-    return PlotCollection(data, layout, backend="matplotlib", **aesthetics)
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(figure), "plot": xr.Dataset(places)})
+    return PlotCollection(data, tree, backend="matplotlib", **aesthetics)
 
 
 def band(ax: Axes, x: Any, rows: pd.DataFrame, color: str = BLUE, label: str | None = None) -> None:
@@ -84,15 +95,35 @@ def finish(ax: Axes, y: str, x: str = "Year", from_zero: bool = True) -> Axes:
         ax.xaxis.set_major_formatter(numbers)
     if from_zero:
         ax.set_ylim(bottom=0)
-    if labels := ax.get_legend_handles_labels()[1]:
-        columns = 2 if ax.get_title(loc="left") else 5 if sum(map(len, labels)) < 45 else 3
-        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=columns, borderaxespad=0.2)
+    handles, labels = ax.get_legend_handles_labels()
+    if labels:
+        # A title has the left of the same line.
+        width = layout.panel_width(ax) * (0.55 if ax.get_title(loc="left") else 1)
+        options = layout.legend_options(labels, width, 9 if width > 220 else 8)
+        ax.legend(
+            handles=handles, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0.2, **options
+        )
     return ax
 
 
-def png(figure: Figure) -> bytes:
-    """Return a figure as a PNG, and close it."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
+def png(axes: Any, footer: str = "") -> bytes:
+    """Return the figure of some axes as a PNG, and close it."""
+    figure, buffer = _flat(axes)[0].figure, io.BytesIO()
+    if footer:
+        figure.supxlabel(footer, fontsize=8, x=0.99, ha="right")
+    with _quietly():
+        figure.savefig(buffer, format="png", dpi=130, metadata={"Software": None})
     plt.close(figure)
     return buffer.getvalue()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        yield
+
+
+def _flat(axes: Any) -> list[Any]:
+    return list(np.ravel(np.array(axes, dtype=object)))
