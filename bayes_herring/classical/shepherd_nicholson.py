@@ -9,6 +9,7 @@ import pandas as pd
 from bayes_herring import io
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock import Stock
+from bayes_herring.stock.stock import single_ages
 
 _TERMS = ("age", "year", "year_class")
 
@@ -42,7 +43,9 @@ def analyses(stock: Stock) -> dict[str, Anova]:
     """Return the analysis of every gear that has more cells than effects."""
     found = {}
     for gear in (*stock.fleets, *stock.surveys):
-        values = stock.values("catch_at_age" if gear in stock.fleets else "index_at_age", gear)
+        values = (
+            stock.values("catch_at_age", gear) if gear in stock.fleets else single_ages(stock, gear)
+        )
         rows, columns = np.nonzero(values > 0)
         cells = pd.DataFrame({"year": stock.years[rows], "age": stock.ages[columns]})
         cells["year_class"] = cells["year"] - cells["age"]

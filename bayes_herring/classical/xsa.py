@@ -18,7 +18,7 @@ from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.method import Method
 from bayes_herring.stock import Stock, age_groups
 from bayes_herring.stock.age_groups import AgeRange
-from bayes_herring.stock.stock import before_spawning
+from bayes_herring.stock.stock import before_spawning, single_ages
 
 _DESCRIPTION = "These are the point estimates of XSA, which gives no intervals."
 _CELLS = ("year", "age")
@@ -69,6 +69,11 @@ class Xsa(Method, Tuning):
         indices, chosen = {}, age_groups.within(stock, self.ages)
         for survey in stock.surveys:
             index = _in_numbers(stock, survey)
+            if (pooled := stock.metadata.surveys[survey].plus_group) in stock.ages[true]:
+                notes.append(
+                    f"XSA follows single year classes, so is not tuned to the plus group of "
+                    f"'{survey}', ages {pooled} and older."
+                )
             if self.ages and (index[:, ~chosen] > 0).any():
                 notes.append(f"XSA is tuned only to ages {self.ages[0]}-{self.ages[1]}.")
             index = np.where(chosen, index, np.nan)[:, true]
@@ -121,7 +126,7 @@ class Xsa(Method, Tuning):
 
 def _in_numbers(stock: Stock, survey: str) -> NDArray:
     """Return a survey's index by year and age, as an index of all the fish in numbers."""
-    measures, index = stock.about.surveys[survey].measures, stock.values("index_at_age", survey)
+    measures, index = stock.metadata.surveys[survey].measures, single_ages(stock, survey)
     if measures == "numbers":
         return index
     per_fish = stock.values("weight") * (1 if measures == "biomass" else stock.values("maturity"))

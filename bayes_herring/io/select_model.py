@@ -29,7 +29,7 @@ def load_stock_and_model(
     """
     stock, files = read(source), iscam_files(source)
     cautions = []
-    if years := stock.about.fitted_years:
+    if years := stock.metadata.fitted_years:
         if years[1] < stock.years[-1]:
             cautions.append(
                 f"The data run to {stock.years[-1]}, but fitted_years leaves out those after "
@@ -59,7 +59,7 @@ def load_stock_and_model(
 
 def default_model(stock: Stock) -> str:
     """Return the name of the model that suits a stock's data."""
-    if stock.about.model:
-        return stock.about.model
+    if stock.metadata.model:
+        return stock.metadata.model
     at_age, sampled = ((stock.values(table) > 0).any() for table in ("catch_at_age", "ages"))
     return "catch-at-age" if at_age and not sampled else "herring"

@@ -32,7 +32,7 @@ class Settings:
     """Checked settings, and the name of the place that they were read from."""
 
     source: str
-    about: Metadata
+    metadata: Metadata
     years: range
     ages: range
     units: dict[str, str]
@@ -40,7 +40,7 @@ class Settings:
 
     def labels(self) -> dict[str, list[Any]]:
         """Return the labels along each dimension."""
-        fleets, surveys = list(self.about.fleets), list(self.about.surveys)
+        fleets, surveys = list(self.metadata.fleets), list(self.metadata.surveys)
         return {
             "year": list(self.years),
             "age": list(self.ages),
@@ -78,19 +78,21 @@ def parse_settings(values: Mapping[str, Any], source: str) -> Settings:
         if key not in known:
             raise InputError(f"{source}, {key}: there is no such setting. {suggest(key, known)}")
     frame = parse(_Frame, {k: v for k, v in values.items() if k in _Frame.model_fields}, source)
-    about = parse(Metadata, {k: v for k, v in values.items() if k in Metadata.model_fields}, source)
+    metadata = parse(
+        Metadata, {k: v for k, v in values.items() if k in Metadata.model_fields}, source
+    )
     years, ages = (range(first, last + 1) for first, last in (frame.years, frame.ages))
     for key, labels in (("years", years), ("ages", ages)):
         if not labels:
             raise InputError(f"{source}, {key}: the last comes before the first. Swap them.")
-    check_size(source, len(years), len(ages), len(about.fleets), len(about.surveys))
-    for name, survey in about.surveys.items():
+    check_size(source, len(years), len(ages), len(metadata.fleets), len(metadata.surveys))
+    for name, survey in metadata.surveys.items():
         if survey.measures == "spawn" and "unit" not in survey.model_fields_set:
             raise InputError(
                 f"{source}, surveys.{name}: a spawn index needs its unit. "
                 f"Set unit to one of: {', '.join(FACTORS['biomass'])}."
             )
-    return Settings(source, about, years, ages, _units(frame.units, source), frame.decimal)
+    return Settings(source, metadata, years, ages, _units(frame.units, source), frame.decimal)
 
 
 def _units(declared: dict[str, str], source: str) -> dict[str, str]:
@@ -110,14 +112,14 @@ def _units(declared: dict[str, str], source: str) -> dict[str, str]:
 
 def settings_of(stock: Stock) -> dict[str, Any]:
     """Return the settings to write beside a stock's tables, which keep the Stock's own units."""
-    about = stock.about.model_dump(mode="json", exclude_defaults=True)
-    for name, survey in stock.about.surveys.items():
-        about["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
+    metadata = stock.metadata.model_dump(mode="json", exclude_defaults=True)
+    for name, survey in stock.metadata.surveys.items():
+        metadata["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
     return {
         "format": FORMAT,
-        "name": about.pop("name"),
+        "name": metadata.pop("name"),
         "years": stock.years[[0, -1]].tolist(),
         "ages": stock.ages[[0, -1]].tolist(),
         "units": dict(OWN_UNITS),
-        **about,
+        **metadata,
     }

@@ -31,7 +31,7 @@ def mistimed(stock: Stock, spawning_time: float | None = None) -> Iterator[str]:
     """Find surveys that count spawn when there is none. The time is by default the stock's."""
     own = before_spawning(stock)[0].mean()
     spawning = own if spawning_time is None else spawning_time
-    for name, survey in stock.about.surveys.items():
+    for name, survey in stock.metadata.surveys.items():
         timing = stock.timing(name, spawning_time).mean()
         if survey.measures in ("spawn", "eggs", "milt") and abs(timing - spawning) > SAME_TIME:
             yield (
@@ -132,7 +132,7 @@ def _doubt_indices(stock: Stock) -> Iterator[str]:
     if not any(any_given(stock.values(table)).any() for table in ("index", "index_at_age")):
         yield "there is no survey index, so the data say little about the stock's size."
     absolute = {}
-    for name, survey in stock.about.surveys.items():
+    for name, survey in stock.metadata.surveys.items():
         index = stock.values("index", name)
         if not any(any_given(stock.values(table, name)).any() for table in SAMPLE_TABLES):
             yield f"survey '{name}' has no data. Add them, or remove the survey."

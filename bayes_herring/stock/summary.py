@@ -1,38 +1,58 @@
 """What was read, in enough detail to catch a misreading."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from bayes_herring.stock.stock import Stock
+from bayes_herring.stock.metadata import Metadata
 from bayes_herring.stock.tables import TABLES
 
 _UNITS = {"weight": " kg", "biomass": " t", "numbers": " million"}
 _IN_GEAR_LINES = ("catch", "catch_numbers", "catch_at_age", "index", "index_at_age", "ages")
 
 
-def describe(stock: Stock) -> str:
+class _Stock(Protocol):
+    """What is needed of a Stock, which imports this module to show itself in a notebook."""
+
+    @property
+    def metadata(self) -> Metadata: ...
+    @property
+    def data(self) -> xr.Dataset: ...
+    @property
+    def years(self) -> NDArray: ...
+    @property
+    def ages(self) -> NDArray: ...
+    def values(self, table: str, of: str | None = None) -> NDArray: ...
+    def catch(self) -> NDArray: ...
+    def timing(self, survey: str) -> NDArray: ...
+    def allocation(self) -> NDArray: ...
+    def first_fished_age(self) -> int: ...
+
+
+def describe(stock: _Stock) -> str:
     """Return years, ages, fleets, surveys, units, gaps and totals, as plain text."""
-    about = stock.about
-    lines = [stock.name, *([f"Source: {about.source}"] if about.source else [])]
+    metadata = stock.metadata
+    lines = [metadata.name, *([f"Source: {metadata.source}"] if metadata.source else [])]
     lines += [
         f"Years: {as_runs(stock.years)} ({len(stock.years)})",
         f"Ages: {stock.ages[0]}-{stock.ages[-1]}+",
-        "Units: tonnes (t), millions of fish and kilograms, whatever the files use",
-        f"Share of the year's mortality before spawning: {about.spawning_time:g}",
+        "Units, after conversion: tonnes (t), millions of fish and kilograms",
+        f"Proportion of the year's mortality before spawning: {metadata.spawning_time:g}",
         f"First fished age, that of the decision table's recruits: {stock.first_fished_age()}",
     ]
-    if about.fitted_years:
-        lines.append("Years that are fitted: {}-{}".format(*about.fitted_years))
-    if about.harvest_rule:
-        rule = ", ".join(f"{key} {value}" for key, value in about.harvest_rule.items())
+    if metadata.fitted_years:
+        lines.append("Years that are fitted: {}-{}".format(*metadata.fitted_years))
+    if metadata.harvest_rule:
+        rule = ", ".join(f"{key} {value}" for key, value in metadata.harvest_rule.items())
         lines.append(f"Harvest rule: {rule}")
     lines += ["", f"Fleets: total catch {figure(np.nansum(stock.catch()))} t"]
-    for name in stock.fleets:
+    for name in metadata.fleets:
         lines += _fleet(stock, name)
-    lines += ["", "Surveys:" if stock.surveys else "Surveys: none"]
-    for name in stock.surveys:
+    lines += ["", "Surveys:" if metadata.surveys else "Surveys: none"]
+    for name in metadata.surveys:
         lines += _survey(stock, name)
     lines += ["", "Other tables:", *_other_tables(stock)]
     return "\n".join(lines)
@@ -56,7 +76,7 @@ def any_given(values: NDArray) -> NDArray:
     return ~np.isnan(values).reshape(len(values), -1).all(axis=1)
 
 
-def _coverage(stock: Stock, values: NDArray) -> str:
+def _coverage(stock: _Stock, values: NDArray) -> str:
     years = stock.years[any_given(values)]
     gaps = np.setdiff1d(np.arange(years[0], years[-1]), years)
     text = f"{len(years)} of the years {years[0]}-{years[-1]}"
@@ -69,7 +89,7 @@ def _range(values: NDArray) -> str:
     return lowest if lowest == highest else f"{lowest} to {highest}"
 
 
-def _series(stock: Stock, gear: str, labels: dict[str, str]) -> Iterator[str]:
+def _series(stock: _Stock, gear: str, labels: dict[str, str]) -> Iterator[str]:
     for table, label in labels.items():
         values = stock.values(table, gear)
         if any_given(values).any():
@@ -83,10 +103,11 @@ def _series(stock: Stock, gear: str, labels: dict[str, str]) -> Iterator[str]:
             yield f"    {label}: {_coverage(stock, values)}; {total}{spread}"
 
 
-def _fleet(stock: Stock, name: str) -> Iterator[str]:
-    i, fleet = stock.fleets.index(name), stock.about.fleets[name]
+def _fleet(stock: _Stock, name: str) -> Iterator[str]:
+    i, fleet = list(stock.metadata.fleets).index(name), stock.metadata.fleets[name]
     catch = stock.catch()[:, i]
-    killed = f"; {fleet.killed:.0%} of the fish taken die" if fleet.killed < 1 else ""
+    dying = fleet.handling_mortality
+    killed = f"; {dying:.0%} of the fish taken die" if dying < 1 else ""
     yield f"  {name}: {stock.allocation()[i]:.1%} of future catch{killed}"
     if (catch > 0).any():
         yield (
@@ -100,16 +121,19 @@ def _fleet(stock: Stock, name: str) -> Iterator[str]:
     yield from _series(stock, name, labels)
 
 
-def _survey(stock: Stock, name: str) -> Iterator[str]:
-    survey = stock.about.surveys[name]
+def _survey(stock: _Stock, name: str) -> Iterator[str]:
+    survey = stock.metadata.surveys[name]
     shared = f"; selectivity of {survey.selectivity_of}" if survey.selectivity_of else ""
-    measures = survey.measures.replace("_", " ")
-    yield f"  {name}: {measures} ({survey.unit}); timing {stock.timing(name)[-1]:g}{shared}"
+    pooled = "" if survey.plus_group is None else f"; plus group {survey.plus_group}+"
+    measures, timing = survey.measures.replace("_", " "), stock.timing(name)[-1]
+    if (survey.measures, survey.unit) == ("spawn", "relative"):
+        measures = "spawning biomass"
+    yield f"  {name}: {measures} ({survey.unit}); timing {timing:g}{shared}{pooled}"
     labels = {"index": "index", "index_at_age": "index at age", "ages": "age samples"}
     yield from _series(stock, name, labels)
 
 
-def _other_tables(stock: Stock) -> Iterator[str]:
+def _other_tables(stock: _Stock) -> Iterator[str]:
     for name, table in TABLES.items():
         if name not in stock.data or name in (*_IN_GEAR_LINES, "covariates"):
             continue
@@ -124,7 +148,7 @@ def _other_tables(stock: Stock) -> Iterator[str]:
             text += f"; mean by age {', '.join(f'{mean:.3g}' for mean in values.mean(axis=0))}"
         yield text
     for name in stock.data["covariate"].values if "covariates" in stock.data else []:
-        values, role = stock.values("covariates", name), stock.about.covariates.get(name)
+        values, role = stock.values("covariates", name), stock.metadata.covariates.get(name)
         text = (
             f"{_range(values)}; {_coverage(stock, values)}" if any_given(values).any() else "empty"
         )

@@ -67,7 +67,7 @@ TABLES: dict[str, Table] = {
     "index_timing": Table(
         _YEAR_SURVEY, "none", "a survey's timing, where it changes by year", highest=1
     ),
-    "ages": Table((*_YEAR_GEAR, "age"), "none", "age samples, as counts or shares"),
+    "ages": Table((*_YEAR_GEAR, "age"), "none", "age samples, as counts or proportions"),
     "sample_size": Table(_YEAR_GEAR, "none", "fish aged"),
     "effective_sample_size": Table(_YEAR_GEAR, "none", "effective size of an age sample"),
     "weight": Table(_YEAR_AGE, "weight", "weight in the stock", highest=50, gaps_allowed=False),
@@ -77,15 +77,15 @@ TABLES: dict[str, Table] = {
     "growth_weight": Table(
         ("age",), "weight", "weight on a growth curve", highest=50, gaps_allowed=False
     ),
-    "maturity": Table(_YEAR_AGE, "none", "share mature", highest=1, gaps_allowed=False),
+    "maturity": Table(_YEAR_AGE, "none", "proportion mature", highest=1, gaps_allowed=False),
     "natural_mortality": Table(_YEAR_AGE, "none", "M per year, where given", gaps_allowed=False),
     "f_before_spawning": Table(
-        _YEAR_AGE, "none", "share of F before spawning", highest=1, gaps_allowed=False
+        _YEAR_AGE, "none", "proportion of F before spawning", highest=1, gaps_allowed=False
     ),
     "m_before_spawning": Table(
-        _YEAR_AGE, "none", "share of M before spawning", highest=1, gaps_allowed=False
+        _YEAR_AGE, "none", "proportion of M before spawning", highest=1, gaps_allowed=False
     ),
     "eggs_per_female": Table(_YEAR_AGE, "none", "eggs laid by a female"),
-    "female_share": Table(("year",), "none", "share of spawners that are female", highest=1),
+    "female_share": Table(("year",), "none", "proportion of spawners that are female", highest=1),
     "covariates": Table(("year", "covariate"), "none", "annual covariates", lowest=-math.inf),
 }

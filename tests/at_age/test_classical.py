@@ -158,3 +158,15 @@ def test_a_bootstrap_replicate_is_the_fit_to_its_data(made_up, edit):
     first = result.idata["posterior"]["numbers_at_age"].values[0, 0]
     np.testing.assert_allclose(first, numbers(refit), 2e-3)
     assert not np.allclose(first, numbers(result), 0.02)
+
+
+def test_xsa_is_not_tuned_to_a_surveys_own_plus_group(made_up, edit):
+    stock, truth = made_up(pope=True)
+    index = stock.values("index_at_age")
+    index[..., 4], index[..., 5:] = index[..., 4:].sum(axis=-1), np.nan
+    survey = {"measures": "numbers", "timing": 0.5, "plus_group": 5}
+    declared = xsa(edit(stock, {"surveys": {"acoustic": survey}}, index_at_age=index), **UNSHRUNK)
+    np.testing.assert_allclose(numbers(declared)[:, :4], truth[:, :4], 0.02)
+    assert any("plus group of 'acoustic', ages 5 and older" in note for note in declared.notes)
+    undeclared = xsa(edit(stock, index_at_age=index), **UNSHRUNK)
+    assert not np.allclose(numbers(undeclared)[:, :4], truth[:, :4], 0.1)

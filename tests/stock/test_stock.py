@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from numpy import nan
@@ -46,3 +48,21 @@ def test_years_can_be_cut_at_either_end():
 def test_what_no_model_can_use_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         make(**changes)
+
+
+@pytest.mark.parametrize(("age", "message"), [(9, "age from 2 to 3"), (2, "goes on to age 3")])
+def test_a_surveys_plus_group_is_its_last_age(age, message):
+    surveys = {"trawl": Survey(measures="numbers", plus_group=age)}
+    with pytest.raises(InputError, match=message):
+        make({"index_at_age": np.ones((4, 1, 2))}, surveys=surveys)
+
+
+def test_the_names_of_release_1_still_serve():
+    stock = make(fleets={"pound": Fleet(killed=0.75)})
+    assert stock.about is stock.metadata
+    assert Stock(about=stock.about, data=stock.data) == stock
+    renamed = dataclasses.replace(stock, about=stock.about.model_copy(update={"name": "Cove"}))
+    assert renamed.name == "Cove"
+    pound = stock.metadata.fleets["pound"]
+    assert pound.killed == pound.handling_mortality == 0.75
+    assert pound.model_copy(update={"killed": 0.5}).handling_mortality == 0.5

@@ -111,12 +111,12 @@ def read_pws(path: Path) -> Stock:
     covariates: dict[str, Covariate] = {}
     if control := _beside(path, f"{path.stem}(covariate).ctl", "PWS_ASA(covariate).ctl"):
         covariates, tables["covariates"] = read_covariates(control, n, ages)
-    about = Metadata(
+    metadata = Metadata(
         name=path.stem,
         fleets={
             "seine": Fleet(timing=0),
             "gillnet": Fleet(timing=0),
-            "pound": Fleet(timing=0, killed=killed),
+            "pound": Fleet(timing=0, handling_mortality=killed),
             "food_and_bait": Fleet(timing=0.5),
         },
         surveys=_SURVEYS,
@@ -128,7 +128,7 @@ def read_pws(path: Path) -> Stock:
         fitted_years=(FIRST_YEAR, FIRST_YEAR + fitted - 1) if fitted < n else None,
     )
     years = FIRST_YEAR + np.arange(n)
-    return Stock.from_arrays(about, years, np.arange(ages), tables, list(covariates))
+    return Stock.from_arrays(metadata, years, np.arange(ages), tables, list(covariates))
 
 
 def _acoustic(file: Blocks, n: int, what: str) -> NDArray:

@@ -46,7 +46,7 @@ def read_sitka(path: Path) -> Stock:
     index, sd = np.stack([series.T for _, series in surveys.values()], axis=-1)
     samples = np.full((len(years), 1 + len(surveys), len(ages)), np.nan)
     samples[:, 0], samples[:, -1] = caught, spawning
-    about = Metadata(
+    metadata = Metadata(
         name=path.stem,
         fleets={"seine": Fleet(timing=0)},
         surveys={name: survey for name, (survey, _) in surveys.items()},
@@ -67,7 +67,7 @@ def read_sitka(path: Path) -> Stock:
         "eggs_per_female": slope[:, None] * scaled(weight, 1000) - intercept[:, None],
         "female_share": np.full(len(years), 0.5),  # not in the file: the agency's model assumes it
     }
-    return Stock.from_arrays(about, years, ages, tables)
+    return Stock.from_arrays(metadata, years, ages, tables)
 
 
 def _fecundity(file: Numbers, years: NDArray) -> tuple[NDArray, NDArray]:

@@ -216,7 +216,7 @@ class _Control:
         return form
 
     def catchabilities(self) -> None:
-        surveys = self.stock.about.surveys
+        surveys = self.stock.metadata.surveys
         width = self.file.integer("the number of surveys", len(surveys), len(surveys))
         kinds = self.codes(width, "the type of a q prior", 0, 2)
         means, sds = self.file.rows(2, width, "the q priors")

@@ -134,7 +134,7 @@ class Records:
                 timing=float(timings[~np.isnan(timings)][-1]),
                 selectivity_of=None if own else names[series.gear],
             )
-        about = Metadata(
+        metadata = Metadata(
             name=path.stem,
             fleets={names[i]: Fleet(allocation=float(self.allocation[i])) for i in fleets},
             surveys=surveys,
@@ -145,8 +145,8 @@ class Records:
             "growth_weight": self.growth,
             "maturity": self.maturity,
         }
-        tables |= self._index_tables() | self._age_tables([*about.fleets, *about.surveys])
-        return Stock.from_arrays(about, self.years, self.ages, tables)
+        tables |= self._index_tables() | self._age_tables([*metadata.fleets, *metadata.surveys])
+        return Stock.from_arrays(metadata, self.years, self.ages, tables)
 
     def _index_tables(self) -> dict[str, NDArray]:
         if not self._surveys:

@@ -59,14 +59,14 @@ def read_lowestoft(source: Path) -> Stock:
         if name not in tables:
             _warn(f"{source}: there is no file of {name.replace('_', ' ')}; it is taken as 0.")
             tables[name] = np.zeros((len(years), len(ages)))
-    about = Metadata(
+    metadata = Metadata(
         name=paths["weight"].resolve().parent.name,
         fleets={FLEET: Fleet()},
         surveys={name: survey for name, (survey, _) in surveys.items()},
         spawning_time=round(float(tables["m_before_spawning"].mean()), 10),
         harvest_rule={"form": "constant_f", "f": "F0.1"},  # the files state no rule
     )
-    return Stock.from_arrays(about, years, ages, tables | _index_tables(surveys, years, ages))
+    return Stock.from_arrays(metadata, years, ages, tables | _index_tables(surveys, years, ages))
 
 
 def _warn(message: str) -> None:

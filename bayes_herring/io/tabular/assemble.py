@@ -56,23 +56,23 @@ def assemble(settings: Settings, grids: Mapping[str, Grid]) -> Stock:
         if name in grids:
             tables[name], named = read_table(name, grids[name], settings)
             covariates += named
-    about = _spawn_in_tonnes(settings.about, tables)
+    metadata = _spawn_in_tonnes(settings.metadata, tables)
     try:
-        return Stock.from_arrays(about, settings.years, settings.ages, tables, covariates)
+        return Stock.from_arrays(metadata, settings.years, settings.ages, tables, covariates)
     except InputError as error:
-        raise InputError(settings.source + str(error).removeprefix(about.name)) from None
+        raise InputError(settings.source + str(error).removeprefix(metadata.name)) from None
 
 
-def _spawn_in_tonnes(about: Metadata, tables: dict[str, NDArray]) -> Metadata:
+def _spawn_in_tonnes(metadata: Metadata, tables: dict[str, NDArray]) -> Metadata:
     """Convert spawn indices, whose catchability has a prior that holds only in tonnes."""
-    surveys = dict(about.surveys)
-    for i, (name, survey) in enumerate(about.surveys.items()):
+    surveys = dict(metadata.surveys)
+    for i, (name, survey) in enumerate(metadata.surveys.items()):
         factor = FACTORS["biomass"].get(unit_name(survey.unit))
         if survey.measures == "spawn" and factor:
             surveys[name] = survey.model_copy(update={"unit": "t"})
             for table in tables.keys() & {"index", "index_at_age"}:
                 tables[table][:, i] = scaled(tables[table][:, i], factor)
-    return about.model_copy(update={"surveys": surveys})
+    return metadata.model_copy(update={"surveys": surveys})
 
 
 def rows_of(stock: Stock, name: str) -> list[list[str | int | float]]:

@@ -45,7 +45,7 @@ class _Reader:
     def __init__(self, name: str, grid: Grid, settings: Settings) -> None:
         self.name, self.grid, self.settings = name, grid, settings
         self.table = TABLES[name]
-        self.covariates = list(settings.about.covariates) if name == "covariates" else []
+        self.covariates = list(settings.metadata.covariates) if name == "covariates" else []
         self.labels: dict[str, list[Any]] = settings.labels() | {"covariate": self.covariates}
         self._known: dict[tuple[str, Cell], _Index] = {}
 
@@ -154,7 +154,7 @@ class _Reader:
         self._check_unit(row, column, f"({unit})")
         declared = {self.settings.unit(self.name) or ""}
         if self.table.quantity == "index":
-            surveys = self.settings.about.surveys.items()
+            surveys = self.settings.metadata.surveys.items()
             declared = {s.unit for key, s in surveys if fold(name) in (fold(key), "value")}
         plain = self.table.quantity == "none" and fold(name) == "value"
         return name.strip() if plain or unit_name(unit) in map(unit_name, declared) else heading
