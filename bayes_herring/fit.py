@@ -24,10 +24,32 @@ if TYPE_CHECKING:
 
 
 class Fit:
-    """One model fitted to one stock. Biomass and catch are in tonnes, numbers in millions.
+    """One model fitted to one stock, as `assess` and `load` return it.
 
-    `idata` goes straight into ArviZ. Intervals are 5-95%; in a fit at the mode, `median` holds
-    the mode.
+    Biomass and catch are in tonnes, and numbers in millions. In every table, ``lower`` and
+    ``upper`` are the 5% and 95% quantiles, and ``median`` is the central estimate: the posterior
+    median of a sampled fit, and otherwise the mode (MAP) or a classical method's estimate.
+
+    Parameters
+    ----------
+    idata : xarray.DataTree
+        The draws and records of a fit made by this package.
+
+    Attributes
+    ----------
+    idata : xarray.DataTree
+        The draws, data and model, for use with ArviZ.
+    results : Results
+        Internal: the point estimate and the draws as typed arrays.
+    advice : Advice
+        Internal: the reference points and the forecast under the fit's harvest rule.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", mode=True)
+    >>> decisions = fit.decision_table()
+    >>> ax = fit.plot.biomass()
     """
 
     idata: xr.DataTree
@@ -47,34 +69,53 @@ class Fit:
 
     @property
     def spec(self) -> Spec:
-        """The model and its priors."""
+        """The model and its priors.
+
+        If the model has a component of your own, define its class before asking for this.
+        """
         return self.results.model.spec
 
     @property
     def diagnostics(self) -> dict[str, Any]:
-        """Convergence figures, any `problems`, and timings in seconds."""
+        """The convergence diagnostics, as a dict.
+
+        It has ``converged``, ``problems``, ``max_rhat``, ``min_ess_bulk``, ``min_ess_tail``,
+        ``divergences``, and timings in seconds. A figure that does not apply is None.
+        """
         return self.results.diagnostics
 
     @property
     def converged(self) -> bool:
-        """Whether R-hat <= 1.01 and ESS >= 400 with no divergence; or, the mode was found."""
+        """Whether the fit converged.
+
+        A sampled fit needs R-hat <= 1.01, ESS >= 400 and no divergences. A fit at the mode needs a
+        maximum to have been found.
+        """
         return self.diagnostics["converged"]
 
     @property
     def notes(self) -> list[str]:
-        """What a reader of the results should know."""
+        """The warnings and assumptions that a reader of the results should know, as sentences."""
         return notes_on(self.advice)
 
     @cached_property
     def plot(self) -> "FigureMethods":
-        """The report's figures, as methods: `fit.plot.biomass(ax=None)`."""
+        """The report's figures, as methods: ``fit.plot.biomass(ax=None)``.
+
+        Each draws on `ax`, which has one Matplotlib axes for each panel, or on a new figure, and
+        returns the axes. One that does not apply to this fit raises an InputError that says why.
+        """
         from bayes_herring.reporting.figures.catalogue import FigureMethods
 
         return FigureMethods(self.advice, tables=False)
 
     @cached_property
     def table(self) -> "FigureMethods":
-        """The numbers behind each figure, as methods: `fit.table.biomass()`."""
+        """The numbers behind each figure, as methods: ``fit.table.biomass()``.
+
+        Each returns a DataFrame. One that does not apply to this fit is empty, with an
+        AssessmentWarning that says why.
+        """
         from bayes_herring.reporting.figures.catalogue import FigureMethods
 
         return FigureMethods(self.advice, tables=True)
@@ -86,9 +127,31 @@ class Fit:
         cutoff: float | None = None,
         cutoff_share: float | None = None,
     ) -> pd.DataFrame:
-        """Return next year's forecast and harvest (t) under poor, average and good recruitment.
+        """Return next year's forecast and harvest under poor, average and good recruitment.
 
-        The arguments change the fit's rule: `cutoff` is in tonnes, `cutoff_share` a share of B0.
+        The harvest rule is applied to the central forecast. The arguments change the fit's rule
+        for this table only.
+
+        Parameters
+        ----------
+        harvest_rate : float, optional
+            The proportion of the forecast that may be taken, from 0 to 1.
+        cutoff : float, optional
+            The biomass below which the fishery is closed, in tonnes.
+        cutoff_share : float, optional
+            That biomass as a proportion of B0, in place of `cutoff`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each ``recruitment``, with ``forecast_biomass``, ``cutoff``, ``harvest``,
+            ``forecast_lower`` and ``forecast_upper`` in tonnes, and ``probability_below_cutoff``.
+
+        Examples
+        --------
+        >>> import bayes_herring as bh
+        >>> fit = bh.assess("haida-gwaii", mode=True)
+        >>> table = fit.decision_table(harvest_rate=0.1, cutoff=10_700)
         """
         rule = adjusted(self.advice.rule, harvest_rate, cutoff, cutoff_share)
         return self.advice.under(rule).decision_table()
@@ -99,9 +162,19 @@ class Fit:
         weight_years: tuple[int, int] | None = None,
         mortality_years: tuple[int, int] | None = None,
     ) -> pd.DataFrame:
-        """Return B0, depletion, FMSY (per year), MSY, BMSY and more.
+        """Return the reference points that the model has, and the last year's status.
 
-        The arguments are the first and last year of the weights and of the M that MSY assumes.
+        Parameters
+        ----------
+        weight_years, mortality_years : tuple of int, optional
+            The first and last year of the mean weights at age, and of the mean M, that the
+            equilibrium reference points assume. By default they are the model's.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``quantity``, ``median``, ``lower`` and ``upper``. B0, BMSY and MSY are in tonnes, R0
+            in millions, and FMSY and F0.1 per year.
         """
         settings = self.advice.settings.windowed(weight_years, mortality_years)
         if settings == self.advice.settings:
@@ -109,24 +182,57 @@ class Fit:
         return Advice.of(self.results, self.advice.rule, settings).reference_points()
 
     def zones(self) -> pd.DataFrame:
-        """Return the probability that the stock is in the critical, cautious and healthy zone."""
+        """Return the probability that the last spawning biomass is in each of Canada's zones.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``zone`` and ``probability``: critical is under 0.4 BMSY, cautious under 0.8 BMSY, and
+            healthy the rest. It is empty without a BMSY, or under a rule that is not Canadian.
+        """
         return self.advice.zones()
 
     def timeseries(self) -> pd.DataFrame:
-        """Return biomass, recruitment, M, F and more by year."""
+        """Return the estimates by year.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``quantity``, ``year``, ``median``, ``lower`` and ``upper``, for those that the model
+            has of biomass (t), depletion, recruitment (millions), M and F (per year) and others.
+        """
         return self.advice.timeseries()
 
     def summary(self) -> pd.DataFrame:
-        """Return the named parameters with ArviZ's diagnostics and their priors."""
+        """Return the scalar parameters beside their priors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``parameter``, ``median``, ``lower``, ``upper`` and ``prior``; for a sampled fit, also
+            ArviZ's ``ess_bulk``, ``ess_tail`` and ``r_hat``. It is empty if there are none.
+        """
         return tables.parameter_table(self.results)
 
     def save(self, path: str | Path) -> None:
-        """Write the draws, data and model as one NetCDF file, which `load` opens."""
+        """Write the draws, data and model as one NetCDF file, which `load` opens.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file. An earlier one is replaced only once the new one is complete.
+        """
         with replacing(Path(path)) as temporary:
             temporary.write_bytes(netcdf.to_bytes(self.idata))
 
     def write(self, folder: str | Path) -> None:
-        """Write the fit, its tables, figures and report to a folder, as `assess` does."""
+        """Write the fit, its tables, figures and report to a folder, as `assess` does.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder. Earlier results in it are replaced, and other files are left alone.
+        """
         from bayes_herring.reporting import assessment
 
         run = run_folder(folder)
@@ -166,5 +272,27 @@ def run_folder(folder: str | Path) -> RunFolder:
 
 
 def load(path: str | Path) -> Fit:
-    """Open a saved fit: its NetCDF file, or the folder that `assess` wrote."""
+    """Open a saved fit.
+
+    Parameters
+    ----------
+    path : str or Path
+        The fit's NetCDF file, or the folder that `assess` wrote.
+
+    Returns
+    -------
+    Fit
+        The fit, read whole into memory.
+
+    Raises
+    ------
+    InputError
+        If there is no fit there, or it is damaged or from a newer version.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> bh.assess("iceland", "xsa").save("iceland.nc")
+    >>> fit = bh.load("iceland.nc")
+    """
     return Fit(netcdf.read(Path(path)))

@@ -6,6 +6,8 @@ from hypothesis import settings
 
 import bayes_herring as bh
 
+pytest_plugins = ["tests.fixtures.at_age", "tests.fixtures.sound"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")

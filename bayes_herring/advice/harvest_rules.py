@@ -68,7 +68,7 @@ class HarvestRule(Component):
 
     @property
     def needs_b0(self) -> bool:
-        """Whether the rule is stated in shares of B0."""
+        """Whether the rule is stated in proportions of B0."""
         return bool(np.isnan(self.threshold(np.nan)))
 
     @abstractmethod
@@ -81,15 +81,15 @@ class HarvestRule(Component):
 
 
 class Cutoff(HarvestRule):
-    """British Columbia's rule: a share of the forecast, but never to below a cutoff.
+    """British Columbia's rule: a proportion of the forecast, but never to below a cutoff.
 
-    With `simulated`, the cutoff's share is of the unfished stock under past recruitments.
+    With `simulated`, the cutoff's proportion is of the unfished stock under past recruitments.
     """
 
     form: str = "cutoff"
     canadian: ClassVar = True
     rate: float = Field(0.2, ge=0, le=1)
-    cutoff: NonNegativeFloat | None = None  # tonnes; if given, it replaces the share
+    cutoff: NonNegativeFloat | None = None  # tonnes; if given, it replaces the proportion
     cutoff_share: float = Field(0.25, ge=0, le=1)
     simulated: bool = False
 
@@ -99,6 +99,7 @@ class Cutoff(HarvestRule):
         return self.simulated
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return _level(self.cutoff, self.cutoff_share, b0)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
@@ -110,16 +111,17 @@ class Cutoff(HarvestRule):
 
 
 class MinimumEscapement(HarvestRule):
-    """A share of the forecast, leaving an escapement in tonnes or as a share of B0."""
+    """A proportion of the forecast, leaving an escapement in tonnes or as a proportion of B0."""
 
     form: str = "minimum_escapement"
     cutoff_settings: ClassVar = ("escapement", "escapement_share")
     canadian: ClassVar = True
     rate: float = Field(0.1, ge=0, le=1)
-    escapement: NonNegativeFloat | None = None  # tonnes; if given, it replaces the share
+    escapement: NonNegativeFloat | None = None  # tonnes; if given, it replaces the proportion
     escapement_share: float = Field(0.5, ge=0, le=1)
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return _level(self.escapement, self.escapement_share, b0)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
@@ -130,7 +132,7 @@ class MinimumEscapement(HarvestRule):
 
 
 class HockeyStick(HarvestRule):
-    """A rate that rises in a line between two shares of B0; by default the Strait of Georgia's."""
+    """A rate that rises linearly between two proportions of B0, as in the Strait of Georgia."""
 
     form: str = "hockey_stick"
     cutoff_settings: ClassVar = ("cutoff", "lower")
@@ -146,6 +148,7 @@ class HockeyStick(HarvestRule):
         return self
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return np.multiply(self.lower, b0)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
@@ -156,7 +159,7 @@ class HockeyStick(HarvestRule):
 
 
 class PrinceWilliamSound(HarvestRule):
-    """A rate that rises in a line between two biomasses in tonnes."""
+    """A rate that rises linearly between two biomasses in tonnes."""
 
     form: str = "prince_william_sound"
     rate: float = Field(0.2, ge=0, le=1)
@@ -172,6 +175,7 @@ class PrinceWilliamSound(HarvestRule):
         return self
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return np.asarray(self.cutoff)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
@@ -195,6 +199,7 @@ class Sitka(HarvestRule):
     step_biomass: float = Field(20_000 * SHORT_TON, gt=0)
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return np.asarray(self.cutoff)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
@@ -228,13 +233,14 @@ class ConstantF(HarvestRule):
         return TuningParameter("multiple", np.arange(101) / 20)
 
     def threshold(self, b0: ArrayLike) -> NDArray:
+        """Return the biomass below which the fishery is closed."""
         return np.asarray(self.cutoff)
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         if catch_at_f is None:
             raise InputError(
                 "The rule 'constant_f' needs numbers at age and a selectivity, which this fit "
-                "does not have. Choose a rule that takes a share of the biomass."
+                "does not have. Choose a rule that takes a proportion of the biomass."
             )
         return np.where(biomass < self.cutoff, 0.0, catch_at_f(self.multiple))
 
@@ -290,9 +296,9 @@ def name_of(function: Callable[..., Any]) -> str:
     return getattr(function, "__name__", "function").strip("<>")
 
 
-def _level(tonnes: float | None, share: float, b0: ArrayLike) -> NDArray:
-    if tonnes is None and share:
-        return np.multiply(share, b0)
+def _level(tonnes: float | None, proportion: float, b0: ArrayLike) -> NDArray:
+    if tonnes is None and proportion:
+        return np.multiply(proportion, b0)
     return np.asarray(tonnes or 0.0)
 
 
@@ -300,10 +306,10 @@ def _ramp(value: NDArray, lower: float, upper: float) -> NDArray:
     return np.clip((value - lower) / (upper - lower), 0, 1)
 
 
-def _leaving(rate: float, tonnes: float | None, share: str) -> str:
-    level = share if tonnes is None else f"{tonnes:,.0f} t"
+def _leaving(rate: float, tonnes: float | None, proportion: str) -> str:
+    level = proportion if tonnes is None else f"{tonnes:,.0f} t"
     return f"take {100 * rate:g}% of the forecast, but leave at least {level}"
 
 
 def _rising(rate: float, lower: str, upper: str) -> str:
-    return f"close below {lower}, and raise the share taken in a line to {100 * rate:g}% at {upper}"
+    return f"close below {lower}, and raise the harvest rate linearly to {100 * rate:g}% at {upper}"

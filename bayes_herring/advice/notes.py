@@ -26,7 +26,7 @@ def notes_on(advice: Advice) -> list[str]:
             "mode. Try other seeds, and narrower priors where they are flat."
         )
     if advice.rule.needs_b0 and not advice.has_b0:
-        notes.append(f"{NO_B0} The rule's cutoff is a share of that.")
+        notes.append(f"{NO_B0} The rule's cutoff is a proportion of that.")
     biomass = advice.central(lambda q: q.last_biomass)
     if not advice.rule.needs_b0 and 0 < advice.cutoff < biomass / 100:
         notes.append(
@@ -40,9 +40,9 @@ def _on_msy(advice: Advice) -> Iterator[str]:
     stock = advice.stock
     if not advice.has_msy:
         return
-    if (share := advice.probability(lambda q: q.msy.f > 0.99 * HIGHEST_F)) > 0.05:
+    if (proportion := advice.probability(lambda q: q.msy.f > 0.99 * HIGHEST_F)) > 0.05:
         yield (
-            f"In {share:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
+            f"In {proportion:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
             "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
             "to a safe harvest."
         )
@@ -56,10 +56,12 @@ def _on_msy(advice: Advice) -> Iterator[str]:
             f"{stock.years[-1]} was under that limit is {min(risk, 0.99):.0%}"
             f"{' or more' * (risk > 0.99)}."
         )
-    for fleet, share in zip(stock.fleets, stock.allocation(), strict=True):
-        if share and not any((stock.values(t, fleet) > 0).any() for t in ("ages", "catch_at_age")):
+    for fleet, proportion in zip(stock.fleets, stock.allocation(), strict=True):
+        if proportion and not any(
+            (stock.values(t, fleet) > 0).any() for t in ("ages", "catch_at_age")
+        ):
             yield (
-                f"'{fleet}' has {share:.0%} of the allocation but no age samples, so MSY "
+                f"'{fleet}' has {proportion:.0%} of the allocation but no age samples, so MSY "
                 "rests on the prior for its selectivity."
             )
 

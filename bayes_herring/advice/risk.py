@@ -54,17 +54,17 @@ class PerceivedStock(NamedTuple):
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
     ) -> NDArray:
         """Return the rule's catch in each draw, or its one catch at the medians."""
-        centre: Any = np.median if applied_to == "medians" else np.asarray
+        reduce: Any = np.median if applied_to == "medians" else np.asarray
         at_f = self.catch_at_f(points, applied_to)
-        return rule.catch(centre(self.biomass), centre(points.b0), at_f)
+        return rule.catch(reduce(self.biomass), reduce(points.b0), at_f)
 
     def catch_at_f(self, points: RuleReferencePoints, applied_to: AppliedTo) -> CatchAtF | None:
         """Return the catch, by draw or its median, as a function of a multiple of any target F."""
         season, numbers, f = self.season, self.numbers, points.f
         if season is None or numbers is None or f is None:
             return None
-        centre: Any = np.median if applied_to == "medians" else np.asarray
-        return lambda multiple: centre(season.catch_at(numbers, multiple * f))
+        reduce: Any = np.median if applied_to == "medians" else np.asarray
+        return lambda multiple: reduce(season.catch_at(numbers, multiple * f))
 
     def quota(
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
@@ -137,7 +137,7 @@ class RiskAnalysis:
         """Return a rule's reference points in these draws."""
         return RuleReferencePoints.of(self.advice.draws, rule, self.rows)
 
-    def spread(self, values: NDArray) -> dict[str, float]:
+    def interval(self, values: NDArray) -> dict[str, float]:
         """Return the median and the 90% interval of something in the future."""
         return {name: float(value) for name, value in summarise(values).items()}
 
@@ -185,12 +185,12 @@ class RiskAnalysis:
             below = advice.probability_below(lambda q: q.last_biomass, level)
             add(f"probability_below_{name}", now, probability=below)
         biomass, risks = self.perceived.biomass, self.risks(self.perceived.biomass)
-        add("spawning_biomass", now + 1, **self.spread(biomass))
-        add("depletion", now + 1, **self.spread(biomass / advice.draws.unfished[self.rows]))
+        add("spawning_biomass", now + 1, **self.interval(biomass))
+        add("depletion", now + 1, **self.interval(biomass / advice.draws.unfished[self.rows]))
         for name in (f"probability_below_{name}" for name in levels):
             add(name, now + 1, probability=risks[name])
         for name, part in self._age_groups().items():
-            add(name, now + 1, **self.spread(part / biomass))
+            add(name, now + 1, **self.interval(part / biomass))
         return pd.DataFrame(rows).astype({"year": "Int64"})
 
     def risk_table(self, catches: Sequence[float]) -> pd.DataFrame:
@@ -208,7 +208,7 @@ class RiskAnalysis:
                     self.perceived.biomass if way == "draws" else np.median(self.perceived.biomass)
                 )
                 spread = (
-                    self.spread(allowed) if way == "draws" else dict.fromkeys(STATISTICS, np.nan)
+                    self.interval(allowed) if way == "draws" else dict.fromkeys(STATISTICS, np.nan)
                 )
                 catch = self.perceived.quota(rule, points, way)
                 rows.append(
@@ -242,7 +242,7 @@ class RiskAnalysis:
                 quartiles = np.quantile(values, [0.25, 0.75]) if self.uncertain else [np.nan] * 2
                 series.append(
                     {"quantity": name, "year": when}
-                    | self.spread(values)
+                    | self.interval(values)
                     | dict(zip(("lower_quartile", "upper_quartile"), quartiles, strict=True))
                 )
             below = self.risks(year.outcome.spawning_biomass)
@@ -271,10 +271,10 @@ class RiskAnalysis:
         return {
             "catch": catch,
             "spawning_year": self.first_year + self.spawns_first,
-            "spawning_biomass": self.spread(spawning)["median"],
-            "ratio_to_limit": self.spread(spawning / self._in_draws(self.limit.tonnes))["median"],
+            "spawning_biomass": self.interval(spawning)["median"],
+            "ratio_to_limit": self.interval(spawning / self._in_draws(self.limit.tonnes))["median"],
             **self.risks(spawning),
-            "harvest_rate": self.spread(rate)["median"],
+            "harvest_rate": self.interval(rate)["median"],
             **{f"probability_rate_above_{u}": self.probability(rate > u) for u in (0.1, 0.2)},
             "catch_taken": float(np.median(total)),
             **self._shortfall(catch, total),

@@ -80,9 +80,9 @@ def adjusted(
     cutoff: float | None = None,
     cutoff_share: float | None = None,
 ) -> HarvestRule:
-    """Return a rule with another rate, or another cutoff in tonnes or as a share of B0."""
+    """Return a rule with another rate, or another cutoff in tonnes or as a proportion of B0."""
     if cutoff is not None and cutoff_share is not None:
-        raise InputError("Give the cutoff in tonnes or as a share of B0, not both.")
+        raise InputError("Give the cutoff in tonnes or as a proportion of B0, not both.")
     level, proportion = rule.cutoff_settings
     changes = {"rate": harvest_rate, level: cutoff, proportion: cutoff_share}
     changes = {name: value for name, value in changes.items() if value is not None}

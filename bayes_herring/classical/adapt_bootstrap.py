@@ -32,6 +32,7 @@ class YearBlockBootstrap(Method):
     replicates: int = Field(1000, ge=20, le=100_000)
 
     def run(self, stock: Stock, spec: Spec, seed: int) -> xr.DataTree:
+        """Return the method's estimates, laid out as any other fit's."""
         from threadpoolctl import threadpool_limits
 
         from bayes_herring.inference.density import Density  # imports PyMC
@@ -131,8 +132,8 @@ def _residuals(builder: Builder, density: Any, point: NDArray) -> dict[str, NDAr
 def _shifted(builder: Builder) -> Any:
     """Return the objective as a function of the parameters and then of a shift in each log datum.
 
-    So one recorded model serves every replicate. Year classes that no survey has seen have no
-    residuals; shifting the centre of their prior carries their uncertainty instead.
+    One compiled model then serves every replicate. Year classes that no survey has seen have no
+    residuals, so their uncertainty is carried by shifting the mean of their prior.
     """
     from bayes_herring.inference.density import Density
 
@@ -146,7 +147,7 @@ def _shifted(builder: Builder) -> Any:
             weight = builder.data_weight(*builder.data_sets[variable.name])
             pm.Potential(f"{variable.name}_change", weight * change)
         if UNSURVEYED in model.named_vars:
-            centre = pm.Flat("unsurveyed_shift", dims="unsurveyed_age")
-            pm.Potential("unsurveyed_change", (centre * model[UNSURVEYED]).sum())
+            shift = pm.Flat("unsurveyed_shift", dims="unsurveyed_age")
+            pm.Potential("unsurveyed_change", (shift * model[UNSURVEYED]).sum())
     density = Density(model, builder.starts, builder.transforms)
     return density.penalised_likelihood.value_and_gradient

@@ -34,16 +34,17 @@ class Escapement(Method):
     records: str | None = None
 
     def run(self, stock: Stock, spec: Spec, seed: int) -> xr.DataTree:
+        """Return the method's estimates, laid out as any other fit's."""
         notes = ["The spawn index is taken as the whole spawning stock, so biomass is a minimum."]
         first, weight = (
             int(np.searchsorted(stock.ages, stock.first_fished_age())),
             stock.values("weight"),
         )
-        spawning, shares = self._spawning(stock, notes), self._spawner_ages(stock, notes)
-        caught = _catch_at_age(stock, shares, notes)
+        spawning, at_age = self._spawning(stock, notes), self._spawner_ages(stock, notes)
+        caught = _catch_at_age(stock, at_age, notes)
         # The paper credits all the eggs to fish of the recruits' age and older.
         escaped = _numbers(
-            spawning, np.where(np.arange(len(stock.ages)) < first, 0, shares), weight
+            spawning, np.where(np.arange(len(stock.ages)) < first, 0, at_age), weight
         )
         run = escaped + caught
         if np.isnan(escaped[-1]).any():
@@ -58,7 +59,7 @@ class Escapement(Method):
         recruits, known = run[:, first], ~np.isnan(run[:, first])
         if not known.all():
             gaps = ", ".join(map(str, stock.years[~known]))
-            notes.append(f"For want of an index, ages or a catch, recruits are unknown in {gaps}.")
+            notes.append(f"Without an index, ages or a catch, recruits are unknown in {gaps}.")
         returning = equations.age_one_year(escaped[-1] * survival, np.zeros(()))
         catch = stock.dead_catch().sum(axis=1)
         estimates: dict[str, Any] = {
@@ -119,26 +120,28 @@ class Escapement(Method):
         return spawning
 
     def _spawner_ages(self, stock: Stock, notes: list[str]) -> NDArray:
-        """Return the share of spawners by year and age, pooling gears by the fish aged."""
-        shares = {gear: _shares(stock, gear) for gear in (*stock.fleets, *stock.surveys)}
-        shares = {gear: each for gear, each in shares.items() if not np.isnan(each).all()}
-        if not shares:
+        """Return the proportion of spawners by year and age, pooling gears by the fish aged."""
+        at_age = {gear: _proportions(stock, gear) for gear in (*stock.fleets, *stock.surveys)}
+        at_age = {gear: each for gear, each in at_age.items() if not np.isnan(each).all()}
+        if not at_age:
             raise InputError(f"{stock.name}: the escapement model needs the table 'ages'. Add it.")
-        for gear in set(self.spawner_gears or ()) - set(shares):
+        for gear in set(self.spawner_gears or ()) - set(at_age):
             raise InputError(
-                f"{stock.name}, spawner_gears: '{gear}' has no age samples. {suggest(gear, shares)}"
+                f"{stock.name}, spawner_gears: '{gear}' has no age samples. {suggest(gear, at_age)}"
             )
         young = stock.ages <= stock.first_fished_age()
-        recruits = {g: np.nanmean(each[:, young].sum(axis=1)) for g, each in shares.items()}
-        # Gillnets take few recruits, so their samples are no picture of the spawners.
-        most = max(recruits.values())
-        chosen = self.spawner_gears or [g for g, share in recruits.items() if share >= most / 3]
+        recruits = {g: np.nanmean(each[:, young].sum(axis=1)) for g, each in at_age.items()}
+        # Gillnets take few recruits, so their samples do not represent the spawners.
+        highest = max(recruits.values())
+        chosen = self.spawner_gears or [
+            g for g, young_fish in recruits.items() if young_fish >= highest / 3
+        ]
         notes.append(f"The spawners' ages are those in the samples of: {', '.join(chosen)}.")
         fish = np.zeros(stock.values("weight").shape)
         for gear in chosen:
             counted = np.nansum(stock.values("ages", gear), axis=1)
             aged = np.maximum(stock.values("sample_size", gear, fill=counted), 1)
-            fish += np.nan_to_num(shares[gear]) * aged[:, None]
+            fish += np.nan_to_num(at_age[gear]) * aged[:, None]
         return _normalised(fish)
 
     def _survival(
@@ -174,17 +177,17 @@ def _normalised(fish: NDArray) -> NDArray:
     return fish / np.where(total > 0, total, np.nan)
 
 
-def _shares(stock: Stock, gear: str) -> NDArray:
-    """Return a gear's shares by year and age, NaN in years with no sample."""
-    shares = _normalised(stock.values("ages", gear, fill=0))
+def _proportions(stock: Stock, gear: str) -> NDArray:
+    """Return a gear's proportions by year and age, NaN in years with no sample."""
+    at_age = _normalised(stock.values("ages", gear, fill=0))
     table = "catch_at_age" if gear in stock.fleets else "index_at_age"
-    return np.where(np.isnan(shares), _normalised(stock.values(table, gear, fill=0)), shares)
+    return np.where(np.isnan(at_age), _normalised(stock.values(table, gear, fill=0)), at_age)
 
 
-def _numbers(tonnes: NDArray, shares: NDArray, weight: NDArray) -> NDArray:
-    """Return the millions by year and age that have these shares and weigh these tonnes."""
-    per_million = equations.biomass(shares, weight)
-    return shares * (tonnes / np.where(per_million > 0, per_million, np.nan))[:, None]
+def _numbers(tonnes: NDArray, at_age: NDArray, weight: NDArray) -> NDArray:
+    """Return the millions by year and age that have these proportions and weigh these tonnes."""
+    per_million = equations.biomass(at_age, weight)
+    return at_age * (tonnes / np.where(per_million > 0, per_million, np.nan))[:, None]
 
 
 def _catch_at_age(stock: Stock, spawners: NDArray, notes: list[str]) -> NDArray:
@@ -193,13 +196,13 @@ def _catch_at_age(stock: Stock, spawners: NDArray, notes: list[str]) -> NDArray:
     total = np.zeros(weight.shape)
     dead, dead_at_age = stock.dead_catch(), age_groups.dead_at_age(stock)
     for i, (name, fleet) in enumerate(stock.about.fleets.items()):
-        tonnes, shares = dead[:, i], _shares(stock, name)
-        if (np.isnan(shares[:, 0]) & (tonnes > 0)).any():
+        tonnes, at_age = dead[:, i], _proportions(stock, name)
+        if (np.isnan(at_age[:, 0]) & (tonnes > 0)).any():
             notes.append("A catch without an age sample is given the spawners' ages.")
-        shares = np.where(np.isnan(shares), spawners, shares)
-        counted = shares * (stock.values("catch_numbers", name) * fleet.killed)[:, None]
+        at_age = np.where(np.isnan(at_age), spawners, at_age)
+        counted = at_age * (stock.values("catch_numbers", name) * fleet.killed)[:, None]
         fish = dead_at_age[:, i]
-        for next_best in (counted, _numbers(tonnes, shares, weight)):
+        for next_best in (counted, _numbers(tonnes, at_age, weight)):
             fish = np.where(np.isnan(fish), next_best, fish)
         total += np.where(tonnes[:, None] == 0, 0, fish)
     return total

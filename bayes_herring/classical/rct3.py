@@ -48,17 +48,46 @@ def rct3(
     indices: pd.DataFrame,
     *,
     shrink: bool = True,
-    least_se: float = 0.2,
+    min_se: float = 0.2,
     taper_years: int | None = 20,
+    least_se: float | None = None,
 ) -> pd.DataFrame:
     """Predict the year classes after the last known one, by Shepherd's RCT3.
 
-    Both arguments are indexed by year class. `recruits` are the known ones, in any unit, and
-    `indices` has a column for each survey and age; NaN or 0 is missing. Each column predicts a
-    year class by calibration regression, and the predictions are averaged by inverse variance,
-    along with the past mean if `shrink` is set. The result has `recruits`, the standard error of
-    their log (the larger of the internal and external ones), and the weight that the mean had.
+    Each index predicts a year class by calibration regression, and the predictions are averaged
+    by inverse variance.
+
+    Parameters
+    ----------
+    recruits : pandas.Series
+        The known recruitments, in any unit, indexed by year class.
+    indices : pandas.DataFrame
+        A column for each survey and age, indexed by year class. NaN or 0 is missing.
+    shrink : bool, default True
+        Include the mean of the past recruitments as one more prediction.
+    min_se : float, default 0.2
+        The smallest standard error, on the log scale, that a prediction may have.
+    taper_years : int or None, default 20
+        Past year classes have tricubic weights that reach 0 this many years back. With None they
+        are weighted equally.
+    least_se : float, optional
+        Another name for `min_se`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By year class: ``recruits``; ``log_se``, the larger of the internal and external standard
+        errors of their log; and ``weight_of_mean``, the weight that the past mean had.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> import pandas as pd
+    >>> recruits = pd.Series([210, 540, 330, 800], index=range(2018, 2022))
+    >>> indices = pd.DataFrame({"acoustic": [2.0, 5.9, 3.1, 7.7, 4.5]}, index=range(2018, 2023))
+    >>> predicted = bh.rct3(recruits, indices)["recruits"][2022]
     """
+    min_se = min_se if least_se is None else least_se
     known = recruits.dropna().sort_index()
     if len(known) < 3 or not (known > 0).all() or (indices < 0).any(axis=None):
         raise InputError("RCT3: give at least three positive recruitments, and no negative index.")
@@ -74,12 +103,12 @@ def rct3(
         both = ~np.isnan(past)
         predictions.append(calibrate(past[both], logs[both], weights[both], new))
     values, errors = np.moveaxis(np.array(predictions), 1, 0)
-    precision = np.where(np.isnan(values), 0, 1 / np.maximum(errors, least_se) ** 2)
+    precision = np.where(np.isnan(values), 0, 1 / np.maximum(errors, min_se) ** 2)
     values, count = np.nan_to_num(values), (precision > 0).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):  # a year class that nothing predicts
-        share = precision / precision.sum(axis=0)
-        centre = (share * values).sum(axis=0)
-        external = (share * (values - centre) ** 2).sum(axis=0) / np.maximum(count - 1, 1)
+        weight = precision / precision.sum(axis=0)
+        combined = (weight * values).sum(axis=0)
+        external = (weight * (values - combined) ** 2).sum(axis=0) / np.maximum(count - 1, 1)
         log_se = np.sqrt(np.maximum(1 / precision.sum(axis=0), external))
-    columns = {"recruits": np.exp(centre), "log_se": log_se, "weight_of_mean": share[0]}
+    columns = {"recruits": np.exp(combined), "log_se": log_se, "weight_of_mean": weight[0]}
     return pd.DataFrame(columns, wanted.index.rename("year_class"))

@@ -24,8 +24,25 @@ class Anova(NamedTuple):
 def shepherd_nicholson(source: Stock | str | Path, gear: str | None = None) -> Anova:
     """Fit the log of a gear's numbers at age by effects of age, year and year class.
 
-    `gear` is a fleet or a survey, by default the first with data at age. Each sum of squares is
-    what its term adds to those before it. Zeros and gaps are left out.
+    Each sum of squares is what its term adds to those before it. Zeros and gaps are left out.
+
+    Parameters
+    ----------
+    source : Stock, str or Path
+        A stock, a bundled example, or a data file or folder.
+    gear : str, optional
+        A fleet or a survey; by default the first with enough data at age.
+
+    Returns
+    -------
+    Anova
+        A named tuple of DataFrames: the analysis of variance as ``table``, and the log
+        ``residuals`` by year and age.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> table, residuals = bh.shepherd_nicholson("iceland")
     """
     stock = io.read(source)
     found = analyses(stock)

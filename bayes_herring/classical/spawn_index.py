@@ -23,11 +23,22 @@ _BED, _TRANSECT = ["year", "bed"], ["year", "bed", "transect"]
 
 
 def spawn_index(records: str | Path, *, adjust_widths: bool = True) -> pd.DataFrame:
-    """Return by year the tonnes of spawners that a folder of survey records implies.
+    """Calculate the spawn index from survey records, by the equations of Schweigert (2000).
 
-    The columns are `surface`, `understory` (vegetation and bottom), `macrocystis` and their sum,
-    `index`. A bed that divers surveyed is not counted from the surface too. With `adjust_widths`,
-    a surface bed has the divers' median width for its pool, section or region, if there is one.
+    A bed that divers surveyed is not counted from the surface too.
+
+    Parameters
+    ----------
+    records : str or Path
+        A folder with surface.csv, transects.csv and quadrats.csv, or some of them.
+    adjust_widths : bool, default True
+        Give a surface bed the divers' median width for its pool, section or region, if any.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By year, tonnes of spawners: ``surface``, ``understory`` (vegetation and bottom),
+        ``macrocystis``, and their sum, ``index``.
     """
     surface, transects, quadrats = read_spawn_records(Path(records))
     eggs = {}

@@ -33,6 +33,7 @@ class Xsa(Method, Tuning):
     reference_ages: AgeRange | None = None
 
     def run(self, stock: Stock, spec: Spec, seed: int) -> xr.DataTree:
+        """Return the method's estimates, laid out as any other fit's."""
         stock, notes = cohorts.complete_years(stock)
         catch, positive, zeros = cohorts.exact_catch(stock)
         mortality, true = stock.values("natural_mortality"), slice(cohorts.true_ages(stock))
@@ -46,20 +47,24 @@ class Xsa(Method, Tuning):
             *(stock.ages[true], catch[:, true], positive[:, true], mortality[:, true]),
             *(list(indices.values()), taper(stock.years, self.taper_years), self),
         )
-        numbers, left, settled = problem.solve()
+        numbers, survivors, converged = problem.solve()
         if self.rct3_years:
-            numbers, left = problem.backwards(self._with_rct3(stock, problem, numbers, left, notes))
-        fitted = _fitted(stock, problem, indices, numbers, left)
-        f = np.maximum(np.log(numbers / left) - problem.mortality, 0)
+            numbers, survivors = problem.backwards(
+                self._with_rct3(stock, problem, numbers, survivors, notes)
+            )
+        fitted = _fitted(stock, problem, indices, numbers, survivors)
+        f = np.maximum(np.log(numbers / survivors) - problem.mortality, 0)
         if stock.about.plus_group:
-            numbers, left, f = _with_plus_group(numbers, left, f, catch, mortality)
+            numbers, survivors, f = _with_plus_group(numbers, survivors, f, catch, mortality)
         else:
-            left[:, -1] = 0  # the oldest fish leave the stock
+            survivors[:, -1] = 0  # the oldest fish leave the stock
 
         reference = age_groups.reference_ages(stock, self.reference_ages)
-        problems = [] if settled else [f"XSA had not settled after {self.iterations} iterations"]
+        problems = (
+            [] if converged else [f"XSA had not converged after {self.iterations} iterations"]
+        )
         return results.point_estimates(
-            *(stock, spec, seed, _estimates(stock, spec, numbers, left, f, reference)),
+            *(stock, spec, seed, _estimates(stock, spec, numbers, survivors, f, reference)),
             diagnostics=results.diagnostics(_DESCRIPTION, problems),
             notes=[*notes, *zeros, age_groups.meaning_of_f(stock, reference)],
             fitted=fitted,
@@ -92,7 +97,7 @@ class Xsa(Method, Tuning):
         return indices
 
     def _with_rct3(
-        self, stock: Stock, problem: Cohorts, numbers: NDArray, left: NDArray, notes: list[str]
+        self, stock: Stock, problem: Cohorts, numbers: NDArray, survivors: NDArray, notes: list[str]
     ) -> NDArray:
         """Return the survivors, with the youngest year classes carried forward from RCT3."""
         count, born = self.rct3_years, stock.years - stock.ages[0]
@@ -107,7 +112,7 @@ class Xsa(Method, Tuning):
             series += [pd.Series(index[:, i], born - i) for i in range(count)]
         known = pd.Series(numbers[:-count, 0], born[:-count])
         predicted = rct3(known, pd.concat(series, axis=1).reindex(born))["recruits"]
-        left, replaced = left.copy(), []
+        survivors, replaced = survivors.copy(), []
         for age in reversed(range(count)):
             alive = predicted[born[-1 - age]]
             for i in range(age + 1):
@@ -115,13 +120,13 @@ class Xsa(Method, Tuning):
                 alive = alive * np.exp(-m) - catch * np.exp(-m / 2)
             year = stock.years[-1 - age]
             if alive > 0:
-                left[-1, age] = alive
+                survivors[-1, age] = alive
                 replaced.append(str(year))
             else:
                 notes.append(f"RCT3 gives {year} fewer recruits than were caught, so XSA's stand.")
         if replaced:
             notes.append(f"The recruitments of {', '.join(replaced)} are RCT3's.")
-        return left
+        return survivors
 
 
 def _in_numbers(stock: Stock, survey: str) -> NDArray:
@@ -134,29 +139,29 @@ def _in_numbers(stock: Stock, survey: str) -> NDArray:
 
 
 def _with_plus_group(
-    numbers: NDArray, left: NDArray, f: NDArray, catch: NDArray, mortality: NDArray
+    numbers: NDArray, survivors: NDArray, f: NDArray, catch: NDArray, mortality: NDArray
 ) -> tuple[NDArray, ...]:
-    """The plus group has the oldest true age's F, or the older ages' mean if that had no catch."""
+    """Add a plus group at the oldest true age's F, or with no catch the older ages' mean."""
     plus_f = np.where(catch[:, -2] > 0, f[:, -1], f[:, -4:-1].mean(axis=1))
     plus_left = cohorts.survivors_at(plus_f, catch[:, -1], mortality[:, -1])
     plus = cohorts.year_before(plus_left, catch[:, -1], mortality[:, -1])
-    pairs = (numbers, plus), (left, plus_left), (f, plus_f)
+    pairs = (numbers, plus), (survivors, plus_left), (f, plus_f)
     return tuple(np.column_stack(pair) for pair in pairs)
 
 
 def _fitted(
-    stock: Stock, problem: Cohorts, indices: dict[str, Index], numbers: NDArray, left: NDArray
+    stock: Stock, problem: Cohorts, indices: dict[str, Index], numbers: NDArray, survivors: NDArray
 ) -> dict[str, NDArray]:
     gears = [*stock.fleets, *stock.surveys]
     residuals = np.full((len(stock.years), len(gears), len(stock.ages)), np.nan)
     for survey, index in indices.items():
-        logs, se = problem.predict(index, numbers, left)
+        logs, se = problem.predict(index, numbers, survivors)
         residuals[:, gears.index(survey), : len(problem.ages)] = (logs - np.log(numbers)) / se
     return {"index_at_age_residual": residuals}
 
 
 def _estimates(
-    stock: Stock, spec: Spec, numbers: NDArray, left: NDArray, f: NDArray, reference: NDArray
+    stock: Stock, spec: Spec, numbers: NDArray, survivors: NDArray, f: NDArray, reference: NDArray
 ) -> xr.Dataset:
     """Return what a model of continuous fishing reports, under the same names."""
     weight, maturity, mortality = map(stock.values, ("weight", "maturity", "natural_mortality"))
@@ -182,7 +187,7 @@ def _estimates(
             "maturity": maturity,
         },
         "age": {
-            "survivors": equations.age_one_year(left[-1], np.zeros(())),
+            "survivors": equations.age_one_year(survivors[-1], np.zeros(())),
             "forecast_weight": spec.growth.next_year(weight),
             "reference_mortality": mortality.mean(axis=0),
             "reference_fecundity": (weight * maturity).mean(axis=0),

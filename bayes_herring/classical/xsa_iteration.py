@@ -1,11 +1,11 @@
 """The iteration of Extended Survivors Analysis. Arrays are by year and true age, in millions."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import AliasChoices, Field, PositiveFloat, PositiveInt, model_validator
 
 from bayes_herring.classical.rct3 import calibrate, mean_and_sd
 from bayes_herring.model.core.component import Settings
@@ -22,7 +22,7 @@ class Tuning(Settings):
     `shrink_to_mean` the last survivors are drawn toward their past mean. Ages above `plateau`
     have its q. With `shrink_to_f`, the last year's F is drawn toward the mean of `shrink_years`
     before it, and the oldest age's toward that of `shrink_ages` below it, as if by an index with
-    the standard error `shrink_se`. No index has a standard error under `least_se`.
+    the standard error `shrink_se`. No index has a standard error under `min_se`.
     """
 
     power_below: int | None = None
@@ -32,9 +32,23 @@ class Tuning(Settings):
     shrink_se: PositiveFloat = 0.5
     shrink_years: PositiveInt = 5
     shrink_ages: PositiveInt = 5
-    least_se: PositiveFloat = 0.3
+    min_se: PositiveFloat = Field(0.3, validation_alias=AliasChoices("min_se", "least_se"))
     taper_years: int | None = Field(None, ge=5)
     iterations: PositiveInt = 2000
+
+    @model_validator(mode="before")
+    @classmethod
+    def _older_key(cls, table: Any) -> Any:
+        """Let a file's `least_se` override the `min_se` of the model that it extends."""
+        if isinstance(table, dict) and "least_se" in table:
+            table = dict(table)
+            table["min_se"] = table.pop("least_se")
+        return table
+
+    @property
+    def least_se(self) -> float:
+        """Another name for `min_se`."""
+        return self.min_se
 
 
 class Index(NamedTuple):
@@ -64,28 +78,30 @@ class Cohorts:
     tuning: Tuning
 
     def solve(self) -> tuple[NDArray, NDArray, bool]:
-        """Return the numbers at the start and end of each year, and whether they settled."""
+        """Return the numbers at the start and end of each year, and whether they converged."""
         ends = cohorts.survivors_at(0.3, self.positive, self.mortality)
         for _ in range(self.tuning.iterations):
-            numbers, left = self.backwards(ends)
-            ends = self._survivors(numbers, left)
-            change = np.log(ends / left)
+            numbers, survivors = self.backwards(ends)
+            ends = self._survivors(numbers, survivors)
+            change = np.log(ends / survivors)
             if max(np.abs(change[-1]).max(), np.abs(change[:, -1]).max()) < _TOLERANCE:
-                return numbers, left, True
-        return numbers, left, False
+                return numbers, survivors, True
+        return numbers, survivors, False
 
     def backwards(self, ends: NDArray) -> tuple[NDArray, NDArray]:
         """Return numbers and survivors from the last row and column of `ends`."""
-        numbers, left = np.empty(ends.shape), ends.copy()
+        numbers, survivors = np.empty(ends.shape), ends.copy()
         for year in reversed(range(len(ends))):
-            numbers[year] = cohorts.year_before(left[year], self.catch[year], self.mortality[year])
+            numbers[year] = cohorts.year_before(
+                survivors[year], self.catch[year], self.mortality[year]
+            )
             if year:
-                left[year - 1, :-1] = numbers[year, 1:]
-        return numbers, left
+                survivors[year - 1, :-1] = numbers[year, 1:]
+        return numbers, survivors
 
-    def predict(self, index: Index, numbers: NDArray, left: NDArray) -> Prediction:
+    def predict(self, index: Index, numbers: NDArray, survivors: NDArray) -> Prediction:
         """Calibrate a survey against the present numbers, age by age."""
-        at_start = index.logs + index.timing[:, None] * np.log(numbers / left)
+        at_start = index.logs + index.timing[:, None] * np.log(numbers / survivors)
         logs, se = np.full(numbers.shape, np.nan), np.full(numbers.shape, np.inf)
         plateau = self.ages[-2] if self.tuning.plateau is None else self.tuning.plateau
         shared = None
@@ -101,11 +117,11 @@ class Cohorts:
                 shared = weights @ (y - x) / count  # minus ln q
             variance = weights @ (y - x - shared) ** 2 / (count - 1)
             logs[years, i], se[years, i] = x + shared, np.sqrt(variance * (1 + 1 / count))
-        return Prediction(logs, np.maximum(se, self.tuning.least_se))
+        return Prediction(logs, np.maximum(se, self.tuning.min_se))
 
-    def _survivors(self, numbers: NDArray, left: NDArray) -> NDArray:
+    def _survivors(self, numbers: NDArray, survivors: NDArray) -> NDArray:
         """Return in every cell the weighted mean of its year class's estimates of survivors."""
-        tuning, total = self.tuning, np.log(numbers / left)
+        tuning, total = self.tuning, np.log(numbers / survivors)
         f = np.maximum(total - self.mortality, 0)
         year, age = np.indices(f.shape)
         cohort = year - age + f.shape[1] - 1
@@ -120,7 +136,7 @@ class Cohorts:
         # Fishing after an index was taken magnifies its error in the survivors.
         to_come, fishing_to_come = _along_cohorts(total), _along_cohorts(f)
         for index in self.indices:
-            logs, se = self.predict(index, numbers, left)
+            logs, se = self.predict(index, numbers, survivors)
             add(logs - to_come, self.weights[:, None] * np.exp(-fishing_to_come) / se**2)
 
         if tuning.shrink_to_mean:
@@ -130,12 +146,12 @@ class Cohorts:
                 weight[-1, i] = 1 / max(sd, 1e-6) ** 2
             add(logs, weight)
 
-        usual = np.ones(f.shape)
-        usual[-1] = f[-1 - tuning.shrink_years : -1].mean(axis=0)
-        usual[:, -1] = f[:, -1 - tuning.shrink_ages : -1].mean(axis=1)
-        # An age that was never caught has no usual F. The stand-in catch over its numbers serves.
-        usual = np.where(usual > 1e-12, usual, (self.positive / numbers)[:-1].mean(axis=0))
-        logs = np.log(cohorts.survivors_at(usual, self.positive, self.mortality))
+        mean_f = np.ones(f.shape)
+        mean_f[-1] = f[-1 - tuning.shrink_years : -1].mean(axis=0)
+        mean_f[:, -1] = f[:, -1 - tuning.shrink_ages : -1].mean(axis=1)
+        # An age that was never caught has no mean F. Use the nominal catch over its numbers.
+        mean_f = np.where(mean_f > 1e-12, mean_f, (self.positive / numbers)[:-1].mean(axis=0))
+        logs = np.log(cohorts.survivors_at(mean_f, self.positive, self.mortality))
         # A catch of 0 says nothing of a year class's size, unless nothing else does.
         shrunk = (tuning.shrink_to_f & (self.catch > 0)) | (sums[0, cohort] == 0)
         add(logs, (ends & shrunk) / tuning.shrink_se**2)

@@ -1,1 +1,1 @@
-"""Residuals and predictive checks."""
+"""Residuals, predictive checks, cross-validation and prior sensitivity, from a fit's draws."""

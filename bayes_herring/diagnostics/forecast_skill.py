@@ -2,13 +2,12 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import logsumexp
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.diagnostics.rebuilt import RebuiltModel, flat_draws
+from bayes_herring.diagnostics.rebuilt import RebuiltModel
 from bayes_herring.model import Spec
-from bayes_herring.results import summarise
+from bayes_herring.results import Samples, summarise
 from bayes_herring.stock import Stock
 from bayes_herring.stock.tables import INDEX_TABLES, SAMPLE_TABLES
 
@@ -29,7 +28,7 @@ def can_be_forecast(stock: Stock) -> bool:
 
 
 def forecast_indices(
-    stock: Stock, spec: Spec, posterior: xr.DataTree | xr.DataArray, rng: np.random.Generator
+    stock: Stock, spec: Spec, samples: Samples, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Return the last year's index values, as forecast by the draws of a fit to `withheld(stock)`.
 
@@ -48,18 +47,18 @@ def forecast_indices(
     if not tables:
         return pd.DataFrame()
 
-    kept = flat_draws(posterior, _MAX_DRAWS)
+    kept = samples.thinned(_MAX_DRAWS)
     draws = rebuilt.carry_over(kept, rng)
     outputs = {name: rebuilt.evaluator.log_density(name)[-1].sum() for name in tables}
     values = rebuilt.evaluator.evaluate(outputs | {"": rebuilt.model["spawning_biomass"]}, draws)
-    if not np.allclose(values[""], kept["spawning_biomass"].values, equal_nan=True):
+    if not np.allclose(values[""], kept.spawning_biomass, equal_nan=True):
         # In a cohort analysis, a year class's first index gives it a parameter of its own.
         youngest = pd.concat(tables.values())["age"].min()
         if np.isnan(youngest):
             raise InputError(f"the population of '{spec.name}' changes with the data to forecast")
         others = (stock.data["year"] < year) | (stock.data["age"] > youngest)
         fewer = stock.data.assign(index_at_age=stock.data["index_at_age"].where(others))
-        return forecast_indices(Stock(stock.about, fewer), spec, posterior, rng)
+        return forecast_indices(Stock(stock.about, fewer), spec, samples, rng)
     forecasts = []
     for name, rows in rebuilt.evaluator.simulate(tables, draws, rng).items():
         table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]

@@ -10,10 +10,10 @@ MAX_PARETO_K = 0.7
 MIN_DRAWS = 100
 
 
-class Weights(NamedTuple):
-    """Weights that sum to 1, their tail's Pareto k, and the number of draws that they are worth."""
+class ImportanceWeights(NamedTuple):
+    """Weights that sum to 1, their tail's Pareto k, and their effective sample size."""
 
-    shares: NDArray
+    weights: NDArray
     pareto_k: float
     effective_draws: float
 
@@ -23,8 +23,8 @@ class Weights(NamedTuple):
         return bool(self.pareto_k <= MAX_PARETO_K and self.effective_draws >= MIN_DRAWS)
 
 
-def smoothed(log_ratios: NDArray) -> Weights:
-    """Return the weights of draws, from the log of the wanted density over the sampled one."""
+def smoothed(log_ratios: NDArray) -> ImportanceWeights:
+    """Return the weights of draws, from the log of the target density over the sampled one."""
     from arviz_stats.base import array_stats
 
     ratios = np.maximum(log_ratios, log_ratios.max() - 700)
@@ -32,12 +32,12 @@ def smoothed(log_ratios: NDArray) -> Weights:
         # ArviZ's function is for leaving data out, and so changes the sign.
         with np.errstate(all="ignore"):
             logs, k = array_stats.psislw(-ratios)
-    except ValueError:  # no tail to fit: a flat top, or too few draws
+    except ValueError:  # no tail to fit: constant ratios, or too few draws
         logs, k = ratios, 0.0
-    shares = softmax(logs)
-    return Weights(shares, float(k), float(1 / (shares**2).sum()))
+    weights = softmax(logs)
+    return ImportanceWeights(weights, float(k), float(1 / (weights**2).sum()))
 
 
-def weighted_quantiles(values: NDArray, shares: NDArray, levels: tuple[float, ...]) -> NDArray:
+def weighted_quantiles(values: NDArray, weights: NDArray, levels: tuple[float, ...]) -> NDArray:
     """Return quantiles of values that have these weights."""
-    return np.quantile(values, levels, weights=shares, method="inverted_cdf")
+    return np.quantile(values, levels, weights=weights, method="inverted_cdf")

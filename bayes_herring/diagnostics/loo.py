@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
-from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import logsumexp
 
 from bayes_herring.diagnostics.importance import smoothed
-from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH, flat_draws
+from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH
 from bayes_herring.model import Spec
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.results import Results
+from bayes_herring.results.fit_results import join_chains
 
 _COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes
 
@@ -25,7 +26,7 @@ def leave_one_out(results: Results) -> pd.DataFrame:
     """
     if "log_likelihood" not in results.idata:
         return pd.DataFrame()
-    terms, tables = flat_draws(results.idata["log_likelihood"]), []
+    terms, tables = join_chains(results.idata["log_likelihood"].to_dataset()), []
     penalties: Any = results.idata.children.get("log_data_penalty", {})
     weights = results.model.data_weights
     for name, (kind, _) in results.data_sets.items():
@@ -36,7 +37,7 @@ def leave_one_out(results: Results) -> pd.DataFrame:
         logs = terms[name].values
         for column in logs.reshape(*logs.shape[:2], -1).sum(axis=-1).T:
             found = smoothed(-power * column)
-            elpd = logsumexp(column, b=found.shares)
+            elpd = logsumexp(column, b=found.weights)
             rows.append((elpd, logsumexp(column, b=1 / len(column)) - elpd, found.pareto_k))
         table = pd.DataFrame(rows, columns=["elpd", "p_loo", "pareto_k"])
         years = terms[terms[name].dims[1]].values
@@ -46,44 +47,39 @@ def leave_one_out(results: Results) -> pd.DataFrame:
 
 def stacking_weights(elpd: NDArray) -> NDArray:
     """Return the mixture of models (columns) that best predicts the left-out points (rows)."""
-    density, count = softmax(elpd, axis=1), elpd.shape[1]
+    from arviz_stats import compare
+    from arviz_stats.utils import ELPDData
 
-    def loss(weights: NDArray) -> tuple[float, NDArray]:
-        mixed = density @ weights + 1e-300
-        return -np.log(mixed).mean(), -(density / mixed[:, None]).mean(axis=0)
-
-    found = minimize(
-        loss,
-        np.full(count, 1 / count),
-        jac=True,
-        method="SLSQP",
-        bounds=[(1e-12, 1)] * count,
-        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
-        options={"ftol": 1e-12, "maxiter": 1000},
-    ).x.round(6)
-    return found / found.sum()
+    # ArviZ takes exponentials, and an age sample's log density can be low enough to underflow.
+    relative = elpd - elpd.max(axis=1, keepdims=True)
+    unused: Any = {"se": 0, "p": 0, "n_samples": 0, "scale": "log", "warning": False, "good_k": 0}
+    models = {
+        str(i): ELPDData(elpd=e.sum(), elpd_i=xr.DataArray(e), n_data_points=len(e), **unused)
+        for i, e in enumerate(relative.T)
+    }
+    weights = compare(models, round_to="none")["weight"][list(models)].to_numpy().round(6) + 0.0
+    return weights / weights.sum()
 
 
-def information(results: Results) -> dict[str, float]:
+def aicc(results: Results) -> dict[str, float]:
     """Return the data's log likelihood at the mode, the counts, and AICc; nothing with no mode."""
     checks, tree = results.diagnostics, results.idata
     if not checks.get("mode_found") or "data_sets" not in tree.attrs:
         return {}
     mode, count = tree["mode"].dataset, 0
     for name, (kind, gear) in results.data_sets.items():
-        if (residuals := "age_residual" if kind == "ages" else f"{kind}_residual") in tree[
-            "fitted"
-        ]:
+        residuals = "age_residual" if kind == "ages" else f"{kind}_residual"
+        if residuals in tree["fitted"]:
             count += int(tree["fitted"][residuals].sel(statistic="median", gear=gear).count())
         elif name in tree["observed_data"]:
             count += int(np.count_nonzero(tree["observed_data"][name]))
     total = sum(float(mode[name]) for name in mode if str(name).startswith("log_likelihood_"))
     size = checks["parameters"]
-    aicc = 2 * size * count / (count - size - 1) - 2 * total if count > size + 1 else np.nan
-    return {"log_likelihood": total, "parameters": size, "observations": count, "aicc": aicc}
+    value = 2 * size * count / (count - size - 1) - 2 * total if count > size + 1 else np.nan
+    return {"log_likelihood": total, "parameters": size, "observations": count, "aicc": value}
 
 
-def scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]:
+def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]:
     """Return for each data set all that must agree for two fits' likelihoods to be compared."""
     builder, found = Builder(results.stock, spec), {}
     observed = results.idata["observed_data"]

@@ -50,14 +50,14 @@ def power_scaling(advice: Advice) -> pd.DataFrame:
                 row["change_se"] = np.log(2) * float(array_stats.mcse(terms))
             row["median"] = np.median(values)
             for power, weights in far.items():
-                [row[f"median_at_{power}"]] = weighted_quantiles(values, weights.shares, (0.5,))
+                [row[f"median_at_{power}"]] = weighted_quantiles(values, weights.weights, (0.5,))
             row["pareto_k"] = max(weights.pareto_k for weights in far.values())
             rows.append(row | {"reliable": all(weights.reliable for weights in far.values())})
     return pd.DataFrame(rows)
 
 
 def conflicts(results: Results) -> pd.DataFrame:
-    """Return, for each parameter, whether its prior and the data pull apart.
+    """Return, for each parameter, whether its prior conflicts with the data.
 
     `surprise` is how far the data's value lies from the prior's, in s.d. of their difference.
     """
@@ -98,7 +98,7 @@ def _sensitivity(values: NDArray, logs: NDArray) -> float:
 
 
 def _components(results: Results) -> Iterator[tuple[str, str, NDArray]]:
-    """Yield the kind, name and log density by chain and draw of all that is not flat.
+    """Yield the kind, name and log density by chain and draw of each term that varies.
 
     A `process` is the density of annual deviations, which are not counted among all priors.
     """

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH, Draws, RebuiltModel, flat_draws
+from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH, Draws, RebuiltModel
 from bayes_herring.model import Spec
 from bayes_herring.results import Results, summarise
 from bayes_herring.stock import Stock
@@ -36,10 +36,9 @@ def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Chec
         RebuiltModel(results.stock, spec),
         np.random.default_rng(results.seed),
     )
-    kept = flat_draws(results.idata["posterior"], replicates)
-    # With few draws, each serves several times.
-    kept = kept.isel(draw=np.arange(replicates) % kept.sizes["draw"])
-    draws = {each.name: kept[each.name].values for each in rebuilt.model.free_RVs}
+    kept = results.draws.thinned(replicates)
+    rows = np.arange(replicates) % kept.count  # with few draws, each serves several times
+    draws = {each.name: kept[each.name][rows] for each in rebuilt.model.free_RVs}
     data_sets = rebuilt.builder.data_sets.items()
     names = [name for name, (kind, _) in data_sets if kind not in TOTAL_CATCH]
     return _check(rebuilt, names, draws, rng)
@@ -102,7 +101,7 @@ def _check(
 
 
 def _summarise(cells: pd.DataFrame, scores: NDArray) -> dict[str, object]:
-    """Each p is the share of replicates in which a statistic is at least as high as in the data."""
+    """Each p is the proportion of replicates whose statistic is at least that of the data."""
     place = {
         cell: i for i, cell in enumerate(zip(cells["year"], cells["age"].fillna(-1), strict=True))
     }

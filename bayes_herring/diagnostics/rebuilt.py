@@ -4,30 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_herring import autodiff
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.tensors import pytensor
+from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 
 Draws = dict[str, NDArray]  # by variable, with a row for each draw
 # Each year's F follows its total catch, which leaves nothing to check or to predict.
 TOTAL_CATCH = ("catch", "catch_numbers")
-
-
-def flat_draws(group: Any, most: int | None = None) -> xr.Dataset:
-    """Return a fit's group with one axis `draw` for all chains, evenly thinned to `most`."""
-    data = group.to_dataset()
-    count = data.sizes["chain"] * data.sizes["draw"]
-    rows = np.arange(count) if most is None or most >= count else np.arange(most) * count // most
-    variables = {
-        name: (each.dims[1:], each.values.reshape(count, *each.shape[2:])[rows])
-        for name, each in data.items()
-    }
-    return xr.Dataset(variables, data.drop_vars(["chain", "draw"]).coords)
 
 
 class RebuiltModel:
@@ -55,27 +43,27 @@ class RebuiltModel:
             }
         )
 
-    def carry_over(self, posterior: xr.Dataset, rng: np.random.Generator) -> Draws:
-        """Return this model's parameters from the `flat_draws` of a fit with fewer data.
+    def carry_over(self, samples: Samples, rng: np.random.Generator) -> Draws:
+        """Return this model's parameters from the samples of a fit with fewer data.
 
-        What that fit lacks, such as one more step of a walk in q, is drawn from its prior.
+        What that fit lacks, such as one more step of a random walk in q, is drawn from its prior.
         """
         free = [each.name for each in self.model.free_RVs]
         # Named parameters go over as they are: the data may set the scale of their priors.
         draws = {
-            name: posterior[name].values
+            name: samples[name]
             for name in self.builder.uses
-            if name in posterior and posterior[name].shape[1:] == self.model[name].type.shape
+            if samples.is_estimated(name) and samples[name].shape[1:] == self.model[name].type.shape
         }
         for name in free:
             dims = self.model.named_vars_to_dims.get(name) or ()
             labels = {dim: list(self.model.coords[dim]) for dim in dims}
             known: Any = np.nan
-            if name in posterior:
-                own = dict(zip(posterior[name].dims[1:], dims, strict=False))
-                known = posterior[name].rename(own).reindex(labels).values
+            if samples.is_estimated(name):
+                own = dict(zip(samples.data[name].dims[1:], dims, strict=False))
+                known = samples.data[name].rename(own).reindex(labels).values
             if np.isnan(known).any():
-                new = self.evaluator.draw([name], draws, posterior.sizes["draw"], rng)[name]
+                new = self.evaluator.draw([name], draws, samples.count, rng)[name]
                 known = np.where(np.isnan(known), new, known)
             draws[name] = known
         return draws

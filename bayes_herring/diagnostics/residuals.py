@@ -1,4 +1,4 @@
-"""How far each data set lies from a fit, whatever weight the fit gave it."""
+"""Each data set's residual sum of squares, whatever weight the fit gave it."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ _KINDS = ("index", "index_at_age", "prerecruit_index", "catch_at_age", "ages")
 
 
 def misfit(results: Results) -> pd.DataFrame:
-    """Return each data set's sum of squared log residuals; for ages, of differences in shares."""
+    """Return each data set's sum of squared residuals: of logs, or for ages of proportions."""
     stock, fitted, rows = results.stock, results.idata["fitted"], []
     for kind in (each for each in _KINDS if each in fitted and each in stock.data):
         for gear in stock.data[kind][stock.data[kind].dims[1]].values:

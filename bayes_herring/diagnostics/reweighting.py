@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.diagnostics.importance import Weights, smoothed
+from bayes_herring.diagnostics.importance import ImportanceWeights, smoothed
 from bayes_herring.diagnostics.rebuilt import Draws, RebuiltModel
 from bayes_herring.model import Prior, Spec
 from bayes_herring.results import Results
@@ -21,17 +21,19 @@ class Reweighter:
         self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
         self.log_density = _log_density(self.base, self.draws)
 
-    def __call__(self, spec: Spec) -> tuple[xr.DataTree, Weights, list[str]]:
+    def __call__(self, spec: Spec) -> tuple[xr.DataTree, ImportanceWeights, list[str]]:
         """Return the fit with its draws resampled to `spec`, the weights, and the model's notes."""
         other = RebuiltModel(self.results.stock, spec)
         if reason := self._obstacle(other):
             raise InputError(f"reweighting cannot reach it, as {reason}. Refit it instead")
         ratios = _log_density(other, self.draws) - self.log_density
         if np.isnan(ratios).any() or not np.isfinite(ratios.max()):
-            raise InputError("it gives the draws no probability. Refit it instead")
+            raise InputError(
+                "its log density is not finite at the base fit's draws. Refit it instead"
+            )
         weights, count = smoothed(ratios), len(ratios)
-        # Evenly spaced picks add next to no noise, and need no seed.
-        rows = np.searchsorted(np.cumsum(weights.shares), (np.arange(count) + 0.5) / count)
+        # Systematic resampling adds almost no noise, and needs no seed.
+        rows = np.searchsorted(np.cumsum(weights.weights), (np.arange(count) + 0.5) / count)
         idata = self.results.idata.copy()
         idata["posterior"] = self.kept.isel(draw=rows).expand_dims("chain")
         return idata, weights, other.builder.notes
@@ -46,7 +48,7 @@ class Reweighter:
                 (lower, upper), (least, most) = use.prior.support(), old.support()
                 if lower < least or upper > most:
                     return f"its prior allows values of {name} that were never sampled"
-        # The same draws must stand for the same stock. An s.d. may differ: it is only a weight.
+        # A draw must give the same population in both models. A s.d. only weights the draws.
         few = {name: each[:5] for name, each in self.draws.items()}
         fit = self.results.draws.select(*(v.name for v in other.model.deterministics))
         named = [other.model[name] for name in fit if "_sd" not in name]

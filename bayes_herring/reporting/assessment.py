@@ -87,7 +87,7 @@ def _advice(advice: Advice) -> list[Block]:
     ]
     if not zones.empty:
         chances = ", ".join(f"{zone} {text.percent(p)}" for zone, p in zones.itertuples(False))
-        shares = zip(stock.fleets, stock.allocation(), strict=True)
+        allocation = zip(stock.fleets, stock.allocation(), strict=True)
         settings = advice.settings
         weights, mortality = (
             "-".join(map(str, years or stock.years[[0, -1]]))
@@ -95,8 +95,8 @@ def _advice(advice: Advice) -> list[Block]:
         )
         assumptions = (
             f"Probability of each zone: {chances}. MSY is for the mean weights of {weights} and "
-            f"the mean M of {mortality}, with {settings.allocation} shared as "
-            f"{', '.join(f'{fleet} {share:.0%}' for fleet, share in shares)}."
+            f"the mean M of {mortality}, with {settings.allocation} allocated as "
+            f"{', '.join(f'{fleet} {part:.0%}' for fleet, part in allocation)}."
         )
         blocks.append(("small", assumptions))
     return blocks

@@ -14,7 +14,7 @@ HEADINGS = {
     "catch": "Catch (t)",
     "catch_lower": "5%",
     "catch_upper": "95%",
-    "share_of_forecast": "Share of forecast",
+    "share_of_forecast": "Proportion of forecast",
     "spawning_biomass": "SB (t)",
     "ratio_to_limit": "SB / limit",
     "probability_below_limit": "P(SB < limit)",
@@ -54,7 +54,7 @@ def parameter_table(results: Results) -> pd.DataFrame:
 
 
 def readable_risk(table: pd.DataFrame, analysis: RiskAnalysis, *only: str) -> pd.DataFrame:
-    """Return the columns that a manager reads, or `only` some, without those that say nothing."""
+    """Return the columns that a manager reads, or `only` some, without the empty ones."""
     table = table[[name for name in only or HEADINGS if name in table]].dropna(axis=1, how="all")
     idle = [] if analysis.cutoff.any() else ["probability_below_cutoff"]
     if "mean_shortfall" in table and not table["mean_shortfall"].any():
@@ -76,7 +76,10 @@ def readable_status(table: pd.DataFrame, analysis: RiskAnalysis) -> pd.DataFrame
     rows = []
     for row in table.dropna(subset=["median", "probability"], how="all").itertuples():
         if analysis.cutoff.any() or not row.quantity.endswith("cutoff"):
-            name = names.get(row.quantity, row.quantity.replace("_", " ").capitalize())
+            name = names.get(
+                row.quantity,
+                row.quantity.replace("share_", "proportion_").replace("_", " ").capitalize(),
+            )
             value = rounded(row.median) if np.isnan(row.probability) else percent(row.probability)
             rows.append((name, "" if pd.isna(row.year) else row.year, value, row.lower, row.upper))
     result = pd.DataFrame(rows, columns=["Quantity", "Year", "Value", "5%", "95%"])

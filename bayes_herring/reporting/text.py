@@ -1,4 +1,4 @@
-"""Results in sentences and rounded tables, the same in the terminal and in the report."""
+"""Results as sentences and rounded tables, the same in the terminal and in the report."""
 
 import math
 from collections.abc import Iterable
@@ -41,11 +41,11 @@ def rounded(value: Any, digits: int = 3) -> str:
     return f"{round(value, places):,.{max(places, 0)}f}"
 
 
-def percent(share: float) -> str:
+def percent(probability: float) -> str:
     """Return a probability in whole percent, never claiming certainty."""
-    if math.isnan(share):
-        return rounded(share)
-    return "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+    if math.isnan(probability):
+        return rounded(probability)
+    return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
 
 
 def warning(advice: Advice) -> str | None:
@@ -66,7 +66,7 @@ def labelled(table: pd.DataFrame, sources: Iterable[Advice]) -> pd.DataFrame:
 
 
 def method(advice: Advice) -> str:
-    """Return how the numbers were had."""
+    """Return how the estimates were made."""
     results = advice.results
     checks, sizes = results.diagnostics, results.idata["posterior"].sizes
     if not results.is_sampled:

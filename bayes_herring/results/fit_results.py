@@ -35,7 +35,7 @@ class Results(PointAndDraws[Samples]):
         self.model = ModelRecord(self.record("spec"))
         self.stock = _stock(idata["stock"].to_dataset(), self.record("about"))
         context = idata["constant_data"].to_dataset(), self.stock, self.model
-        draws, point = Samples(_joined_chains(idata["posterior"].to_dataset()), *context), None
+        draws, point = Samples(join_chains(idata["posterior"].to_dataset()), *context), None
         if not self.is_sampled:
             point = Samples(idata["mode"].to_dataset().expand_dims("draw").copy(), *context)
         super().__init__(point, draws)
@@ -81,11 +81,11 @@ def _stock(data: xr.Dataset, metadata: dict[str, Any]) -> Stock:
     )
 
 
-def _joined_chains(posterior: xr.Dataset) -> xr.Dataset:
-    """Return the draws of all chains along one dimension, without copying them."""
-    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+def join_chains(group: xr.Dataset) -> xr.Dataset:
+    """Return a group's draws of all chains along one dimension, without copying them."""
+    count = group.sizes["chain"] * group.sizes["draw"]
     variables = {
         name: (each.dims[1:], each.values.reshape(count, *each.shape[2:]))
-        for name, each in posterior.items()
+        for name, each in group.items()
     }
-    return xr.Dataset(variables, posterior.drop_vars(["chain", "draw"], errors="ignore").coords)
+    return xr.Dataset(variables, group.drop_vars(["chain", "draw"], errors="ignore").coords)

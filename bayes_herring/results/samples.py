@@ -122,6 +122,13 @@ class Samples:
         """Return whether the fit has a variable that depends on its parameters."""
         return name in self.data.data_vars
 
+    def thinned(self, count: int) -> "Samples":
+        """Return at most `count` of the draws, evenly spaced."""
+        if count >= self.count:
+            return self
+        data = self.data.isel(draw=np.arange(count) * self.count // count)
+        return Samples(data, self.constants, self.stock, self.model)
+
     def labels(self, name: str) -> NDArray:
         """Return the labels of a variable's first axis after the draws, such as its years."""
         array = (self.data if self.is_estimated(name) else self.constants)[name]

@@ -46,7 +46,9 @@ class PointAndDraws[T]:
 
     Examples
     --------
-    >>> fit.results.summarise(lambda samples: samples.spawning_biomass[:, -1])  # doctest: +SKIP
+    >>> pair = PointAndDraws(np.array([3.0]), np.array([1.0, 2.0, 6.0]))
+    >>> pair.central(np.square), pair.probability(lambda x: x > 0)
+    (9.0, 1.0)
     """
 
     def __init__(self, point: T | None, draws: T) -> None:

@@ -49,14 +49,58 @@ def advise(
     weight_years: Years | None = None,
     seed: int = 0,
 ) -> Study:
-    """Return a fit's status, risk by catch, harvest and projection, with no refitting.
+    """Give a fit's status, the risk of each catch, and a projection, with no refitting.
 
-    `catches` are in tonnes, or a .pfc file. `rule` is a name, a TOML file, a table laid out like
-    one, a function of (forecast, B0) in tonnes, or a list of those; the first is projected for
-    `years`. `limit` and `upper` are like '0.3 B0', '0.8 BMSY', '0.75 mean 1975-1985' or '9000 t'.
-    `allocation` has each fleet's share. `recruitment` is 'curve', 'resample', 'geometric_mean' or
-    millions; `mortality` is 'recent', 'long_term', 'reverting', 'random_walk' or
-    'density_dependent'; `weights` is 'recent' or 'long_term'. Windows are first and last years.
+    Parameters
+    ----------
+    run : Fit, str or Path
+        A fit, its NetCDF file, or the folder that `assess` wrote.
+    out : str or Path, optional
+        A folder for the tables, figures and report.
+    catches : iterable of float, str or Path, optional
+        Next year's catch options in tonnes, or an iSCAM .pfc file that lists them. By default
+        they run from nothing to about a third of the forecast.
+    rule : str, Path, mapping, callable or list, optional
+        A harvest rule's name, a TOML file, a mapping like one, a function of the forecast and B0
+        that returns a catch (all in tonnes), or several. The first is projected. By default it is
+        the fit's own.
+    applied_to : {"draws", "medians"}, default "draws"
+        Whether the projected rule is applied to each draw, or once to the median forecast.
+    limit, upper : str, default "0.3 B0" and "0.6 B0"
+        The limit and upper reference points for spawning biomass, written like "0.3 B0",
+        "0.8 BMSY", "0.75 mean 1975-1985" or "9000 t".
+    years : int, default 10
+        The length of the projection.
+    allocation : mapping of str to float, optional
+        Each fleet's proportion of the catch; by default the stock's own.
+    recruitment : {"curve", "resample", "geometric_mean"} or float, optional
+        Future recruits: around the stock-recruit curve, resampled from the past, the past's
+        geometric mean, or a number in millions. By default the curve if any, or else resampled.
+    recruitment_years : tuple of int, optional
+        The first and last year that are resampled or averaged; by default all.
+    mortality : {"recent", "long_term", "reverting", "random_walk", "density_dependent"}, optional
+        Future M: a recent mean, the reference points' mean, an AR(1) process around that, a
+        random walk, or a function of biomass. By default recent, or density-dependent if fitted so.
+    mortality_years : tuple of int, optional
+        The first and last year of that recent mean; by default the last five.
+    weights : {"recent", "long_term"}, default "recent"
+        Future weights at age: a recent mean, or that of the reference points.
+    weight_years : tuple of int, optional
+        The first and last year of that recent mean.
+    seed : int, default 0
+        The same seed gives the same numbers.
+
+    Returns
+    -------
+    Study
+        Its tables are ``status``, ``risk``, ``harvest`` and ``summary``; with dynamics,
+        ``projection`` and ``projection_risk``; and under a rule in terms of F, ``f_multiples``.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", mode=True)
+    >>> risk = bh.advise(fit, catches=[0, 1000, 2000], years=3)["risk"]
     """
     parse(_Options, {"years": years, "applied_to": applied_to, "seed": seed}, "The options")
     fit = run if isinstance(run, Fit) else load(run)

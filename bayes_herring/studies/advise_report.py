@@ -1,4 +1,4 @@
-"""The words and figures of `advise`."""
+"""The text and figures of `advise`."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.tables import readable_risk, readable_status
 from bayes_herring.studies.study import Chart
 
-_WAYS = {
+_APPLIED_TO = {
     "draws": "to each draw, as if the stock were known exactly",
     "medians": "to the median forecast",
 }
@@ -93,8 +93,8 @@ def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[s
         notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
     if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
         notes.append(
-            f"From {text.rounded(short.min())} t up, some draws cannot yield every fleet's share "
-            "of the catch. Their risks are for what could be taken."
+            f"From {text.rounded(short.min())} t up, some draws cannot yield every fleet's "
+            "allocation. Their risks are for what could be taken."
         )
     return [*notes, *(note for note in notes_on(advice) if not note.startswith(NO_B0))]
 
@@ -156,7 +156,7 @@ def details(
         table = tables["projection_risk"].join(medians, on="year").drop(columns="applied_to")
         note = (
             f"The catch of {analysis.first_year} is the advised one. After that the rule is "
-            f"applied {_WAYS[applied_to]}. To try a rule against assessment error, use `mse`."
+            f"applied {_APPLIED_TO[applied_to]}. To try a rule against assessment error, use `mse`."
         )
         blocks += [
             ("heading", "Projection"),

@@ -25,7 +25,7 @@ from bayes_herring.studies.study import Chart, Study, study_folder
 
 _AT_THE_MODE = Sampling(mode=True, draws=10)  # the Laplace draws go unused
 _SERIES = ("spawning_biomass", "recruitment", "natural_mortality")
-_MAX_FISH = 1e6  # for a sample that the model fits exactly
+_MAX_SAMPLE_SIZE = 1e6  # for a sample that the model fits exactly
 
 
 @shared_options(SourceOptions, *RUNNER_OPTIONS)
@@ -38,11 +38,34 @@ def bootstrap(
     out: str | Path | None = None,
     **options: Any,
 ) -> Study:
-    """Find the mode again for each of many data sets made from the fit at the mode.
+    """Estimate uncertainty by finding the mode again for each of many resampled data sets.
 
     An index is its fitted values with its own log residuals resampled. An age sample is
-    multinomial, of the effective size that its residuals imply. The tables are `estimates`
-    (with standard errors and 5-95% intervals), `effective_sample_sizes` and `fits`.
+    multinomial, of the effective size that its residuals imply. Other data are held as they are.
+
+    Parameters
+    ----------
+    source : Stock, Fit, str or Path
+        A stock, a bundled example, a data file or folder, or a fit, which gives its data and model.
+    model : str, Path, mapping or Spec, optional
+        A shipped model, a TOML file, or a mapping like one; by default the source's own.
+    priors : str, Path or mapping, optional
+        Priors that override the model's own: a shipped set, a TOML file, or a mapping like one.
+    replicates : int, default 200
+        The number of data sets.
+    out : str or Path, optional
+        A folder for the tables, figures and report. An interrupted study resumes from it.
+
+    Returns
+    -------
+    Study
+        Its tables are ``estimates``, with standard errors and 5-95% intervals,
+        ``effective_sample_sizes`` and ``fits``.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> estimates = bh.bootstrap("haida-gwaii", replicates=3, workers=1)["estimates"]
     """
     if replicates < 2:
         raise InputError(f"replicates is {replicates}. Give 2 or more.")
@@ -97,7 +120,7 @@ def effective_sizes(samples: NDArray, expected: NDArray) -> NDArray:
     """Return for each row of fish at age the size of a random sample that would fit as well."""
     observed = np.nan_to_num(samples) / np.nansum(samples, axis=-1, keepdims=True)
     misfit = np.maximum(((observed - expected) ** 2).sum(axis=-1), 1e-300)
-    return np.floor((expected * (1 - expected)).sum(axis=-1) / misfit).clip(1, _MAX_FISH)
+    return np.floor((expected * (1 - expected)).sum(axis=-1) / misfit).clip(1, _MAX_SAMPLE_SIZE)
 
 
 def resample(stock: Stock, expected: dict[str, dict[str, NDArray]], seed: int) -> Stock:
@@ -110,9 +133,11 @@ def resample(stock: Stock, expected: dict[str, dict[str, NDArray]], seed: int) -
         data["index"].values[years, stock.surveys.index(survey)] = new
     for gear, fitted in expected["ages"].items():
         years = np.flatnonzero(~np.isnan(fitted).any(axis=1))
-        real, shares = stock.values("ages", gear)[years], fitted[years]
-        sizes = effective_sizes(real, shares)
-        new = rng.multinomial(sizes.astype(int), shares / shares.sum(axis=1, keepdims=True))
+        real, proportions = stock.values("ages", gear)[years], fitted[years]
+        sizes = effective_sizes(real, proportions)
+        new = rng.multinomial(
+            sizes.astype(int), proportions / proportions.sum(axis=1, keepdims=True)
+        )
         # A row's total may be the only record of how many fish were aged.
         new = new * (np.nansum(real, axis=1) / sizes)[:, None] + 0 * real
         data["ages"].values[years, [*stock.fleets, *stock.surveys].index(gear)] = new

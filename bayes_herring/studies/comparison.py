@@ -1,4 +1,4 @@
-"""Why this model: fits side by side, ranked where their likelihoods can be compared."""
+"""Model comparison: fits side by side, ranked where their likelihoods can be compared."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -29,7 +29,7 @@ from bayes_herring.studies.study import Chart, Study, study_folder
 
 Entry = tuple[str, Stock | Fit, Spec, HarvestRule]  # a fit already made, or the data for one
 _CRITERIA = {"loo": "LOO", "aicc": "AICc"}
-_WAYS_OF_VARYING = ("constant", "random_walk", "decades")
+_TIME_VARYING_FORMS = ("constant", "random_walk", "decades")
 _METHODS_AT_AGE = ("amci", "adapt", "xsa")
 _CLEAR = 2  # standard errors
 
@@ -43,11 +43,32 @@ def compare(
     out: str | Path | None = None,
     **options: Any,
 ) -> Study:
-    """Set fits side by side; rank by PSIS-LOO and AICc those whose likelihoods are comparable.
+    """Set fits side by side, and rank by PSIS-LOO and AICc those with comparable likelihoods.
 
-    `source` is a stock or a fit, several of them, or a mapping from names to them. Fits are used
-    as they are, and each `model` is fitted to each stock. One fit alone is compared with the
-    models named, or else with the usual alternatives. The table `not_ranked` gives the reasons.
+    Parameters
+    ----------
+    source : Stock, Fit, str or Path, or a list or mapping of them
+        Stocks, data files or fits; a mapping gives them names. Fits are used as they are. One
+        alone is compared with the models named, or else with the usual alternatives.
+    model : str, Path, mapping or Spec, or a list of them, optional
+        The models to fit to each stock.
+    priors : str, Path or mapping, optional
+        Priors that override the model's own: a shipped set, a TOML file, or a mapping like one.
+    out : str or Path, optional
+        A folder for the tables, figures and report. An interrupted study resumes from it.
+
+    Returns
+    -------
+    Study
+        Its tables are ``decision``, ``estimates``, ``timeseries``, ``pointwise``, ``fits`` and
+        ``not_ranked``, which gives the reasons; and where they apply, ``loo``, ``aicc`` and
+        ``averaged_decision``, the advice under the stacking weights.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> study = bh.compare("iceland", ["catch-at-age", "xsa"], mode=True, workers=1)
+    >>> decisions = study["decision"]
     """
     runner = Runner.of(out, options)
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
@@ -106,8 +127,8 @@ def _alternatives(stock: Stock, spec: Spec) -> list[Spec]:
     if (own := getattr(spec.mortality, "varying", None)) is None:
         changes: dict[str, Any] = {"one M": "same_at_all_ages"}
     else:
-        changes = {f"{way} M": {"varying": way} for way in _WAYS_OF_VARYING if way != own.form}
-    # A model with priors of its own may have none for another way of varying.
+        changes = {f"{f} M": {"varying": f} for f in _TIME_VARYING_FORMS if f != own.form}
+    # A model with priors of its own may have none for another time-varying process.
     spare = {n: p for n, p in Priors.load("default").general.items() if "natural_mortality" in n}
     base = spec.model_copy(update={"priors": Priors(general=spare).updated(spec.priors)})
     return [
@@ -124,8 +145,8 @@ def _task(
     tables = {name: loo.checksum(data[name]) for name in ("year", "age", *data)}
     result = fits.summarise_fit(fit) | {"data": tables, "scales": {}}
     if not spec.method:
-        result["scales"] = loo.scales(results, spec)
-        result["information"] = loo.information(results)
+        result["scales"] = loo.likelihood_scales(results, spec)
+        result["information"] = loo.aicc(results)
     if results.is_sampled and not spec.method:
         result["loo"] = loo.leave_one_out(results)
         result["draws"] = pd.concat(
@@ -201,19 +222,19 @@ def _study(
 def _finding(loo: pd.DataFrame) -> str:
     best, others = loo["model"][0], loo[1:]
     close = others["model"][-others["elpd_difference"] <= _CLEAR * others["difference_se"]]
-    doubt = f", but within {_CLEAR} standard errors of: {'; '.join(close)}" if len(close) else ""
-    return f"{best} predicts the left-out data best{doubt}."
+    caveat = f", but within {_CLEAR} standard errors of: {'; '.join(close)}" if len(close) else ""
+    return f"{best} predicts the left-out data best{caveat}."
 
 
 _LOO = (
     "Each index value and each year's ages are left out in turn. A higher elpd is better, and "
     "weight is the stacking weight. This measures filling gaps; `retro` measures forecasting."
 )
-_HIGH_K = "There LOO is unreliable, and tends to flatter the more flexible model."
+_HIGH_K = "There LOO is unreliable, and tends to favour the more flexible model."
 _AICC = (
     "A lower AICc is better, and differences under 4 mean little. Every annual deviation counts "
-    "as a whole parameter, which overcharges those that a prior holds in."
+    "as a whole parameter, which over-penalises those that a prior constrains."
 )
 _GAPS = "The difference in expected log predictive density, with one standard error each side."
-_K = "Above the line, an observation sways the fit too much to be left out by reweighting."
+_K = "Above the line, an observation is too influential to be left out by importance sampling."
 _SERIES = "Each fit's median, and the first's 90% interval. A dashed line did not converge."

@@ -1,4 +1,4 @@
-"""What the stock would have been without some of its catches."""
+"""The catch counterfactual: what the stock would have been without some of its catches."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -28,11 +28,33 @@ def replay(
     *,
     out: str | Path | None = None,
 ) -> Study:
-    """Run a fit's history again, draw by draw, with `fleets` (by default all) closed in `years`.
+    """Run a fit's history again, draw by draw, without some of its catches.
 
     Nothing is refitted. Recruits stay as estimated, and so do the other catches, or their F where
-    that is estimated. The table `biomass` has spawning biomass (t) as `fitted`, as `replayed`,
-    and the `gain` from one to the other.
+    that is estimated.
+
+    Parameters
+    ----------
+    run : Fit, str or Path
+        A fit, its NetCDF file, or the folder that `assess` wrote.
+    years : int or sequence of int
+        The years in which the fleets are closed.
+    fleets : str or sequence of str, optional
+        The fleets to close; by default all.
+    out : str or Path, optional
+        A folder for the tables, figures and report.
+
+    Returns
+    -------
+    Study
+        Its table ``biomass`` has spawning biomass (t) by year in three ``series``: ``fitted``,
+        ``replayed``, and the ``gain`` from one to the other.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", mode=True)
+    >>> biomass = bh.replay(fit, [1980, 1981], "gillnet")["biomass"]
     """
     fit = run if isinstance(run, Fit) else load(run)
     stock = fit.stock

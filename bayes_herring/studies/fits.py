@@ -1,4 +1,4 @@
-"""What the studies that refit a model share: each task's result, and the account of the fits."""
+"""What the studies that refit a model share: each task's result, and the table of the fits."""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -190,10 +190,10 @@ def section(title: str, table: pd.DataFrame, text: str = "") -> list[Block]:
 
 def readable(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with its column names, and the names of quantities, as words."""
-    words = table.rename(columns=_in_words)
-    if "Quantity" in words:
-        words["Quantity"] = words["Quantity"].str.replace("_", " ")
-    return words
+    shown = table.rename(columns=_in_words)
+    if "Quantity" in shown:
+        shown["Quantity"] = shown["Quantity"].str.replace("_", " ")
+    return shown
 
 
 def _in_words(name: str) -> str:

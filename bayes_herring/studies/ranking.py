@@ -19,21 +19,26 @@ Results = Mapping[str, Mapping[str, Any]]  # by model, as the comparison's tasks
 
 def rankable(outcomes: Mapping[str, Outcome], criterion: str) -> tuple[Results, dict[str, str]]:
     """Return the largest set of fits that `loo` or `aicc` can rank, and why each other is not."""
-    reasons = {name: why for name, each in outcomes.items() if (why := _unfit(each, criterion))}
-    able = {name: each.value for name, each in outcomes.items() if name not in reasons}
-    peers = {a: [b for b in able if not _differs(able[a], able[b], criterion)] for a in able}
-    if not able:
+    reasons = {
+        name: why for name, each in outcomes.items() if (why := _why_unranked(each, criterion))
+    }
+    eligible = {name: each.value for name, each in outcomes.items() if name not in reasons}
+    peers = {
+        a: [b for b in eligible if not _differs(eligible[a], eligible[b], criterion)]
+        for a in eligible
+    }
+    if not eligible:
         return {}, reasons
     first = max(peers, key=lambda name: len(peers[name]))
-    for name in able:
-        if why := _differs(able[name], able[first], criterion):
-            reasons[name] = f"it cannot be set against {first}: {why}"
+    for name in eligible:
+        if why := _differs(eligible[name], eligible[first], criterion):
+            reasons[name] = f"it cannot be compared with {first}: {why}"
     if len(peers[first]) == 1:
-        return {}, {first: "no other fit can be set against it"} | reasons
-    return {name: able[name] for name in peers[first]}, reasons
+        return {}, {first: "no other fit can be compared with it"} | reasons
+    return {name: eligible[name] for name in peers[first]}, reasons
 
 
-def _unfit(outcome: Outcome, criterion: str) -> str | None:
+def _why_unranked(outcome: Outcome, criterion: str) -> str | None:
     if (state := fits.status(outcome)) != fits.CONVERGED:
         return "it failed" if state == fits.FAILED else "it did not converge"
     result = outcome.value
@@ -111,17 +116,17 @@ def averaged(results: Results, weights: Mapping[str, float], rule: HarvestRule) 
 
     Under a target F, the harvest is the mixture's median catch.
     """
-    draws = [results[name]["draws"].assign(share=w) for name, w in weights.items() if w > 0]
-    pooled = pd.concat([each.assign(share=each["share"] / len(each)) for each in draws])
+    draws = [results[name]["draws"].assign(weight=w) for name, w in weights.items() if w > 0]
+    pooled = pd.concat([each.assign(weight=each["weight"] / len(each)) for each in draws])
     rows = []
     for recruitment, own in pooled.groupby("recruitment", sort=False):
-        shares = own["share"].to_numpy() / own["share"].sum()
+        by_draw = own["weight"].to_numpy() / own["weight"].sum()
         biomass, b0, catch = (own[name].to_numpy() for name in ("biomass", "b0", "harvest"))
-        median, lower, upper = weighted_quantiles(biomass, shares, (0.5, 0.05, 0.95))
-        [b0_median], [harvest] = (weighted_quantiles(x, shares, (0.5,)) for x in (b0, catch))
+        median, lower, upper = weighted_quantiles(biomass, by_draw, (0.5, 0.05, 0.95))
+        [b0_median], [harvest] = (weighted_quantiles(x, by_draw, (0.5,)) for x in (b0, catch))
         if rule.target_f is None:
             harvest = float(rule.catch(median, b0_median))
-        closed = shares @ (biomass < rule.threshold(b0))
+        closed = by_draw @ (biomass < rule.threshold(b0))
         rows.append(
             (recruitment, median, float(rule.threshold(b0_median)), harvest, lower, upper, closed)
         )

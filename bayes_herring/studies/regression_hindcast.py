@@ -28,10 +28,26 @@ def regression_hindcast(
     *,
     out: str | Path | None = None,
 ) -> Study:
-    """Regress the survey `biomass` (t) on `index` through the origin, and apply it to all years.
+    """Estimate past biomass from a long index, by its regression on a shorter survey in tonnes.
 
-    The table `regression` has the slope and its standard error. `biomass` has the hindcast (t)
-    with its 90% interval, and the `exploitation_rate`: the catch that dies, over the hindcast.
+    The line goes through the origin.
+
+    Parameters
+    ----------
+    source : Stock, str or Path
+        A stock, a bundled example, or a data file or folder.
+    index : str, default "milt"
+        The survey that covers the years wanted, in any unit.
+    biomass : str, default "pwssc_acoustic"
+        The survey in tonnes. It must have at least three years in common with `index`.
+    out : str or Path, optional
+        A folder for the tables, figures and report.
+
+    Returns
+    -------
+    Study
+        Its table ``regression`` has the slope and its standard error. ``biomass`` has the hindcast
+        (t) with its 90% interval, and the ``exploitation_rate``: the dead catch over the hindcast.
     """
     stock = read(source)
     for name in (index, biomass):

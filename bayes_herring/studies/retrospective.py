@@ -1,4 +1,4 @@
-"""Whether an assessment holds as years are added, and how well it forecasts the surveys."""
+"""Retrospective analysis, and one-year-ahead forecasts of the survey indices."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -53,11 +53,36 @@ def retro(
     out: str | Path | None = None,
     **options: Any,
 ) -> Study:
-    """Refit without the last 1 to `peels` years, and forecast each removed year's indices.
+    """Run a retrospective analysis, and forecast each removed year's survey indices.
 
-    `source` is as for `assess`, or a fit, whose data, model and rule are then used. Several
-    models are set side by side. The tables are `mohns_rho`, `errors`, `timeseries`, `decision`,
-    `forecasts`, `forecast_skill` and `fits`.
+    Parameters
+    ----------
+    source : Stock, Fit, str or Path
+        A stock, a bundled example, a data file or folder, or a fit or its folder. A fit gives its
+        data, its model and its harvest rule.
+    model : str, Path, mapping or Spec, optional
+        A shipped model, a TOML file, or a mapping like one; by default the source's own.
+        A list of models is set side by side.
+    priors : str, Path or mapping, optional
+        Priors that override the model's own: a shipped set, a TOML file, or a mapping like one.
+    peels : int, default 5
+        The model is refitted without the last 1 to this many years.
+    forecasts : bool, default True
+        Also forecast each of those years' indices from its catch and the earlier data. This takes
+        one more fit for each year.
+    out : str or Path, optional
+        A folder for the tables, figures and report. An interrupted study resumes from it.
+
+    Returns
+    -------
+    Study
+        Its tables are ``mohns_rho``, ``errors``, ``timeseries``, ``decision``, ``forecasts``,
+        ``forecast_skill`` and ``fits``.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> rho = bh.retro("iceland", "xsa", peels=3, workers=1)["mohns_rho"]
     """
     runner = Runner.of(out, options)
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
@@ -129,7 +154,7 @@ def hindcast(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[st
             break
     else:
         convergence = fits.convergence(fit := fits.refit(known, spec, sampling, None, seed))
-    forecasts = forecast_indices(stock, spec, fit.idata["posterior"], np.random.default_rng(seed))
+    forecasts = forecast_indices(stock, spec, fit.results.draws, np.random.default_rng(seed))
     return {"convergence": convergence, "forecasts": forecasts}
 
 
@@ -168,7 +193,7 @@ def terminal_errors(timeseries: pd.DataFrame) -> pd.DataFrame:
 def mohns_rho(errors: pd.DataFrame) -> pd.DataFrame:
     """Return the mean relative error of the converged peels, with a 90% t interval.
 
-    `within` is the share of those peels whose own 90% interval holds the full fit's estimate.
+    `within` is the proportion of those peels whose own 90% interval holds the full fit's estimate.
     """
     rows = []
     for (model, quantity), every in errors.groupby(["model", "quantity"], sort=False):
@@ -242,7 +267,7 @@ def _study(
 
 def _finding(row: Any) -> str:
     if np.isnan(row.rho):
-        return f"{row.model}: there is no Mohn's rho, for want of converged fits."
+        return f"{row.model}: there is no Mohn's rho, as too few fits converged."
     side = "above" if row.rho > 0 else "below"
     interval = f", 90% interval {row.lower:+.2f} to {row.upper:+.2f}" if row.peels > 1 else ""
     return (
@@ -254,12 +279,12 @@ def _finding(row: Any) -> str:
 _RHO = (
     "Rho is the mean of (peel - full) / full over converged peels. Its 90% interval takes the "
     "peels as independent, so it is too narrow where errors run in one direction for years. "
-    "Within is the share of peels whose own 90% interval holds the full fit's estimate."
+    "Within is the proportion of peels whose own 90% interval holds the full fit's estimate."
 )
 _SKILL = (
     "Each year is forecast from its catch and the earlier data. A MASE under 1 beats the latest "
     "observed value. Bias is the mean log ratio of forecast to index. Coverage of the 90% "
-    "interval should be near 0.9. A higher log score is better. Set models against each other "
+    "interval should be near 0.9. A higher log score is better. Compare models "
     "only where they have the same number of forecasts."
 )
 _NO_FORECASTS = (

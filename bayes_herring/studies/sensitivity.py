@@ -1,4 +1,4 @@
-"""How much of the advice is the prior: from one fit, or by fitting other scenarios."""
+"""Sensitivity of the advice to priors and settings: from one fit, or by refitting."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -51,12 +51,42 @@ def sensitivity(
     out: str | Path | None = None,
     **options: Any,
 ) -> Study:
-    """Power-scale a fit's priors and data, and set any other scenarios beside it.
+    """Find how the advice depends on the priors, the data's weights and the model's settings.
 
-    `source` is as for `assess`, or a fit, which is then the base. Each of `priors` is a scenario.
-    `grid` gives values by name, as in `{"spawn_catchability.sd": [0.1, 0.5], "catch_sd": [0.2],
-    "data_weights.ages": [0.5, 1]}`, which are crossed unless `one_at_a_time`. With `reweight`,
-    scenarios come from the base fit's draws by importance sampling, and are not fitted.
+    A sampled base fit is power-scaled, which needs no refit. Scenarios from `priors` and `grid`
+    are then set beside it.
+
+    Parameters
+    ----------
+    source : Stock, Fit, str or Path
+        A stock, a bundled example, a data file or folder, or a fit or its folder. A fit gives its
+        data, its model and its harvest rule. It is then the base, unless `model` is given.
+    model : str, Path, mapping or Spec, optional
+        A shipped model, a TOML file, or a mapping like one; by default the source's own.
+    priors : str, Path or mapping, or a list of them, optional
+        Sets of priors, each of which is one scenario.
+    grid : mapping, optional
+        Values to try, by name: a parameter to fix (``"catch_sd"``), a prior's hyperparameter
+        (``"spawn_catchability.sd"``) or a setting (``"data_weights.ages"``).
+    one_at_a_time : bool, default False
+        Vary each name of the grid alone, instead of crossing them.
+    reweight : bool, default False
+        Get the scenarios from the base fit's draws by importance sampling, instead of refitting.
+    out : str or Path, optional
+        A folder for the tables, figures and report. An interrupted study resumes from it.
+
+    Returns
+    -------
+    Study
+        Its tables are ``decision``, ``estimates``, ``timeseries``, ``misfit`` and ``fits``; and
+        where they apply, ``effects``, ``power_scaling``, ``conflicts``, ``prior_biomass`` and
+        ``prior_data``.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> grid = {"spawn_catchability.sd": [0.1, 0.5]}
+    >>> effects = bh.sensitivity("haida-gwaii", grid=grid, mode=True, workers=1)["effects"]
     """
     runner = Runner.of(out, options)
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
@@ -64,7 +94,7 @@ def sensitivity(
     stock, spec = fits.stock_and_model(saved or source, model, None, reading)
     rule = saved and saved.advice.rule
     saved = saved if model is None else None
-    if saved and saved.results.method == "mode":  # a mode is set beside modes
+    if saved and saved.results.method == "mode":  # compare a mode only with modes
         sampling = sampling.model_copy(update={"mode": True})
     elif saved and sampling.mode:
         saved = None
@@ -150,8 +180,8 @@ def _reweighted(fit: Fit, specs: Mapping[str, Spec]) -> dict[str, tuple[Any, str
         if not weights.reliable:
             convergence["converged"] = False
             convergence["problems"] += [
-                f"its importance weights are unreliable (Pareto k {weights.pareto_k:.2f}, worth "
-                f"{weights.effective_draws:.0f} draws). Refit it instead"
+                f"its importance weights are unreliable (Pareto k {weights.pareto_k:.2f}, ESS "
+                f"{weights.effective_draws:.0f}). Refit it instead"
             ]
         results[name] = (result, None)
     return results
@@ -230,9 +260,9 @@ def _with_one_fit(study: Study, base: Mapping[str, Any]) -> Study:
     if (scaled := tables.get("power_scaling")) is not None:
         summary += [("lead", line) for line in _findings(scaled, base["conflicts"])]
         summary.append(("note", _LOCAL))
-        if shaky := scaled.loc[~scaled["reliable"], "component"].unique().tolist():
+        if unreliable := scaled.loc[~scaled["reliable"], "component"].unique().tolist():
             text = "The importance weights for powers of 0.8 and 1.25 are unreliable for"
-            summary.append(("note", f"{text}: {', '.join(shaky)}. Refit to see such changes."))
+            summary.append(("note", f"{text}: {', '.join(unreliable)}. Refit to see such changes."))
         charts["power_scaling"] = Chart(
             "Power-scaling", _POWER, partial(figures.power_scaling, scaled)
         )
@@ -265,8 +295,8 @@ def _findings(scaled: pd.DataFrame, diagnoses: pd.DataFrame) -> list[str]:
             if moves
             else f"{name} is not sensitive to any one prior."
         )
-    apart = diagnoses.loc[diagnoses["diagnosis"] == "conflict", "parameter"]
-    return [*lines, f"Priors in conflict with the data: {', '.join(apart) or 'none'}."]
+    conflicting = diagnoses.loc[diagnoses["diagnosis"] == "conflict", "parameter"]
+    return [*lines, f"Priors in conflict with the data: {', '.join(conflicting) or 'none'}."]
 
 
 _LOCAL = (

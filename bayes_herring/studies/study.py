@@ -32,10 +32,32 @@ class Chart(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Study:
-    """A study's results: `study["name"]` is a table, and `study.plot.name(ax=None)` a figure.
+    """The results of `advise`, `retro`, `compare` or any other study.
 
-    `summary` is what the terminal, a notebook and the top of the report show; the report goes on
-    with the `charts` and `details`. `problems` name the fits that failed or did not converge.
+    ``study["name"]`` is a table, ``study.plot.name(ax=None)`` draws a figure, and
+    ``print(study)`` shows the findings.
+
+    Attributes
+    ----------
+    kind : str
+        The command that made it.
+    title : str
+        The report's title.
+    tables : mapping of str to pandas.DataFrame
+        The tables, by name. Biomass and catch are in tonnes.
+    problems : sequence of str
+        A sentence for each fit that failed or did not converge.
+    settings : mapping
+        The options with which it was run.
+    summary, charts, details
+        Internal: the top of the report, its figures, and the rest.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> study = bh.advise(bh.assess("haida-gwaii", mode=True), years=3)
+    >>> risk = study["risk"]
+    >>> axes = study.plot.fan()
     """
 
     kind: str
@@ -59,11 +81,26 @@ class Study:
 
     @property
     def plot(self) -> SimpleNamespace:
-        """The report's figures, as methods."""
+        """The report's figures, as methods: ``study.plot.name(ax=None)``.
+
+        Each draws on `ax`, which has one Matplotlib axes for each panel, or on a new figure, and
+        returns the axes.
+        """
         return SimpleNamespace(**{name: partial(_draw, c) for name, c in self.charts.items()})
 
     def write(self, folder: str | Path) -> Path:
-        """Write tables/, figures/ and report.html to a folder; return the report's path."""
+        """Write tables/, figures/, study.json and report.html to a folder.
+
+        Parameters
+        ----------
+        folder : str or Path
+            The folder. Earlier results of the same command are replaced; those of another are not.
+
+        Returns
+        -------
+        Path
+            The report.
+        """
         from bayes_herring.reporting.figures.style import png
 
         target = study_folder(folder, self.kind)
@@ -109,16 +146,17 @@ class Study:
 
 
 class WorkbookStudy(Study):
-    """The workbook's first sheet has the report's words, and each other sheet one table."""
+    """The workbook's first sheet has the report's text, and each other sheet one table."""
 
     def write(self, folder: str | Path) -> Path:
+        """Write the study's files and tables.xlsx to a folder; return the report's path."""
         report = super().write(folder)
-        words = [
+        lines = [
             text
             for kind, text in (*self.summary, *self.details)
             if kind in ("lead", "small", "note")
         ]
-        sheets = {"about": [[line] for line in (self.title, *self.problems, *words)]}
+        sheets = {"about": [[line] for line in (self.title, *self.problems, *lines)]}
         for name, table in self.tables.items():
             rows = table.astype(object).to_numpy().tolist()
             sheets[name] = [list(table.columns), *([_cell(each) for each in row] for row in rows)]

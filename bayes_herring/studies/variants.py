@@ -73,8 +73,8 @@ def variants(
 def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
     """Return a model with one thing changed.
 
-    `path` is `[gear.GEAR.]PARAMETER` to fix a parameter, the same with `.CONSTANT` to change its
-    prior, or the dotted name of a model's setting, such as `data_weights.index_milt`.
+    `path` is `[gear.GEAR.]PARAMETER` to fix a parameter, the same with `.HYPERPARAMETER` to change
+    its prior, or the dotted name of a model's setting, such as `data_weights.index_milt`.
     """
     place, parts, gear = f"The grid, {path}", path.split("."), None
     if parts[0] == "gear" and len(parts) > 2:
@@ -110,7 +110,7 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
         if not takes:
             now = next((f"is {prior}" for prior in priors.values()), "is not in this model")
             raise InputError(
-                f"{place}: the prior {now}, which has no '{parts[1]}'. Name one of its constants, "
+                f"{place}: the prior {now}, which has no '{parts[1]}'. Name a hyperparameter, "
                 f"or give {name}=VALUES to fix the parameter."
             )
         new = priors | {
@@ -123,8 +123,10 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
         raise InputError(f"{place}: {str(error).removeprefix('priors, ')}") from None
 
 
-def _takes(prior: Prior, constant: str) -> bool:
-    return constant in ("lower", "upper") or isinstance(dict(prior).get(constant), float)
+def _takes(prior: Prior, hyperparameter: str) -> bool:
+    return hyperparameter in ("lower", "upper") or isinstance(
+        dict(prior).get(hyperparameter), float
+    )
 
 
 def _text(value: Any) -> str:

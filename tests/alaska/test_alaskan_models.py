@@ -9,7 +9,6 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.state import Schedules
 from bayes_herring.model.dynamics.seasonal import Seasons
-from bayes_herring.reporting.figures import life_history
 from bayes_herring.stock import Covariate, Stock
 from bayes_herring.studies.simulator import Simulator
 
@@ -218,13 +217,6 @@ def test_the_parts_serve_a_british_columbian_stock(haida_gwaii):
     rate = fit.idata["mode"]["natural_mortality"].to_series()
     assert fit.converged
     assert rate.index[rate > rate.min() + 1e-12].tolist() == list(range(1990, 1995))
-
-
-def test_the_figures_group_ages_that_are_alike(sound):
-    advice = bh.assess(sound, mode=True, draws=20).advice
-    assert life_history.survival.table(advice)["ages"].unique().tolist() == ["3-4", "5-7", "8+"]
-    for each in life_history.FIGURES:
-        assert np.ravel(each.draw(advice, each.table(advice)))[0].lines
 
 
 def test_the_agencies_files_give_their_collapse_and_their_rise_in_survival(reference_data):

@@ -1,45 +1,12 @@
-import arviz as az
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from hypothesis.extra.numpy import arrays
 
 import bayes_herring as bh
 from bayes_herring.advice.harvest_rules import Cutoff
-from bayes_herring.diagnostics.loo import information, leave_one_out, stacking_weights
 from bayes_herring.studies.ranking import averaged
 
 QUICK = {"mode": True, "draws": 50, "workers": 1}
-
-
-@pytest.mark.filterwarnings("ignore:Estimated shape")
-def test_loo_is_arviz_s(nuts_fit):
-    ours = leave_one_out(nuts_fit.results)
-    assert not ours["data"].str.startswith("catch").any()
-    for name in ("index_dive", "ages_gillnet"):
-        theirs, own = (
-            az.loo(nuts_fit.idata, var_name=name, pointwise=True, reff=1),
-            ours["data"] == name,
-        )
-        assert ours["elpd"][own].tolist() == pytest.approx(theirs.elpd_i.values.tolist())
-        assert ours["pareto_k"][own].tolist() == pytest.approx(theirs.pareto_k.values.tolist())
-
-
-@given(arrays(float, (12, 3), elements=st.floats(-8, 2)))
-def test_no_mixture_beats_the_stacking_weights(elpd):
-    weights, others = stacking_weights(elpd), np.random.default_rng(0).dirichlet([0.5] * 3, 500)
-    best = np.log(np.exp(elpd) @ others.T).sum(axis=0).max()
-    assert weights.sum() == pytest.approx(1)
-    assert np.log(np.exp(elpd) @ weights).sum() >= best - 1e-3
-
-
-def test_aicc_counts_every_fitted_value(mode_fit):
-    found, observed = information(mode_fit.results), mode_fit.idata["observed_data"]
-    n, p = sum(int((each > 0).sum()) for each in observed.values()), found["parameters"]
-    total = sum(float(mode_fit.idata["mode"][f"log_likelihood_{name}"]) for name in observed)
-    assert found["aicc"] == pytest.approx(-2 * total + 2 * p + 2 * p * (p + 1) / (n - p - 1))
 
 
 def test_advice_is_averaged_over_the_mixture_and_not_over_harvests():

@@ -22,17 +22,26 @@ _LABELS = {
     "recruitment_sd": "Recruit s.d.",
     "fishing_mortality": "Last F (per yr)",
 }
+_IN_KILOTONNES = ("unfished_spawning_biomass", "spawning_biomass")
+_CATCHABILITIES = (
+    *("catchability", "spawn_catchability", "relative_catchability"),
+    *("egg_catchability", "count_catchability"),
+)
 _MAX_LEADING, _MAX_PRIORS = 6, 36
 _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
 
 
 def _leading(advice: Advice) -> pd.DataFrame:
-    """Return every draw of the few quantities that the advice turns on."""
+    """Return every draw of the few quantities that the advice depends on most."""
     if not advice.results.has_intervals:
         raise because(advice, "gives one estimate and no draws")
     draws = advice.results.idata["posterior"].to_dataset().isel(year=-1, drop=True)
-    q = [name for name in advice.results.parameters if name.startswith("catchability_")]
-    names = [*list(_LABELS)[:-1], *[name for name in q if name in draws][-1:], "fishing_mortality"]
+    q = [name for name, each in advice.results.parameters.items() if each.name in _CATCHABILITIES]
+    names = [
+        *list(_LABELS)[:-1],
+        *[name for name in q if name in draws and draws[name].ndim == 2][-1:],
+        "fishing_mortality",
+    ]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
     if len(names) < 2:
         raise because(advice, "estimates fewer than two of B0, biomass, steepness, M, q and F")
@@ -48,7 +57,7 @@ def _sampled(advice: Advice) -> pd.DataFrame:
 
 
 def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
-    table = table.assign(**{name: table[name] / 1000 for name in table if name.endswith("biomass")})
+    table = table.assign(**{name: table[name] / 1000 for name in _IN_KILOTONNES if name in table})
     labels = {
         name: _LABELS.get(name, style.plain(name.replace("catchability_", "q, ").replace("_", " ")))
         for name in table

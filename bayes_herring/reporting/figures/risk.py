@@ -36,7 +36,7 @@ def risk_curves(analysis: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
 def rule_with_forecast(analysis: RiskAnalysis, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
     """Draw the rules over the forecast's median and interval."""
     [ax] = panels(ax)
-    perceived, spread = analysis.perceived, analysis.spread(analysis.perceived.biomass)
+    perceived, spread = analysis.perceived, analysis.interval(analysis.perceived.biomass)
     median, top = spread["median"], 1.2 * np.nanmax(list(spread.values()))
     if analysis.uncertain:
         ax.axvspan(spread["lower"], spread["upper"], color=style.GREY, alpha=0.12, linewidth=0)

@@ -8,7 +8,7 @@ from bayes_herring.diagnostics.predictive import (
     prior_predictive,
     quantile_residuals,
 )
-from bayes_herring.diagnostics.rebuilt import RebuiltModel, flat_draws
+from bayes_herring.diagnostics.rebuilt import RebuiltModel
 from bayes_herring.io.select_model import load_stock_and_model
 
 
@@ -42,7 +42,7 @@ def test_too_small_an_error_is_caught_and_a_penalty_is_skipped_with_its_reason()
 def test_a_rebuilt_model_gives_the_fit_s_own_densities(mode_fit):
     rebuilt, kept = (
         RebuiltModel(mode_fit.stock, mode_fit.spec),
-        flat_draws(mode_fit.idata["posterior"]),
+        mode_fit.results.draws,
     )
     draws = rebuilt.carry_over(kept, np.random.default_rng(0))
     found = rebuilt.evaluator.evaluate(

@@ -7,9 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import nbformat
-import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -72,7 +70,7 @@ def pictures(path):
 
 
 def test_the_first_notebook_runs():
-    assert pictures(Path(__file__).parents[1] / "notebooks" / "1-first-assessment.ipynb") == 3
+    assert pictures(Path(__file__).parents[2] / "notebooks" / "1-first-assessment.ipynb") == 3
 
 
 def test_a_reports_notebook_draws_its_figures_and_is_never_overwritten(run, tmp_path):
@@ -80,15 +78,3 @@ def test_a_reports_notebook_draws_its_figures_and_is_never_overwritten(run, tmp_
     assert pictures(path) == len(list(run.glob("figures/*.png")))
     with pytest.raises(bh.InputError, match="may have been edited"):
         bh.report(run, path.parent, notebook=True)
-
-
-@pytest.mark.parametrize("name", ["trace", "rank", "prior_posterior", "summary", "biomass"])
-def test_a_figure_draws_on_the_axes_that_it_is_given(nuts_fit, name):
-    draw = getattr(nuts_fit.plot, name)
-    count = np.size(draw())
-    plt.close("all")
-    axes = plt.subplots(count, squeeze=False)[1]
-    draw(ax=axes)
-    assert len(plt.get_fignums()) == 1
-    assert all(each.has_data() for each in axes.flat)
-    plt.close("all")
