@@ -23,10 +23,6 @@ _LABELS = {
     "fishing_mortality": "Last F (per yr)",
 }
 _IN_KILOTONNES = ("unfished_spawning_biomass", "spawning_biomass")
-_CATCHABILITIES = (
-    *("catchability", "spawn_catchability", "relative_catchability"),
-    *("egg_catchability", "count_catchability"),
-)
 _MAX_LEADING, _MAX_PRIORS = 6, 36
 _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
 
@@ -36,10 +32,10 @@ def _leading(advice: Advice) -> pd.DataFrame:
     if not advice.results.has_intervals:
         raise because(advice, "gives one estimate and no draws")
     draws = advice.results.idata["posterior"].to_dataset().isel(year=-1, drop=True)
-    q = [name for name, each in advice.results.parameters.items() if each.name in _CATCHABILITIES]
+    q = [name for name in advice.results.parameters if name.startswith("catchability_")]
     names = [
         *list(_LABELS)[:-1],
-        *[name for name in q if name in draws and draws[name].ndim == 2][-1:],
+        *[name for name in q if name in draws][-1:],
         "fishing_mortality",
     ]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]
