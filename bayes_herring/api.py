@@ -14,6 +14,7 @@ from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import adjusted, rule_of
 from bayes_herring.fit import Fit, load, run_folder
+from bayes_herring.inference.fit_warnings import other_mode_warning
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.iscam.files import iscam_files, read_projection
 from bayes_herring.io.select_model import Source, load_stock_and_model
@@ -51,7 +52,7 @@ def assess(
     at the posterior mode. `cutoff` is in tonnes and `cutoff_share` a share of B0. The two windows
     are the first and last year of the weights and of the M that MSY assumes.
     """
-    sampling = Sampling.of(options)
+    sampling = Sampling.of(options | {"check_modes": True})
     stock, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
@@ -68,8 +69,11 @@ def assess(
     if out is not None:
         fit.write(out)
     if not fit.converged:
-        problems = "; ".join(fit.diagnostics["problems"])
-        warnings.warn(f"The fit has not converged: {problems}.", AssessmentWarning, stacklevel=3)
+        problems, remedy = "; ".join(fit.diagnostics["problems"]), fit.diagnostics.get("remedy")
+        message = f"The fit has not converged: {problems}. {remedy or ''}".rstrip()
+        warnings.warn(message, AssessmentWarning, stacklevel=3)
+    for record in fit.diagnostics.get("other_modes", ()):
+        warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=3)
     return fit
 
 

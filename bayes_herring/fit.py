@@ -1,6 +1,7 @@
 """The fit that users hold."""
 
 import html
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -235,12 +236,14 @@ class Fit:
         """
         from bayes_herring.reporting import assessment
 
-        run = run_folder(folder)
-        # The draws are safe before anything is worked out from them.
-        run.replace({netcdf.POSTERIOR: netcdf.to_bytes(self.idata)})
-        run.add(assessment.results(self.advice))
-        if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
-            run.add(assessment.report(self.advice))
+        def stages() -> Iterator[dict[str, bytes]]:
+            # The draws are safe before anything is worked out from them.
+            yield {netcdf.POSTERIOR: netcdf.to_bytes(self.idata)}
+            yield assessment.results(self.advice)
+            if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
+                yield assessment.report(self.advice)
+
+        run_folder(folder).write(stages(), finished=self.diagnostics["complete"])
 
     def __str__(self) -> str:
         table = text.decision(self.advice).to_string(index=False)

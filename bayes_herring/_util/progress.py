@@ -8,6 +8,12 @@ from contextlib import contextmanager
 Advance = Callable[[int], None]
 
 
+def announce(text: str, show: bool = True) -> None:
+    """Print a line about the work in hand, apart from the results."""
+    if show and sys.stderr is not None:
+        print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Advance]:
     """Yield a function to call with the number done so far."""

@@ -8,7 +8,7 @@ from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.equilibrium import HIGHEST_F
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.summary import ZONES, Advice
-from bayes_herring.inference.convergence import APART
+from bayes_herring.inference.convergence import UNMIXED_RHAT
 
 NO_B0 = (
     "This model has no B0. In its place stands the mean spawning biomass of an unfished stock "
@@ -20,7 +20,7 @@ def notes_on(advice: Advice) -> list[str]:
     """Return the notes made while fitting, and those that follow from the draws."""
     notes = advice.results.notes
     attempts = advice.results.diagnostics.get("attempts", [])
-    if any((each["max_rhat"] or 0) > APART for each in attempts[:-1]):
+    if any((each["max_rhat"] or 0) > UNMIXED_RHAT for each in attempts[:-1]):
         notes.append(
             "In an earlier attempt the chains lay apart, so the posterior may have a second "
             "mode. Try other seeds, and narrower priors where they are flat."

@@ -57,7 +57,7 @@ def assess(
         **options,
     )
     if not fit.diagnostics["complete"]:
-        say(f"{fit}\n\nThe draws so far are in {out}; `bayes-herring report` draws their report.")
+        say(f"{fit}\n\n`bayes-herring report FOLDER` draws the report of the draws so far.")
         raise typer.Exit(INTERRUPTED)
     say(f"{fit}\n\nReport: {out / 'report.html'}")
     if not fit.converged:

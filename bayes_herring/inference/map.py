@@ -1,4 +1,4 @@
-"""The posterior mode, by quasi-Newton steps in coordinates that the Hessian has whitened."""
+"""The posterior mode (MAP), by quasi-Newton steps in coordinates that the Hessian has whitened."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,18 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg, optimize
 
-Objective = Callable[[NDArray], tuple[float, NDArray]]  # a log density and its gradient
+from bayes_herring.inference.budget import Objective
 
 _ROUNDS, _STEPS = 40, 60  # new Hessians, and quasi-Newton steps with each
-_STEEP = 1e6  # a climb of more log density than this has overpowered the first tether
-_GAIN = 1e-7  # stop when a Newton step would gain less log density than this
+# The precisions of the ridge penalty, stage by stage: a weak schedule, and then a strong one.
+_RIDGE_SCHEDULES = ((4.0, 4.0), (400.0, 100.0, 20.0, 4.0, 1.0, 0.2))
+_POOR_START = 1e6  # a gain in log density so large that it overwhelms the weak ridge penalty
+_TOLERANCE = 1e-7  # stop when a Newton step would gain less log density than this
 
 
 @dataclass(frozen=True)
 class Mode:
-    """A maximum. Nearby, point + factor @ z has a standard normal z.
+    """A maximum, and the Laplace approximation there: point + factor @ z, with z standard normal.
 
-    The factor is lower triangular. It is `converged` if no gain is left and it curves down.
+    The factor is lower triangular. It is `converged` if a Newton step would gain nothing and the
+    Hessian is negative definite. `worst` is the index of the parameter that is most at fault, or
+    in a converged search the least certain.
     """
 
     point: NDArray
@@ -26,60 +30,86 @@ class Mode:
     factor: NDArray
     max_gradient: float
     converged: bool
+    worst: int
 
     @property
     def problems(self) -> list[str]:
         """Why it cannot be relied on, if it cannot."""
         return [] if self.converged else ["the search did not end at a clear maximum"]
 
+    @property
+    def sd(self) -> NDArray:
+        """Each parameter's standard deviation."""
+        return np.linalg.norm(self.factor, axis=1)
 
-def find_mode(objective: Objective, start: NDArray, late: NDArray) -> Mode:
-    """Climb a log density from a rough start.
+    @property
+    def log_mass(self) -> float:
+        """The log posterior mass around this mode, up to a constant that all modes share."""
+        return self.log_density + float(np.log(np.diag(self.factor)).sum())
 
-    At first a tether to the start keeps long early steps from ending on a plateau, such as that
-    of a selectivity curve which takes every age. It is tighter on the cells marked `late`. If the
-    climb then fails, or was very steep, a stiffer tether is tried too.
+
+def find_mode(
+    objective: Objective, start: NDArray, phase_2: NDArray, stop: Callable[[], bool] = lambda: False
+) -> Mode:
+    """Maximise a log density from a rough start. `stop` is asked between rounds.
+
+    The first stages add a ridge penalty on the distance from the start. It keeps long early steps
+    from ending on a plateau, such as that of a selectivity curve which takes every age. It is 100
+    times stronger on the parameters marked in `phase_2`, much as ADMB holds back a later phase.
+    If the search fails, or the start proves very poor, it is repeated with a stronger penalty.
     """
-    attempts = []
-    for stiffness in ((4.0, 4.0), (400.0, 100.0, 20.0, 4.0, 1.0, 0.2)):
+    found = []
+    for schedule in _RIDGE_SCHEDULES:
         point = start
-        for each in stiffness:
-            tethered = _tethered(objective, start, each * np.where(late, 100, 1))
-            point = _climb(tethered, point, _root(curvature(tethered, point))[0])
-        attempts.append(refine(objective, point))
-        if attempts[-1].converged and attempts[-1].log_density - objective(start)[0] < _STEEP:
+        for precision in schedule:
+            if not stop():
+                penalised = _with_ridge(objective, start, precision * np.where(phase_2, 100, 1))
+                point = climb(penalised, point, _cholesky(curvature(penalised, point))[0])
+        found.append(mode := refine(objective, point, stop))
+        if stop() or (mode.converged and mode.log_density - objective(start)[0] < _POOR_START):
             break
-    return max(attempts, key=lambda mode: mode.log_density + 0.01 * mode.converged)
+    return max(found, key=lambda mode: mode.log_density + 0.01 * mode.converged)
 
 
-def rough_mode(objective: Objective, start: NDArray) -> tuple[NDArray, NDArray]:
+def rough_mode(
+    objective: Objective, start: NDArray, stop: Callable[[], bool] = lambda: False
+) -> tuple[NDArray, NDArray]:
     """Return a point near the mode and each parameter's scale there, forming no Hessian."""
     rng, point = np.random.default_rng(0), start
-    tethered = _tethered(objective, start, np.full(len(start), 0.2))
+    penalised = _with_ridge(objective, start, np.full(len(start), 0.2))
     for _ in range(10):
         probes = 1e-7 * rng.choice([-1.0, 1.0], (20, len(point)))
-        changes = np.array([tethered(point + probe)[1] for probe in probes]) - tethered(point)[1]
+        changes = np.array([penalised(point + probe)[1] for probe in probes]) - penalised(point)[1]
         root = np.nan_to_num(((changes / 1e-7) ** 2).mean(axis=0) ** 0.25, nan=1.0)
-        point = _climb(tethered, point, root, steps=200)
+        point = climb(penalised, point, root, steps=200)
+        if stop():
+            break
     return point, 1 / root
 
 
-def refine(objective: Objective, point: NDArray) -> Mode:
-    """Climb a log density from a point near its mode."""
+def refine(objective: Objective, point: NDArray, stop: Callable[[], bool] = lambda: False) -> Mode:
+    """Maximise a log density from a point near its mode. `stop` is asked between rounds."""
     value, gradient = objective(point)
     for remaining in reversed(range(_ROUNDS)):
-        root, curves_down = _root(curvature(objective, point))
+        precision = curvature(objective, point)
+        root, definite = _cholesky(precision)
         whitened = linalg.solve_triangular(root, gradient, lower=True, check_finite=False)
-        flat = whitened @ whitened / 2 < _GAIN
-        if flat or not remaining:
+        stationary = whitened @ whitened / 2 < _TOLERANCE
+        if stationary or not remaining or stop():
             break
-        before, point = value, _climb(objective, point, root)
+        before, point = value, climb(objective, point, root)
         value, gradient = objective(point)
         if not value > before:
             break
     covariance = linalg.cho_solve((root, True), np.eye(len(point)), check_finite=False)
     factor = linalg.cholesky(covariance, lower=True, check_finite=False)
-    return Mode(point, value, factor, float(np.abs(gradient).max()), bool(flat and curves_down))
+    blame = np.sqrt(np.diag(covariance))
+    if definite and not stationary:  # the Newton step that is still to go, in s.d.
+        blame = covariance @ gradient / blame
+    elif not definite:  # the direction that curves down least
+        blame = linalg.eigh(precision, subset_by_index=[0, 0], check_finite=False)[1]
+    converged, worst = bool(stationary and definite), int(np.abs(blame).argmax())
+    return Mode(point, value, factor, float(np.abs(gradient).max()), converged, worst)
 
 
 def curvature(objective: Objective, point: NDArray) -> NDArray:
@@ -90,30 +120,19 @@ def curvature(objective: Objective, point: NDArray) -> NDArray:
     return (rows + rows.T) / 2
 
 
-def _tethered(objective: Objective, start: NDArray, stiffness: NDArray) -> Objective:
-    def tethered(point: NDArray) -> tuple[float, NDArray]:
-        value, gradient = objective(point)
-        pull = stiffness * (point - start)
-        return value - pull @ (point - start) / 2, gradient - pull
+def climb(
+    objective: Objective,
+    start: NDArray,
+    root: NDArray,
+    steps: int = _STEPS,
+    until: Callable[[NDArray], bool] | None = None,
+) -> NDArray:
+    """Take L-BFGS steps uphill, whitened by a triangular or diagonal root of the curvature.
 
-    return tethered
-
-
-def _root(curvature: NDArray) -> tuple[NDArray, bool]:
-    """Return the Cholesky factor, of a positive matrix nearby if need be, and whether exact."""
-    try:
-        return linalg.cholesky(curvature, lower=True, check_finite=False), True
-    except linalg.LinAlgError:
-        values, vectors = linalg.eigh(curvature, driver="evd", check_finite=False)
-        floor = max(0.1, 1e-12 * np.abs(values).max())
-        nearby = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
-        return linalg.cholesky(nearby, lower=True, check_finite=False), False
-
-
-def _climb(objective: Objective, centre: NDArray, root: NDArray, steps: int = _STEPS) -> NDArray:
-    """Take quasi-Newton steps, whitened by a triangular or diagonal root of the curvature."""
+    `until` is given the point after each step, and may end the climb early.
+    """
     root = np.asfortranarray(root)
-    ceiling = 1e3 - objective(centre)[0]
+    ceiling = 1e3 - objective(start)[0]
 
     def solve(vector: NDArray, transposed: bool) -> NDArray:
         if root.ndim == 1:
@@ -121,11 +140,37 @@ def _climb(objective: Objective, centre: NDArray, root: NDArray, steps: int = _S
         return linalg.blas.dtrsv(root, vector, lower=1, trans=transposed)
 
     def loss(z: NDArray) -> tuple[float, NDArray]:
-        value, gradient = objective(centre + solve(z, True))
+        value, gradient = objective(start + solve(z, True))
         if not np.isfinite(value + gradient.sum()):
-            return ceiling, np.zeros_like(z)  # the line search backs away from a finite wall
+            return ceiling, np.zeros_like(z)  # the line search can back away from a finite value
         return -value, -solve(gradient, False)
 
+    def watch(z: NDArray) -> None:
+        if until and until(start + solve(z, True)):
+            raise StopIteration
+
     options = {"maxiter": steps, "ftol": 0, "gtol": 1e-6}
-    found = optimize.minimize(loss, 0 * centre, jac=True, method="L-BFGS-B", options=options)
-    return centre + solve(found.x, True)
+    found = optimize.minimize(
+        loss, 0 * start, jac=True, method="L-BFGS-B", options=options, callback=watch
+    )
+    return start + solve(found.x, True)
+
+
+def _with_ridge(objective: Objective, start: NDArray, precision: NDArray) -> Objective:
+    def penalised(point: NDArray) -> tuple[float, NDArray]:
+        value, gradient = objective(point)
+        pull = precision * (point - start)
+        return value - pull @ (point - start) / 2, gradient - pull
+
+    return penalised
+
+
+def _cholesky(precision: NDArray) -> tuple[NDArray, bool]:
+    """Return a matrix's factor and True; or that of a positive definite one nearby, and False."""
+    try:
+        return linalg.cholesky(precision, lower=True, check_finite=False), True
+    except linalg.LinAlgError:
+        values, vectors = linalg.eigh(precision, driver="evd", check_finite=False)
+        floor = max(0.1, 1e-12 * np.abs(values).max())
+        nearby = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
+        return linalg.cholesky(nearby, lower=True, check_finite=False), False

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from bayes_herring.autodiff import LogDensity
+from bayes_herring.inference.budget import Objective
 
 # Beyond this many parameters, the dense matrices cost more memory and time than they save.
 DENSE_LIMIT = 4000
@@ -43,7 +43,7 @@ class Metric:
             return offset / factor[:, 0]
         return linalg.solve_triangular(factor, offset.T, lower=True).T
 
-    def refitted(self, program: LogDensity, points: NDArray, prior_draws: float = 20) -> "Metric":
+    def refitted(self, objective: Objective, points: NDArray, prior_draws: float = 20) -> "Metric":
         """Return a metric fitted to draws and the gradients at them.
 
         The covariance is the geometric mean of that of the draws and the inverse of that of the
@@ -52,7 +52,7 @@ class Metric:
         points = points.reshape(-1, len(self.centre))
         if not self.dense:
             return Metric(points.mean(axis=0), self.factor)
-        gradients = np.array([program.value_and_gradient(x)[1] for x in points]) @ self.factor
+        gradients = np.array([objective(x)[1] for x in points]) @ self.factor
         of_draws, of_gradients = (
             (len(each) * np.cov(each.T, bias=True) + prior_draws * np.eye(each.shape[1]))
             for each in (self.whiten(points), gradients)

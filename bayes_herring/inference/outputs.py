@@ -36,12 +36,16 @@ class Outputs:
             {f"{group}/{n}": t for group, own in self._groups.items() for n, t in own.items()}
         )
 
-    def watched(self, points: NDArray) -> dict[str, NDArray]:
-        """Return what convergence is judged on: the parameters, and the biomass."""
+    def monitored(self, points: NDArray) -> dict[str, NDArray]:
+        """Return what convergence is checked on: the parameters, and the biomass."""
         names = [each.name for each in self.model.free_RVs]
         names += ["spawning_biomass", "unfished_spawning_biomass"]
         varying = self._groups["posterior"]
         return self.density.program({n: varying[n] for n in names if n in varying})(points)
+
+    def last_biomass(self, point: NDArray) -> float:
+        """Return the last year's spawning biomass at one point, in tonnes."""
+        return float(self.density.program({"": self.model["spawning_biomass"]})(point)[""][-1])
 
     def constants(self) -> dict[str, xr.Dataset]:
         """Return the groups that do not depend on the draws."""

@@ -148,7 +148,8 @@ def hindcast(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[st
     Short runs of NUTS are tried first, and the study's own sampling if they fall short.
     """
     known = withheld(stock)
-    for short in () if sampling.mode else _SHORT_RUNS:
+    limits = {"cores": sampling.cores, "max_gradients": sampling.max_gradients}
+    for short in () if sampling.mode else (run.model_copy(update=limits) for run in _SHORT_RUNS):
         if _long_enough(fit := fits.refit(known, spec, short, None, seed)):
             convergence = fits.convergence(fit) | {"converged": True, "problems": []}
             break

@@ -2,7 +2,7 @@
 
 import html
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from importlib.metadata import version
@@ -101,9 +101,11 @@ class Study:
         Path
             The report.
         """
+        return study_folder(folder, self.kind).write(self._files()) / REPORT
+
+    def _files(self) -> Iterator[dict[str, bytes]]:
         from bayes_herring.reporting.figures.style import png
 
-        target = study_folder(folder, self.kind)
         record = {
             "study": self.kind,
             "version": version("bayes-herring"),
@@ -113,15 +115,14 @@ class Study:
         }
         files = {f"tables/{name}.csv": csv_text(t).encode() for name, t in self.tables.items()}
         # The tables are safe before anything is drawn.
-        target.replace(files | {RECORD: json.dumps(record, indent=2, default=str).encode()})
+        yield files | {RECORD: json.dumps(record, indent=2, default=str).encode()}
         pictures = {
             f"figures/{name}.png": Picture(c.title, c.caption, png(_draw(c)))
             for name, c in self.charts.items()
         }
         figures: list[Block] = [("figure", picture) for picture in pictures.values()]
         report = page(self.title, [*self.summary, *figures, *self.details], self.problems)
-        target.add({name: p.png for name, p in pictures.items()} | {REPORT: report.encode()})
-        return target.path / REPORT
+        yield {name: p.png for name, p in pictures.items()} | {REPORT: report.encode()}
 
     def __str__(self) -> str:
         parts = [
@@ -148,9 +149,8 @@ class Study:
 class WorkbookStudy(Study):
     """The workbook's first sheet has the report's text, and each other sheet one table."""
 
-    def write(self, folder: str | Path) -> Path:
-        """Write the study's files and tables.xlsx to a folder; return the report's path."""
-        report = super().write(folder)
+    def _files(self) -> Iterator[dict[str, bytes]]:
+        yield from super()._files()
         lines = [
             text
             for kind, text in (*self.summary, *self.details)
@@ -160,8 +160,7 @@ class WorkbookStudy(Study):
         for name, table in self.tables.items():
             rows = table.astype(object).to_numpy().tolist()
             sheets[name] = [list(table.columns), *([_cell(each) for each in row] for row in rows)]
-        RunFolder(folder, [WORKBOOK]).add({WORKBOOK: workbook_bytes(sheets, self.kind)})
-        return report
+        yield {WORKBOOK: workbook_bytes(sheets, self.kind)}
 
 
 def study_folder(folder: str | Path, kind: str) -> RunFolder:

@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -150,15 +151,44 @@ print({{"pymc", "pytensor", "numba", "matplotlib", "arviz", "scipy.stats"}} & se
     assert done.stdout.splitlines()[-1] == "set()"
 
 
-def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures, monkeypatch):
-    mode_fit.write(tmp_path)
-    (tmp_path / "tables/mine.csv").write_text("mine")
-    monkeypatch.setattr(assessment, "report", lambda advice: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        bh.assess("haida-gwaii", mode=True, draws=10, out=tmp_path)
-    assert bh.load(tmp_path).idata["posterior"].sizes["draw"] == 10  # saved before the report
-    assert not (tmp_path / "report.html").exists()  # and the old report is not left beside it
-    assert (tmp_path / "tables/mine.csv").read_text() == "mine"
+def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures):
+    mode_fit.write(out := tmp_path / "run")
+    (out / "tables/mine.csv").write_text("mine")
+    bh.assess("haida-gwaii", mode=True, draws=10, out=out)
+    assert bh.load(out).idata["posterior"].sizes["draw"] == 10
+    assert (out / "tables/mine.csv").read_text() == "mine"
+    assert list(tmp_path.iterdir()) == [out]
+
+
+@pytest.mark.parametrize("stopped_in", ["sampling", "report"])
+def test_ctrl_c_leaves_a_finished_run_and_saves_the_new_one_beside_it(
+    stopped_in, tmp_path, mode_fit, no_figures, monkeypatch, capsys
+):
+    def press(done):
+        if not isinstance(done, int) or done > 1500:  # after the pilot and the tuning
+            raise KeyboardInterrupt
+
+    mode_fit.write(out := tmp_path / "run")
+    before = contents(out)
+    if stopped_in == "sampling":
+        monkeypatch.setattr(
+            "bayes_herring.inference.nuts.progress_bar", lambda *_: nullcontext(press)
+        )
+        options = ("--draws", 50_000)
+    else:
+        monkeypatch.setattr(assessment, "report", press)
+        options = ("--mode", "--draws", 10)
+    assert run("assess", "haida-gwaii", *options, "--out", out) == 130
+    assert contents(out) == before
+    assert str(tmp_path / "run-unfinished") in capsys.readouterr().err
+    assert bh.load(tmp_path / "run-unfinished").diagnostics["complete"] == (stopped_in == "report")
+
+
+def test_a_spent_budget_saves_the_fit_and_exits_with_3(tmp_path, capsys, no_figures):
+    assert run("assess", "haida-gwaii", "--max-gradients", 4000, "--out", tmp_path) == 3
+    assert "--max-gradients" in capsys.readouterr().out
+    assert "budget of 4,000 gradients is spent" in (tmp_path / "report.html").read_text()
+    assert not bh.load(tmp_path).converged
 
 
 def test_someone_elses_report_is_not_overwritten(tmp_path, mode_fit):

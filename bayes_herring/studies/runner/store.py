@@ -1,20 +1,12 @@
-"""Tasks' results as plain arrays and JSON, and the fingerprints under which they are kept."""
+"""Tasks' results as plain arrays and JSON, with no pickle."""
 
-import dataclasses
-import hashlib
 import io
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from pydantic import BaseModel
-
-from bayes_herring._util.options import Options
-from bayes_herring.fit import Fit
 
 _PLAIN = str | int | float | bool | None
 
@@ -63,51 +55,3 @@ def unpack(content: bytes) -> Any:
             }[kind](held)
 
         return json.loads(arrays["outline"].tobytes(), object_hook=restore)
-
-
-class Fingerprints:
-    """Digests of inputs by their content. An input that many tasks share is read once."""
-
-    def __init__(self) -> None:
-        self._seen: dict[int, tuple[Any, bytes]] = {}  # holds the object, so its id stays its own
-
-    def __call__(self, value: Any) -> bytes:
-        if id(value) not in self._seen:
-            digest = hashlib.sha256(type(value).__qualname__.encode())
-            content = self._content(value)
-            digest.update(content if isinstance(content, bytes) else b"".join(map(self, content)))
-            self._seen[id(value)] = (value, digest.digest())
-        return self._seen[id(value)][1]
-
-    def _content(self, value: Any) -> Any:
-        match value:
-            case bytes() | list() | tuple():
-                return value
-            case str() | int() | float() | None | np.generic() | range():
-                return repr(value).encode()
-            case Mapping() if not isinstance(value, xr.Dataset | xr.DataTree):
-                return list(value.items())
-            case np.ndarray():
-                cells = value.tolist() if value.dtype == object else value.tobytes()
-                return [value.dtype.str, value.shape, cells]
-            case pd.DataFrame():
-                return [value.index.to_numpy(), {name: value[name].to_numpy() for name in value}]
-            case xr.DataArray():
-                return [value.to_dataset(name="values")]
-            case xr.Dataset():
-                return [(name, v.dims, v.values) for name, v in sorted(value.variables.items())]
-            case xr.DataTree():
-                # The diagnostics hold timings, which differ between runs of the same fit.
-                records = sorted((k, str(v)) for k, v in value.attrs.items() if k != "diagnostics")
-                return [records, {path: n.to_dataset() for path, n in value.subtree_with_keys}]
-            case Fit():
-                return [value.idata]
-            case Options():
-                return [value.model_dump()]  # leaves out those that cannot change a result
-            case BaseModel():
-                return list(value)
-            case _ if dataclasses.is_dataclass(value):
-                return [getattr(value, field.name) for field in dataclasses.fields(value)]
-            case Path():
-                raise TypeError("give a task a file's content: workers may not share this disk")
-        raise TypeError(f"a {type(value).__name__} cannot be an input of a task")

@@ -18,7 +18,8 @@ from bayes_herring._util.options import RUNNER_OPTIONS
 from bayes_herring._util.progress import progress_bar
 from bayes_herring.inference.options import Sampling
 from bayes_herring.studies.runner import pools
-from bayes_herring.studies.runner.store import Fingerprints, pack, unpack
+from bayes_herring.studies.runner.fingerprints import Fingerprints
+from bayes_herring.studies.runner.store import pack, unpack
 
 STORE = "tasks"  # the subfolder of finished tasks
 # PyTensor's settings and the thread limits belong to the whole process.
@@ -82,7 +83,8 @@ class Runner:
         """Return the outcome of `function(*inputs, seed=...)` for each key, in the order given.
 
         The function is defined at the top of a module, and returns what `pack` takes. A kept
-        result is used only if its function, inputs, seed and package versions are the same.
+        result is used only if its function, inputs, seed and package versions are the same,
+        and the code of any class of the user's among the inputs.
         A task that failed is tried again by the next run.
         """
         seeds = {key: task_seed(self.seed, key) for key in tasks}

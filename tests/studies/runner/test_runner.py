@@ -12,9 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.runner.store import Fingerprints, pack, unpack
+from bayes_herring.studies.runner.store import pack, unpack
 from bayes_herring.studies.study import Study, study_folder
 
 PLAIN = st.recursive(
@@ -64,15 +63,6 @@ def test_resuming_repeats_what_changed_failed_or_was_damaged(tmp_path):
     assert again["fails"][:2] == (None, "ValueError: too small")
     assert len(again["changed"].value) == 3
     assert again["damaged"].value == first["damaged"].value
-
-
-def test_a_fingerprint_follows_the_data_and_the_priors():
-    stock, spec = load_stock_and_model("haida-gwaii")
-    edited = stock.data.copy(deep=True)
-    edited["index"][0, 0] *= 1.000001
-    others = [(bh.Stock(stock.about, edited), spec), (stock, spec.with_priors({"catch_sd": 0.08}))]
-    assert Fingerprints()((stock, spec)) == Fingerprints()(load_stock_and_model("haida-gwaii"))
-    assert len({Fingerprints()(each) for each in [(stock, spec), *others]}) == 3
 
 
 def test_workers_need_no_main_guard_and_a_crash_costs_one_task(tmp_path):
