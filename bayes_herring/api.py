@@ -45,12 +45,52 @@ def assess(
     mortality_years: tuple[int, int] | None = None,
     **options: Any,
 ) -> Fit:
-    """Fit a model to a stock, and write the results to the folder `out` if it is given.
+    """Fit a model to a stock, and work out its status and next year's harvest.
 
-    `source` is a Stock, a bundled example, or a file or folder. `model` and `priors` are names,
-    files, or mappings laid out like those files; `control` is an iSCAM control file. `mode` stops
-    at the posterior mode. `cutoff` is in tonnes and `cutoff_share` a share of B0. The two windows
-    are the first and last year of the weights and of the M that MSY assumes.
+    A fit that has not converged is still returned and saved, with an AssessmentWarning. So are
+    the draws so far, if Ctrl-C stops the sampler after tuning.
+
+    Parameters
+    ----------
+    source : str, path or Stock
+        A bundled example's name, or a file or folder of any known format.
+    model : str, path or mapping, optional
+        A shipped model's name, a model file, or a mapping laid out like one. By default the one
+        that the source describes or that suits its data.
+    priors : str, path or mapping, optional
+        Priors that override the model's own, given in the same ways.
+    out : str or path, optional
+        A folder for the fit, its tables, figures and report. An earlier run there is replaced
+        only once this one has finished. By default nothing is written.
+    harvest_rate : float, optional
+        The proportion of the forecast biomass to take, 0 to 1, in place of the stock's own rate.
+    cutoff : float, optional
+        The biomass below which the fishery is closed, in tonnes, in place of the stock's own.
+    cutoff_share : float, optional
+        That cutoff as a proportion of B0. Give this or `cutoff`, not both.
+    weight_years : tuple of int, optional
+        The first and last year of the mean weights at age that MSY assumes.
+    mortality_years : tuple of int, optional
+        The first and last year of the mean M that MSY assumes.
+    **options
+        How the source is read and the model is sampled, as in `draws`, `seed` and `cores`.
+
+    Returns
+    -------
+    Fit
+        The draws, with the decision table, reference points, figures and diagnostics.
+
+    Raises
+    ------
+    InputError
+        If the source, the model, an option or the folder cannot be used.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", priors={"steepness": 0.8}, mode=True)
+    >>> fit.decision_table()["recruitment"].tolist()
+    ['poor', 'average', 'good']
     """
     sampling = Sampling.of(options | {"check_modes": True})
     stock, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
@@ -106,7 +146,37 @@ def build(
     priors: PriorSource | None = None,
     **options: Any,
 ) -> "pm.Model":
-    """Return the PyMC model that `assess` would fit, to sample or extend."""
+    """Build the PyMC model that `assess` would fit, to inspect, extend or sample.
+
+    Parameters
+    ----------
+    source : str, path or Stock
+        A bundled example's name, or a file or folder of any known format.
+    model : str, path or mapping, optional
+        A shipped model's name, a model file, or a mapping laid out like one. By default the one
+        that the source describes or that suits its data.
+    priors : str, path or mapping, optional
+        Priors that override the model's own, given in the same ways.
+    **options
+        How the source is read.
+
+    Returns
+    -------
+    pymc.Model
+        Its biomass and catch are in tonnes, numbers in millions, and rates per year.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or the model cannot be fitted to it.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> model = bh.build("haida-gwaii")
+    >>> model.named_vars_to_dims["spawning_biomass"]
+    ('year',)
+    """
     return assemble(
         *load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
     ).model
@@ -143,10 +213,33 @@ def convert(source: Source, out: str | Path, **options: Any) -> Stock:
 
 
 def report(run: Fit | str | Path, out: str | Path | None = None, *, notebook: bool = False) -> Path:
-    """Write a saved fit's tables, figures and report again; return the report's path.
+    """Write a saved fit's tables, figures and report again, without refitting.
 
-    They go to the folder `out`, by default the one that the fit is in. With `notebook`, write
-    instead a Jupyter notebook that makes the report, and return its path.
+    Parameters
+    ----------
+    run : Fit, str or path
+        A fit, its NetCDF file, or the folder that `assess` wrote.
+    out : str or path, optional
+        The folder to write to, which must not hold another fit. By default the one that the fit
+        is in; a Fit has none.
+    notebook : bool, default False
+        Write instead a Jupyter notebook that makes the report from the saved fit.
+
+    Returns
+    -------
+    pathlib.Path
+        The report, or the notebook.
+
+    Raises
+    ------
+    InputError
+        If the fit cannot be opened, or other results would be overwritten.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> bh.report("runs/haida-gwaii").name  # doctest: +SKIP
+    'report.html'
     """
     from bayes_herring.reporting import assessment
 

@@ -8,13 +8,19 @@ from pydantic import BaseModel, ValidationError
 
 
 class InputError(ValueError):
-    """Input that cannot be used. The message names the file, the place and the remedy."""
+    """Input that cannot be used. The message names the file, the place and the remedy.
+
+    It is a ValueError. The command line prints the message alone, and exits with status 2.
+    """
 
     __module__ = "bayes_herring"  # the name that tracebacks show
 
 
 class AssessmentWarning(UserWarning):
-    """Something that can be used, but that a scientist should look at."""
+    """Something that can be used, but that a scientist should look at.
+
+    It is a UserWarning, so the `warnings` module can silence it or make it an error.
+    """
 
     __module__ = "bayes_herring"
 

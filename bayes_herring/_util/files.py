@@ -17,8 +17,8 @@ import pandas as pd
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
 
-MOST_BYTES = 50_000_000
-MOST_LINES = 2_500_000
+MAX_BYTES = 50_000_000
+MAX_LINES = 2_500_000
 
 # UTF-32's little-endian mark starts with UTF-16's, so it is tried first.
 _MARKS = {
@@ -33,15 +33,15 @@ _PLAIN_NUMBER = re.compile(r"[+-]?[\d.]+([eE][+-]?\d+)?")
 
 
 def read_bytes(path: Path) -> bytes:
-    """Return the content of an ordinary file of at most MOST_BYTES."""
+    """Return the content of an ordinary file of at most MAX_BYTES."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):
             raise InputError(f"{path}: this is not an ordinary file. Give the path of one.")
-        if status.st_size > MOST_BYTES:
+        if status.st_size > MAX_BYTES:
             raise InputError(
                 f"{path}: it is {status.st_size / 1e6:,.0f} MB, and the limit is "
-                f"{MOST_BYTES / 1e6:.0f} MB. Check that it is the right file."
+                f"{MAX_BYTES / 1e6:.0f} MB. Check that it is the right file."
             )
         return path.read_bytes()
     except OSError as error:
@@ -49,7 +49,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """Return a text file's content with `\\n` line ends, in whatever encoding it was saved."""
+    """Return a text file's content with Unix line ends, in whatever encoding it was saved."""
     return _decode(path)[0]
 
 
@@ -63,9 +63,9 @@ def _decode(path: Path) -> tuple[str, str]:
     if "\0" in text:
         raise InputError(f"{path}: this is not text, or it is damaged. Save it again as UTF-8.")
     text = re.sub(r"\r\r?\n?", "\n", text) if "\r" in text else text
-    if text.count("\n") > MOST_LINES:
+    if text.count("\n") > MAX_LINES:
         raise InputError(
-            f"{path}: it has over {MOST_LINES:,} lines. Check that it is the right file."
+            f"{path}: it has over {MAX_LINES:,} lines. Check that it is the right file."
         )
     if not text.isascii():
         text = re.sub("[\udc80-\udcff]", _stray_byte, text)

@@ -31,19 +31,25 @@ def assess(
     model: Model = None,
     priors: Priors = None,
     out: Out = None,
-    harvest_rate: Annotated[float | None, typer.Option(help="The share to take, 0 to 1.")] = None,
+    harvest_rate: Annotated[
+        float | None, typer.Option(help="The proportion to take, 0 to 1.")
+    ] = None,
     cutoff: Annotated[float | None, typer.Option(help="A fixed cutoff, in tonnes.")] = None,
-    cutoff_share: Annotated[float | None, typer.Option(help="A cutoff as a share of B0.")] = None,
+    cutoff_share: Annotated[
+        float | None, typer.Option(help="A cutoff as a proportion of B0.")
+    ] = None,
     weight_years: Annotated[
-        _Years, typer.Option(metavar="FIRST LAST", help="The years of MSY's weights.")
+        _Years, typer.Option(metavar="FIRST LAST", help="The years of the mean weights for MSY.")
     ] = None,
     mortality_years: Annotated[
-        _Years, typer.Option(metavar="FIRST LAST", help="The years of MSY's M.")
+        _Years, typer.Option(metavar="FIRST LAST", help="The years of the mean M for MSY.")
     ] = None,
     **options: Any,
 ) -> None:
     """Fit a model, and write a decision table and a report (by default under runs/)."""
     out = out or default_out(source)
+    # An unfinished run goes beside an earlier one, and a warning then says where.
+    folder = "FOLDER" if (out / "manifest.json").exists() else out
     fit = bh.assess(
         source,
         model,
@@ -57,7 +63,7 @@ def assess(
         **options,
     )
     if not fit.diagnostics["complete"]:
-        say(f"{fit}\n\n`bayes-herring report FOLDER` draws the report of the draws so far.")
+        say(f"{fit}\n\nThe draws so far are saved; `bayes-herring report {folder}` reports them.")
         raise typer.Exit(INTERRUPTED)
     say(f"{fit}\n\nReport: {out / 'report.html'}")
     if not fit.converged:

@@ -18,22 +18,27 @@ def _option(metavar: str, text: str) -> Any:
 
 _Window = tuple[int, int] | None
 _Rule = Annotated[list[str] | None, _option("NAME|FILE", "A harvest rule; repeat it for more.")]
-_Limit = Annotated[str, _option("TEXT", "Like '0.3 B0', '0.4 BMSY' or '9000 t'.")]
+_Limit = Annotated[str, _option("TEXT", "The limit, like '0.3 B0', '0.4 BMSY' or '9000 t'.")]
 _Upper = Annotated[str, _option("TEXT", "The upper reference, like '0.75 mean 1975-1985'.")]
 _Years = Annotated[int, _option("N", "The years to project.")]
 _Allocation = Annotated[
-    list[str] | None, _option("FLEET=SHARE", "A fleet's share of the catch; repeat it for each.")
+    list[str] | None,
+    _option("FLEET=SHARE", "A fleet's proportion of the catch; repeat it for each."),
 ]
 _Recruitment = Annotated[
-    str | None, _option("NAME|MILLIONS", "curve, resample, geometric_mean, or a number.")
+    str | None,
+    _option("NAME|MILLIONS", "Future recruits: curve, resample, geometric_mean, or a number."),
 ]
 _Mortality = Annotated[
-    str | None, _option("NAME", "recent, long_term, reverting, random_walk or density_dependent.")
+    str | None,
+    _option("NAME", "Future M: recent, long_term, reverting, random_walk or density_dependent."),
 ]
 _Weights = Annotated[str, _option("NAME", "Weights at age: recent or long_term.")]
 _RecruitmentYears = Annotated[_Window, _option("FIRST LAST", "The years to draw recruits from.")]
-_MortalityYears = Annotated[_Window, _option("FIRST LAST", "The years of the future's mean M.")]
-_WeightYears = Annotated[_Window, _option("FIRST LAST", "The years of its mean weights.")]
+_MortalityYears = Annotated[_Window, _option("FIRST LAST", "The years whose mean M is projected.")]
+_WeightYears = Annotated[
+    _Window, _option("FIRST LAST", "The years whose mean weights are projected.")
+]
 
 
 @command(RunOptions, without=["cores"])
@@ -89,15 +94,21 @@ def mse(
     rule: _Rule = None,
     model_weights: Annotated[str | None, _option("W,W,...", "A weight for each fit.")] = None,
     years: _Years = 15,
-    replicates: Annotated[int | None, _option("N", "1000, or 100 with --refit.")] = None,
+    replicates: Annotated[
+        int | None, _option("N", "Simulated stocks: 1000, or 100 with --refit.")
+    ] = None,
     refit: Annotated[bool, typer.Option("--refit", help="Refit at the mode each year.")] = False,
     model: Annotated[str | None, _option("NAME|FILE", "The model to refit.")] = None,
-    error_sd: Annotated[float | None, _option("X", "Screening: s.d. of the log error.")] = None,
-    error_autocorrelation: Annotated[float | None, _option("X", "By default 0.5.")] = None,
-    error_bias: Annotated[float | None, _option("X", "The log error's mean.")] = None,
+    error_sd: Annotated[
+        float | None, _option("X", "Shortcut MSE: the s.d. of the log assessment error.")
+    ] = None,
+    error_autocorrelation: Annotated[
+        float | None, _option("X", "That error's AR(1) rho; by default 0.5.")
+    ] = None,
+    error_bias: Annotated[float | None, _option("X", "That error's mean.")] = None,
     limit: _Limit = LIMIT,
     upper: _Upper = UPPER,
-    objective: Annotated[float, _option("P", "The least P(SB >= limit).")] = 0.75,
+    objective: Annotated[float, _option("P", "The minimum P(SB >= limit).")] = 0.75,
     allocation: _Allocation = None,
     recruitment: _Recruitment = None,
     recruitment_years: _RecruitmentYears = None,
@@ -164,7 +175,7 @@ def _shares(pairs: list[str] | None) -> dict[str, Any] | None:
         fleet, _, share = pair.rpartition("=")
         if not fleet or fleet in shares:
             raise InputError(
-                f"--allocation: '{pair}' will not do. Give each fleet once, as seine=0.6."
+                f"--allocation: '{pair}' is not valid. Give each fleet once, as seine=0.6."
             )
         shares[fleet] = share
     return shares or None

@@ -23,7 +23,7 @@ _Models = Annotated[
     typer.Option(metavar="NAME|FILE", help="Repeat it to set models or methods side by side."),
 ]
 _GRID = (
-    "Values to fit, as in spawn_catchability.sd=0.1,0.5 (a prior's constant), catch_sd=0.05,0.2 "
+    "Values to fit, as in spawn_catchability.sd=0.1,0.5 (a hyperparameter), catch_sd=0.05,0.2 "
     "(a fixed value) or data_weights.ages=0.5,2 (a setting). Repeated, the grids are crossed."
 )
 

@@ -34,7 +34,7 @@ def test_what_is_not_a_text_file_is_refused(tmp_path):
     (tmp_path / "binary").write_bytes(bytes(range(256)))
     (tmp_path / "toml").write_text("rate = 0.2\nrate = 0.3\n")
     with (tmp_path / "large").open("wb") as file:
-        file.truncate(files.MOST_BYTES + 1)
+        file.truncate(files.MAX_BYTES + 1)
     for name, message in {
         "binary": "not text",
         "toml": "line 2",

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_herring._util.errors import InputError
-from bayes_herring._util.files import MOST_BYTES, read_bytes, replacing
+from bayes_herring._util.files import MAX_BYTES, read_bytes, replacing
 from bayes_herring.io.settings import parse_settings, settings_of
 from bayes_herring.io.tabular import cells
 from bayes_herring.io.tabular.assemble import assemble, match_tables, rows_of
@@ -187,10 +187,10 @@ class Book:
         raw = read_bytes(path)
         with _reading(path):
             size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            if size > MOST_BYTES:
+            if size > MAX_BYTES:
                 raise InputError(
                     f"{path}: it unpacks to {size / 1e6:,.0f} MB, and the limit is "
-                    f"{MOST_BYTES / 1e6:.0f} MB. Remove the sheets that are not the stock's."
+                    f"{MAX_BYTES / 1e6:.0f} MB. Remove the sheets that are not the stock's."
                 )
             self._values = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             self._formulas = load_workbook(io.BytesIO(raw), read_only=True)

@@ -77,7 +77,7 @@ def test_damaged_and_oversized_workbooks_are_refused(edited, monkeypatch):
     path = edited(lambda book: None)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("padding", " " * 200_000)
-    monkeypatch.setattr(sheets, "MOST_BYTES", 100_000)
+    monkeypatch.setattr(sheets, "MAX_BYTES", 100_000)
     with pytest.raises(InputError, match="unpacks to"):
         io.read(path)
     path.write_bytes(path.read_bytes()[:2000])

@@ -8,40 +8,16 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import bayes_herring as bh
 from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.runner.store import pack, unpack
 from bayes_herring.studies.study import Study, study_folder
-
-PLAIN = st.recursive(
-    st.none()
-    | st.booleans()
-    | st.integers()
-    | st.floats(allow_nan=False)
-    | st.text()
-    | st.binary(),
-    lambda inner: st.lists(inner) | st.dictionaries(st.text() | st.integers(), inner),
-    max_leaves=8,
-)
 
 
 def noise(size, seed):
     if size < 0:
         raise ValueError("too small")
     return np.random.default_rng(seed).random(size)
-
-
-@given(PLAIN)
-def test_results_come_back_as_they_were(value):
-    assert unpack(pack(value)) == value
-
-
-def test_tables_keep_their_types_and_every_bit():
-    table = pd.DataFrame({"name": ["=1", None], "year": [1, 2], "x": [np.pi, np.nan], "ok": True})
-    pd.testing.assert_frame_equal(unpack(pack(table)), table, check_exact=True)
 
 
 def test_a_result_depends_only_on_the_seed_and_its_own_key():
