@@ -22,8 +22,9 @@ def notes_on(advice: Advice) -> list[str]:
     attempts = advice.results.diagnostics.get("attempts", [])
     if any((each["max_rhat"] or 0) > UNMIXED_RHAT for each in attempts[:-1]):
         notes.append(
-            "In an earlier attempt the chains lay apart, so the posterior may have a second "
-            "mode. Try other seeds, and narrower priors where they are flat."
+            f"In an earlier attempt the chains did not mix (R-hat > {UNMIXED_RHAT}), so the "
+            "posterior may have a second mode. Try other seeds, and narrower priors where they "
+            "are flat."
         )
     if advice.rule.needs_b0 and not advice.has_b0:
         notes.append(f"{NO_B0} The rule's cutoff is a proportion of that.")
