@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,16 +15,15 @@ from bayes_herring.advice.rule_sources import adjusted, rule_of
 from bayes_herring.fit import Fit, load, run_folder
 from bayes_herring.inference.fit_warnings import other_mode_warning
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.iscam.files import iscam_files, read_projection
-from bayes_herring.io.select_model import Source, load_stock_and_model
+from bayes_herring.io.select_model import load_stock_and_model
+from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.priors import PriorSource
-from bayes_herring.model.life_history.maturity import GivenMaturity
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.stock.plausibility import data_warnings
-from bayes_herring.stock.summary import describe
+from bayes_herring.stock.summary import describe, describe_assumptions
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -93,19 +91,18 @@ def assess(
     ['poor', 'average', 'good']
     """
     sampling = Sampling.of(options | {"check_modes": True})
-    stock, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
+    data = read_source(source, **dict(SourceOptions.of(options)))
+    stock, spec = load_stock_and_model(data, model, priors)
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
     rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
     windows.check(stock)
     _warn_of_data(stock)
-    files = iscam_files(source)
-    projection = read_projection(files.projection) if files and files.projection else None
     if out is not None:
         run_folder(out)
     fit = fit_model(stock, spec, sampling, rule, options["progress"])
-    if projection:  # for `advise`
-        fit.idata.attrs["projection"] = json.dumps(asdict(projection))
+    if data.projection:  # for `advise`
+        fit.idata.attrs["projection"] = json.dumps(data.projection)
     if out is not None:
         fit.write(out)
     if not fit.converged:
@@ -189,25 +186,92 @@ def check(
     priors: PriorSource | None = None,
     **options: Any,
 ) -> Stock:
-    """Validate a source with its model and priors, print what was read, and return the stock."""
-    stock = io.read(source)
-    print(describe(stock))
-    _warn_of_data(stock)
-    fitted, spec = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
-    spec.advice.check(fitted)
-    if isinstance(spec.maturity, GivenMaturity) and not spec.method:
-        spec.maturity.table(fitted, spec.name)
-    print(f"\nModel: {spec.name}. {spec.description}\nHarvest rule: {rule_of(stock).describe()}")
-    return stock
+    """Validate a source with its model and priors, and print what was read and assumed.
+
+    The model is built but not fitted, so whatever it lacks is found in seconds. Data that look
+    wrong get an AssessmentWarning.
+
+    Parameters
+    ----------
+    source : str, path or Stock
+        A bundled example's name, or a file or folder of any known format.
+    model : str, path or mapping, optional
+        A shipped model's name, a model file, or a mapping laid out like one. By default the one
+        that the source describes or that suits its data.
+    priors : str, path or mapping, optional
+        Priors that override the model's own, given in the same ways.
+    **options
+        How the source is read.
+
+    Returns
+    -------
+    Stock
+        All the years that were read, in tonnes, millions of fish and kilograms.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or the model cannot be fitted to it.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> stock = bh.check("iceland", "xsa")  # doctest: +ELLIPSIS
+    Icelandic summer spawners
+    ...
+    """
+    data = read_source(source, **dict(SourceOptions.of(options)))
+    print(describe(data.stock))
+    _warn_of_data(data.stock)
+    assumed = data.stock.assumptions
+    try:
+        stock, spec = load_stock_and_model(data, model, priors)
+        assumed = stock.assumptions
+    finally:  # what was assumed may be why the model is refused
+        if assumed:
+            print(f"\n{describe_assumptions(assumed)}")
+    spec.advice.check(stock)
+    rule = rule_of(stock)
+    if spec.method:  # a classical method takes no longer to run than to check
+        fit_model(stock, spec, Sampling(mode=True), rule).decision_table()
+    else:
+        assemble(stock, spec)
+    print(f"\nModel: {spec.name}. {spec.description}\nHarvest rule: {rule.describe()}")
+    return Stock(data.stock.metadata, data.stock.data, assumptions=assumed)
 
 
 @shared_options(SourceOptions, without=["control"])
 def convert(source: Source, out: str | Path, **options: Any) -> Stock:
-    """Write a source as a stock folder, or as a workbook if `out` ends in .xlsx."""
-    stock, files = io.read(source), iscam_files(source)
+    """Write a source as a stock folder or a workbook, in tonnes, millions and kilograms.
+
+    An earlier conversion in the same place is replaced only if nobody has edited it.
+
+    Parameters
+    ----------
+    source : str, path or Stock
+        A bundled example's name, or a file or folder of any known format.
+    out : str or path
+        The folder to write, or a workbook if it ends in .xlsx.
+    **options
+        How the source is read.
+
+    Returns
+    -------
+    Stock
+        The stock that was written, which reads back equal.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> stock = bh.convert("haida-gwaii", "my-stock.xlsx")  # doctest: +SKIP
+    """
+    data = read_source(source, options["settings"])
+    stock = io.stock_of(data)
     io.write(stock, Path(out))
-    if files and files.control:
-        message = f"Only the data were written. {out} will not use {files.control.name}."
+    if data.control:
+        message = (
+            f"Only the data were written. {out} will not use the model in {data.control.name}."
+        )
         warnings.warn(message, AssessmentWarning, stacklevel=3)
     return stock
 

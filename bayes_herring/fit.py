@@ -19,6 +19,7 @@ from bayes_herring.model.spec import Spec
 from bayes_herring.reporting import tables, text
 from bayes_herring.results import Results, netcdf
 from bayes_herring.stock import Stock
+from bayes_herring.stock.summary import describe_assumptions
 
 if TYPE_CHECKING:
     from bayes_herring.reporting.figures.catalogue import FigureMethods
@@ -256,7 +257,10 @@ class Fit:
         return f"<Fit of {model!r} to {self.stock.name!r} by {self.results.method}: {state}>"
 
     def _repr_html_(self) -> str:
-        before, after = ([f"<p>{html.escape(line)}</p>" for line in part] for part in self._text())
+        before, after = (
+            [f"<p>{html.escape(line).replace('\n', '<br>')}</p>" for line in part]
+            for part in self._text()
+        )
         return "".join([*before, text.decision(self.advice).to_html(index=False), *after])
 
     def _text(self) -> tuple[list[str], list[str]]:
@@ -264,7 +268,9 @@ class Fit:
         before = [text.warning(advice), f"{self.stock.name}. {text.status(advice)}"]
         model = self.results.model.name
         method = f"The rule: {advice.rule.describe()}.\nModel: {model}. {text.method(advice)}"
-        return list(filter(None, before)), [method, *(f"Note: {note}" for note in self.notes)]
+        notes = [f"Note: {note}" for note in self.notes]
+        after = [method, *notes, describe_assumptions(self.stock.assumptions)]
+        return list(filter(None, before)), list(filter(None, after))
 
 
 def run_folder(folder: str | Path) -> RunFolder:

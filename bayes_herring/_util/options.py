@@ -41,6 +41,9 @@ class SourceOptions(Options):
     control: Annotated[str | Path | None, SkipValidation] = option(
         None, "An iSCAM control file, in place of the one beside the data.", "FILE"
     )
+    settings: Annotated[Mapping[str, Any] | str | Path | None, SkipValidation] = option(
+        None, "Keys of stock.toml that override the source's own, and what is assumed.", "FILE"
+    )
 
 
 class SamplingOptions(Options):

@@ -1,13 +1,14 @@
 """Shepherd and Nicholson's check that a table at age is consistent from year to year."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from bayes_herring import io
 from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.options import SourceOptions, shared_options
 from bayes_herring.stock import Stock
 from bayes_herring.stock.stock import single_ages
 
@@ -21,7 +22,10 @@ class Anova(NamedTuple):
     residuals: pd.DataFrame
 
 
-def shepherd_nicholson(source: Stock | str | Path, gear: str | None = None) -> Anova:
+@shared_options(SourceOptions, without=["control"])
+def shepherd_nicholson(
+    source: Stock | str | Path, gear: str | None = None, **options: Any
+) -> Anova:
     """Fit the log of a gear's numbers at age by effects of age, year and year class.
 
     Each sum of squares is what its term adds to those before it. Zeros and gaps are left out.
@@ -44,7 +48,7 @@ def shepherd_nicholson(source: Stock | str | Path, gear: str | None = None) -> A
     >>> import bayes_herring as bh
     >>> table, residuals = bh.shepherd_nicholson("iceland")
     """
-    stock = io.read(source)
+    stock = io.read(source, settings=options["settings"])
     found = analyses(stock)
     if not found:
         raise InputError(

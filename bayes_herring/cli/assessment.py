@@ -88,7 +88,10 @@ def convert(
     **options: Any,
 ) -> None:
     """Write a stock folder or workbook; also the way to start from an example."""
-    say(f"Wrote {bh.convert(source, out, **options).name} to {out}")
+    from bayes_herring.stock.summary import describe_assumptions
+
+    stock = bh.convert(source, out, **options)
+    say(f"Wrote {stock.name} to {out}\n\n{describe_assumptions(stock.assumptions)}".strip())
 
 
 @app.command()

@@ -4,40 +4,71 @@ import os
 from pathlib import Path
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.io.alaska.pws import read_pws
-from bayes_herring.io.alaska.sitka import read_sitka
-from bayes_herring.io.detect import EXAMPLES, locate
-from bayes_herring.io.iscam.files import read_iscam
-from bayes_herring.io.lowestoft.tables import read_lowestoft
-from bayes_herring.io.tabular.folder import read_folder, write_folder
+from bayes_herring.io.detect import EXAMPLES
+from bayes_herring.io.overrides import SettingsSource
+from bayes_herring.io.reading import SourceData
+from bayes_herring.io.sources import Source, read_source
+from bayes_herring.io.tabular.folder import write_folder
 from bayes_herring.io.tabular.frames import from_tables
-from bayes_herring.io.tabular.workbook import read_workbook, write_workbook
+from bayes_herring.io.tabular.workbook import write_workbook
 from bayes_herring.stock import Stock
 
-__all__ = ["EXAMPLES", "from_tables", "read", "write", "write_folder", "write_workbook"]
+__all__ = [
+    "EXAMPLES",
+    "Source",
+    "from_tables",
+    "read",
+    "read_source",
+    "stock_of",
+    "write",
+    "write_folder",
+    "write_workbook",
+]
 
-_READERS = {
-    "folder": read_folder,
-    "workbook": read_workbook,
-    "iscam-2011": read_iscam,
-    "iscam-2020": read_iscam,
-    "lowestoft": read_lowestoft,
-    "pws": read_pws,
-    "sitka": read_sitka,
-}
+
+def read(source: Source, *, settings: SettingsSource | None = None) -> Stock:
+    """Read a stock from a source of any known format, which is recognised by its content.
+
+    Parameters
+    ----------
+    source : str, path or Stock
+        A bundled example's name; a stock folder or workbook; or the data file or folder of iSCAM,
+        Lowestoft, Prince William Sound or Sitka.
+    settings : path or mapping, optional
+        Keys of stock.toml, which override what the source states and what would be assumed.
+
+    Returns
+    -------
+    Stock
+        The data in tonnes, millions of fish and kilograms. Its `assumptions` list what the files
+        did not state, and the files beside them that were not read.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read. The message names the file, the place and the remedy.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> stock = bh.read("iceland", settings={"ages": [2, 12], "plus_group": True})
+    >>> int(stock.ages[-1])
+    12
+    """
+    return stock_of(read_source(source, settings))
 
 
-def read(source: Stock | str | os.PathLike[str]) -> Stock:
-    """Return the stock in a source: an example's name, or a file or folder of any known format."""
-    if isinstance(source, Stock):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"A {type(source).__name__} is not a source. Give a path or an example's name, or "
-            "make a Stock of tables with bayes_herring.from_tables."
-        )
-    found = locate(source)
-    return _READERS[found.kind](found.path)
+def stock_of(data: SourceData) -> Stock:
+    """Return a source's stock. It may lack a faulty table only if its own model does not use it."""
+    if not data.faults:
+        return data.stock
+    if data.stock.metadata.model is None:
+        raise next(iter(data.faults.values()))
+    # Reading alone must not import the models.
+    from bayes_herring.io.select_model import without_faulty_tables
+    from bayes_herring.model import Spec
+
+    return without_faulty_tables(data, Spec.load(data.stock.metadata.model))
 
 
 def write(stock: Stock, path: str | os.PathLike[str]) -> None:

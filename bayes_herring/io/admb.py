@@ -44,12 +44,14 @@ class Numbers:
     """The numbers of a file, taken in order. Spaces, tabs, commas and line ends divide them.
 
     `what` names the thing being read, for messages: "the catch allocations". `line` is the line
-    of the number last taken.
+    of the number last taken. `remarks` holds harmless irregularities with their lines, to be
+    warned of once the file has been read.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.line = 1
+        self.remarks: list[tuple[str, int]] = []
         self._text = read_text(path)
         self._words = self._scan()
         self._next = next(self._words, None)
@@ -167,13 +169,24 @@ class Numbers:
                 "or a row too many or too few."
             )
 
+    @property
+    def next_line(self) -> int | None:
+        """The line of the next number; None at the end, or if other text comes first."""
+        return self._next.line if self._next and NUMBER.fullmatch(self._next.text) else None
+
     def finish(self) -> None:
-        """Refuse numbers that are left over."""
-        if self._next and NUMBER.fullmatch(self._next.text):
-            self.line = self._next.line
+        """Refuse numbers that are left over, in a file that has no end marker."""
+        if line := self.next_line:
+            self.line = line
             raise self.error(
                 "numbers follow the end of the data. Remove them, or correct the counts above."
             )
+
+    def end(self) -> None:
+        """Take the 999 that ends the data, and remark on any numbers after it."""
+        self.expect(999, "the end marker")
+        if line := self.next_line:
+            self.remarks.append(("the numbers after the end marker were not read.", line))
 
 
 def opening(path: Path, n: int) -> list[float]:

@@ -1,15 +1,20 @@
 """Working out what a source is: an example, a folder or a file, and of which format."""
 
 import os
-import re
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring._util.files import read_bytes, read_text
+from bayes_herring._util.files import read_bytes
 from bayes_herring.io.admb import Numbers, opening
-from bayes_herring.io.directory import Layout, files_in, find_file, numeric_layout
+from bayes_herring.io.directory import files_in, find_file, is_current, is_output, preferred
+from bayes_herring.io.iscam.files import listed_files
+from bayes_herring.io.iscam.layouts import is_iscam
 from bayes_herring.io.lowestoft.files import is_lowestoft
+from bayes_herring.io.reading import Context
+from bayes_herring.stock import TABLES
+from bayes_herring.stock.metadata import fold
+from bayes_herring.stock.validate import MAX_AGES
 
 EXAMPLES = {
     "haida-gwaii": "Haida Gwaii, British Columbia, 1951-2000: three fleets, two spawn surveys",
@@ -22,19 +27,18 @@ _FORMATS = (
 )
 
 
-class Source(NamedTuple):
-    """A format, the file or folder to read, and the iscam.dat that led to it, if one did."""
+class Located(NamedTuple):
+    """A format, and the file or folder to give its reader."""
 
-    kind: Layout | Literal["folder", "workbook", "lowestoft"]
+    kind: str
     path: Path
-    listing: Path | None = None
 
 
-def locate(source: str | os.PathLike[str]) -> Source:
+def locate(source: str | os.PathLike[str], context: Context) -> Located:
     """Recognise a source by its content. A user's own stock wins over an example of its name."""
     path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's raises on '~nobody')
     if os.path.isdir(path) and str(source):  # noqa: PTH112 (pathlib's raises on a long name)
-        found = _in_folder(path)
+        found = _in_folder(path, context)
     elif os.path.exists(path) and str(source):  # noqa: PTH110
         found = _file(path)
     elif source not in EXAMPLES:
@@ -47,7 +51,7 @@ def locate(source: str | os.PathLike[str]) -> Source:
     if found:
         return found
     if isinstance(source, str) and source in EXAMPLES:
-        return Source("folder", _EXAMPLE_FOLDER / source / "stock.toml")
+        return Located("folder", _EXAMPLE_FOLDER / source / "stock.toml")
     if path.is_file() and path.suffix.lower() in (".csv", ".tsv"):
         raise InputError(
             f"{path}: one table is not a whole stock. Give the folder that holds it and a "
@@ -58,61 +62,93 @@ def locate(source: str | os.PathLike[str]) -> Source:
     raise InputError(f"{path}: no stock's data were recognised here. {_FORMATS}")
 
 
-def listed_by_iscam(path: Path) -> list[str]:
-    """Return the names in a file that lists data, control and projection files; else none."""
-    text = re.sub(r"#.*", "", read_text(path)[:10_000])
-    names = [line.strip() for line in text.split("\n") if line.strip()]
-    if len(names) == 1:
-        names = names[0].split()
-    return names if len(names) > 1 and names[1].lower().endswith(".ctl") else []
+def _numeric_format(path: Path) -> str | None:
+    """Return the format of a data file of bare numbers, judged by the dimensions it opens with."""
+    # Controls and results may open with numbers that look like dimensions.
+    other = is_output(path) or path.suffix.lower() in (".ctl", ".pfc", ".csv", ".toml")
+    head = [] if other else opening(path, 5)
+    if not head or not all(value.is_integer() and value >= 0 for value in head[:3]):
+        return None
+    if min(head[:3]) >= 1000:
+        return "sitka"
+    if is_iscam(head):
+        return "iscam"
+    return "pws" if head[0] >= head[1] >= 3 and 2 <= head[2] <= MAX_AGES else None
 
 
-def _file(path: Path) -> Source | None:
+def _file(path: Path) -> Located | None:
     if path.suffix.lower() == ".toml":
-        return Source("folder", path)
+        return Located("folder", path)
     start = read_bytes(path)[:4]
     if start == b"PK\x03\x04" and path.suffix.lower() not in (".zip", ".docx", ".pptx"):
-        return Source("workbook", path)
+        return Located("workbook", path)
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(
             f"{path}: this is an old (.xls) or password-protected workbook. "
             "Save it as .xlsx, without a password."
         )
-    if layout := numeric_layout(path):
-        return Source(layout, path)
-    if names := listed_by_iscam(path):
+    if kind := _numeric_format(path):
+        return Located(kind, path)
+    if names := listed_files(path):
         data = find_file(path.parent, names[0])
-        layout = numeric_layout(data) if data else None
-        if data is None or layout is None:
+        kind = _numeric_format(data) if data else None
+        if data is None or kind is None:
             raise InputError(
                 f"{path}: it names {names[0]}, which is not a data file in the same folder. "
                 "Put the file there, or correct the name."
             )
-        return Source(layout, data, path)
-    if is_lowestoft(path):
-        return Source("lowestoft", path)
-    return None
+        return Located(kind, path if kind == "iscam" else data)
+    return Located("lowestoft", path) if is_lowestoft(path) else None
 
 
-def _in_folder(folder: Path) -> Source | None:
-    for name in ("stock.toml", "iscam.dat"):
-        if path := find_file(folder, name):
-            return _file(path)
-    found, faults = [], []
-    for path in files_in(folder):
+def _in_folder(folder: Path, context: Context) -> Located | None:
+    files, settings = files_in(folder), find_file(folder, "stock.toml")
+    if settings and any(fold(path.stem) in TABLES for path in files):
+        return Located("folder", settings)
+    kinds, faults = {}, []
+    for path in files:
         try:
-            source = None if path.suffix.lower() == ".toml" else _file(path)
+            found = None if path.suffix.lower() == ".toml" or is_output(path) else _file(path)
         except InputError as fault:
             # A folder may hold anything else: pictures, results, documents.
             faults += [fault] if path.suffix.lower() in (".dat", ".xls", ".xlsx") else []
             continue
-        if source:
-            found.append(Source("lowestoft", folder) if source.kind == "lowestoft" else source)
-    # A workbook or text file beside an agency's .dat is more often notes than a second stock.
-    found = [each for each in found if each.path.suffix.lower() not in (".xlsx", ".txt")] or found
-    if faults and not found:
+        if found:
+            kinds[folder if found.kind == "lowestoft" else found.path] = found.kind
+    paths = preferred(
+        list(kinds),
+        lambda path: path.name.lower() == "iscam.dat",
+        lambda path: path == folder or is_current(path),
+        # A workbook or text file beside an agency's .dat is more often notes than a second stock.
+        lambda path: path == folder or path.suffix.lower() == ".dat",
+        lambda path: path == folder or path.suffix.lower() not in (".xlsx", ".txt"),
+        # Three small whole numbers are all that marks Prince William Sound's file.
+        lambda path: kinds[path] != "pws" or "pws" in path.name.lower(),
+    )
+    paths = _without_listed(paths, kinds)
+    if settings and (not paths or kinds[paths[0]] == "workbook"):
+        return Located("folder", settings)
+    if faults and not paths:
         raise faults[0]
-    paths = sorted({source.path.name for source in found})
     if len(paths) > 1:
-        raise InputError(f"{folder}: it holds several stocks ({', '.join(paths)}). Name one file.")
-    return max(found, key=lambda source: source.listing is not None, default=None)
+        names = ", ".join("Lowestoft files" if path == folder else path.name for path in paths)
+        raise InputError(f"{folder}: it holds several stocks ({names}). Name one file.")
+    given = context.overrides.path
+    if settings and not (given and given.samefile(settings)):
+        context.warn(
+            settings,
+            "no table lies beside it, so it was not read. To lay it over the agency's files, give "
+            "it as --settings.",
+        )
+    return Located(kinds[paths[0]], paths[0]) if paths else None
+
+
+def _without_listed(paths: list[Path], kinds: dict[Path, str]) -> list[Path]:
+    """Drop each iSCAM data file that another of these files lists: the two are one source."""
+    listed = {
+        find_file(path.parent, name)
+        for path in paths
+        if kinds[path] == "iscam"
+        for name in listed_files(path)[:1]
+    }
+    return [path for path in paths if path not in listed]

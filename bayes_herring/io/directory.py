@@ -1,30 +1,17 @@
-"""Telling the agencies' files apart by their first lines, and finding their companions."""
+"""The files of a working folder, which also holds results, old copies and documents."""
 
+import re
+from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
-from typing import Literal
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.io.admb import opening
-from bayes_herring.stock.validate import MAX_AGES
 
-Layout = Literal["iscam-2011", "iscam-2020", "pws", "sitka"]
-
-# Controls, results and documents, which may open with numbers that look like dimensions.
-_NOT_DATA = {".ctl", ".pfc", ".par", ".pin", ".rep", ".std", ".cor", ".mcmc", ".csv", ".toml"}
-
-
-def numeric_layout(path: Path) -> Layout | None:
-    """Return the layout of a data file of bare numbers, judged by the dimensions it opens with."""
-    head = [] if path.suffix.lower() in _NOT_DATA else opening(path, 5)
-    if not head or not all(value.is_integer() and value >= 0 for value in head[:3]):
-        return None
-    if head[0] >= 1000 and head[1] >= 1000:
-        return "sitka" if head[2] >= 1000 else "iscam-2011"
-    if head[3] >= 1000 and head[4] >= 1000 and max(head[:3]) < 1000:
-        return "iscam-2020"
-    if head[0] >= head[1] >= 3 and 2 <= head[2] <= MAX_AGES:
-        return "pws"
-    return None
+# What AD Model Builder, R and people write beside a model's input.
+_OUTPUT = re.compile(
+    r"\.(par|pin|rep|std|cor|cov|hes|eva|bar|psv|mcmc?|ecm|hst|log|[bpr]\d\d|tpl|cpp|htp|exe|o|r"
+    r"|rmd|rds|rda|rdata|py|ipynb|nc|md|html?|pdf|png|jpe?g|svg|docx?|pptx?|zip|gz)"
+)
+_LEFTOVER = re.compile(r"(?<![a-z])(old|copy|backup|bak|bk|orig(inal)?|prev(ious)?|te?mp)(?![a-z])")
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -49,3 +36,21 @@ def find_file(folder: Path, name: str) -> Path | None:
     if len(found) > 1 and not exact:
         raise InputError(f"{folder}: {found[0].name} and {found[1].name} clash. Remove one.")
     return next(iter(exact or found), None)
+
+
+def is_output(path: Path) -> bool:
+    """Return whether a file's suffix is that of a result, a program or a document."""
+    return bool(_OUTPUT.fullmatch(path.suffix.lower()))
+
+
+def is_current(path: Path) -> bool:
+    """Return False for a name that marks an old copy, such as cn_old.dat or 'bay (1).dat'."""
+    name = path.name.lower()
+    return not (_LEFTOVER.search(name) or re.search(r"^_|~$|\(\d\)|old\.", name))
+
+
+def preferred(paths: list[Path], *tests: Callable[[Path], object]) -> list[Path]:
+    """Narrow a list by each test in turn, passing over any test that no file meets."""
+    for test in tests:
+        paths = [path for path in paths if test(path)] or paths
+    return paths

@@ -1,60 +1,95 @@
-"""Which model runs on a source."""
+"""Which model runs on a source, and whether a faulty table matters to it."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
-from bayes_herring.io import read
-from bayes_herring.io.iscam.control import read_control
-from bayes_herring.io.iscam.files import iscam_files
+from bayes_herring.io.overrides import SettingsSource
+from bayes_herring.io.reading import SourceData
+from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec
 from bayes_herring.model.build import check_gears
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.spec import SpecSource
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Assumption, Stock
 
-Source = Stock | str | Path
+# For each optional table, whether a part of a model reads it, judged by the part's settings.
+_READS: dict[str, Callable[[dict[str, Any]], bool]] = {
+    "effective_sample_size": lambda part: bool(part.get("use_effective_size")),
+    "sample_size": lambda part: "use_effective_size" in part or part.get("form") == "escapement",
+    "covariates": lambda part: (
+        part.get("form") in ("covariates", "lognormal_varying")
+        or (part.get("form") == "additive" and part["covariates"] != ())
+    ),
+    "natural_mortality": lambda part: part.get("form") == "xsa",
+    "eggs_per_female": lambda part: part.get("form") == "eggs_and_milt",
+    "female_share": lambda part: part.get("form") == "eggs_and_milt",
+}
 
 
 def load_stock_and_model(
-    source: Source,
+    source: Source | SourceData,
     model: SpecSource | None = None,
     priors: PriorSource | None = None,
     control: str | Path | None = None,
+    settings: SettingsSource | None = None,
 ) -> tuple[Stock, Spec]:
-    """Return a source's stock, and the model to fit to it.
+    """Return a source's stock, cut to the years to fit, and the model to fit to it.
 
-    An iSCAM control file describes the model unless another is named. `iscam-2011` reads it too.
+    The model is the one named, or else the one that the source's control file describes, or else
+    the one that suits the data. A source that has been read already has its settings and control.
     """
-    stock, files = read(source), iscam_files(source)
-    cautions = []
+    data = source if isinstance(source, SourceData) else read_source(source, settings, control)
+    stock, cautions = data.stock, []
     if years := stock.metadata.fitted_years:
         if years[1] < stock.years[-1]:
             cautions.append(
                 f"The data run to {stock.years[-1]}, but fitted_years leaves out those after "
-                f"{years[1]}. Change it in the stock's settings to use them."
+                f"{years[1]}. Change it in the stock's settings (--settings) to use them."
             )
         stock = stock.since(years[0]).until(years[1])
-    published = model == "iscam-2011"
-    reads_control = files is not None and (model is None or published)
-    if control is not None and not reads_control:
-        raise InputError(
-            f"{control}: a control file is read only with an iSCAM data file, and with no model "
-            "or `iscam-2011`. Leave out the control file or the model."
-        )
-    if files and reads_control and (path := control or files.control):
-        spec = read_control(Path(path), stock, files, published=published)
-    else:
-        spec = Spec.load(default_model(stock) if model is None else model)
+    stock, spec = _choose(replace(data, stock=stock), model)
     spec = spec if priors is None else spec.with_priors(priors)
+    stock = without_faulty_tables(replace(data, stock=stock), spec)
     check_gears(stock, spec)
     if spec.population.form == "cohort_analysis":
         stock, notes = cohorts.complete_years(stock)
         cautions += notes
     for caution in cautions:
-        warnings.warn(caution, AssessmentWarning, stacklevel=4)
+        warnings.warn(caution, AssessmentWarning, stacklevel=3)
     return stock, spec.model_copy(update={"cautions": (*spec.cautions, *cautions)})
+
+
+def _choose(data: SourceData, model: SpecSource | None) -> tuple[Stock, Spec]:
+    """Return the model, and the stock with the assumptions that still hold under it."""
+    stock, assumed = data.stock, list(data.stock.assumptions)
+    wanted = stock.metadata.model if model is None else model
+    spec = None
+    if data.model and isinstance(wanted, str | None):
+        spec = data.model(stock, wanted)
+    if spec is None and data.control_was_given:
+        raise InputError(
+            f"{data.control}: a control file is read only with no model, or with `iscam-2011`. "
+            "Leave out the control file or the model."
+        )
+    if model is not None and model != stock.metadata.model:
+        assumed = [each for each in assumed if each.subject != "model"]
+    if spec is None:
+        spec = Spec.load(default_model(stock) if wanted is None else wanted)
+        if wanted is None and not any(each.subject == "model" for each in assumed):
+            assumed.append(Assumption("model", f"{spec.name}, the default for such data."))
+        if data.control and spec.name != stock.metadata.model:
+            text = f"the model that it describes is not used, since '{spec.name}' was named."
+            assumed.append(Assumption(data.control.name, text))
+    if spec.spawning_time is not None:
+        assumed = [each for each in assumed if each.subject != "spawning_time"]
+    return replace(stock, assumptions=tuple(assumed)), spec
 
 
 def default_model(stock: Stock) -> str:
@@ -63,3 +98,32 @@ def default_model(stock: Stock) -> str:
         return stock.metadata.model
     at_age, sampled = ((stock.values(table) > 0).any() for table in ("catch_at_age", "ages"))
     return "catch-at-age" if at_age and not sampled else "herring"
+
+
+def without_faulty_tables(data: SourceData, spec: Spec) -> Stock:
+    """Raise the error of a faulty table that the model reads, and warn of any other."""
+    assumed = []
+    for table, fault in data.faults.items():
+        if _reads(spec, table):
+            raise fault
+        text = f"Model '{spec.name}' does not use the table '{table}', so it was left out."
+        warnings.warn(f"{fault} {text}", AssessmentWarning, stacklevel=4)
+        assumed.append(Assumption(table, f"{text} {fault}"))
+    return replace(data.stock, assumptions=(*data.stock.assumptions, *assumed))
+
+
+def _reads(spec: Spec, table: str) -> bool:
+    if table == "natural_mortality" and not spec.method and spec.mortality.form == "given":
+        return True
+    return any(
+        # A user's own component may read any table.
+        not type(part).__module__.startswith("bayes_herring.") or _READS[table](dict(part))
+        for part in _parts(spec.method or spec)
+    )
+
+
+def _parts(value: object) -> Iterator[BaseModel]:
+    if isinstance(value, BaseModel):
+        yield value
+    for each in dict(value).values() if isinstance(value, BaseModel | dict) else ():
+        yield from _parts(each)

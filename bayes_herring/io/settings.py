@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, StrictInt
+from pydantic import BaseModel, ConfigDict, Field, StrictInt, field_validator
 
 from bayes_herring._util.errors import InputError, parse, suggest
 from bayes_herring.io.units import FACTORS, OWN_UNITS, unit_name
@@ -15,16 +15,29 @@ FORMAT = 1
 _Label = Annotated[StrictInt, Field(ge=0, le=LAST_YEAR)]
 
 
-class _Frame(BaseModel):
+class TableSettings(BaseModel):
     """The settings that say how to read the tables, and are not kept in the Stock."""
 
     model_config = ConfigDict(extra="forbid")
 
     format: Literal[1] = 1
-    years: tuple[_Label, _Label]
-    ages: tuple[_Label, _Label]
+    years: tuple[_Label, _Label] | None = None
+    ages: tuple[_Label, _Label] | None = None
     decimal: Literal[".", ","] | None = None
     units: dict[str, str] = {}
+
+    @field_validator("units")
+    @classmethod
+    def _known_units(cls, declared: dict[str, str]) -> dict[str, str]:
+        for quantity, unit in declared.items():
+            if quantity not in FACTORS:
+                raise ValueError(f"there is no setting '{quantity}'. {suggest(quantity, FACTORS)}")
+            if unit_name(unit) not in FACTORS[quantity]:
+                raise ValueError(
+                    f"'{unit}' is not a known unit of {quantity}. "
+                    f"Use one of: {', '.join(FACTORS[quantity])}."
+                )
+        return {quantity: unit_name(unit) for quantity, unit in declared.items()}
 
 
 @dataclass(frozen=True)
@@ -37,6 +50,7 @@ class Settings:
     ages: range
     units: dict[str, str]
     decimal: str | None
+    pooled_age: int | None = None  # above it, tables may have gaps, since they will be pooled
 
     def labels(self) -> dict[str, list[Any]]:
         """Return the labels along each dimension."""
@@ -65,26 +79,37 @@ class Settings:
         return 1.0 if unit is None else FACTORS[TABLES[table].quantity][unit]
 
 
-def parse_settings(values: Mapping[str, Any], source: str) -> Settings:
-    """Check the content of stock.toml, or its equivalent."""
+def check_keys(values: Mapping[str, Any], known: list[str], source: str) -> None:
+    """Refuse settings of a later format, and any key that is not among `known`."""
     version = values.get("format", FORMAT)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(
             f"{source}: it has format {version}, and this version reads format {FORMAT}. "
             "Upgrade bayes-herring."
         )
-    known = [*_Frame.model_fields, *Metadata.model_fields]
     for key in values:
         if key not in known:
             raise InputError(f"{source}, {key}: there is no such setting. {suggest(key, known)}")
-    frame = parse(_Frame, {k: v for k, v in values.items() if k in _Frame.model_fields}, source)
-    metadata = parse(
-        Metadata, {k: v for k, v in values.items() if k in Metadata.model_fields}, source
-    )
-    years, ages = (range(first, last + 1) for first, last in (frame.years, frame.ages))
-    for key, labels in (("years", years), ("ages", ages)):
-        if not labels:
-            raise InputError(f"{source}, {key}: the last comes before the first. Swap them.")
+
+
+def as_range(ends: tuple[int, int] | None, key: str, source: str) -> range | None:
+    """Return every year or age from a first to a last, if they are given."""
+    if ends and ends[1] < ends[0]:
+        raise InputError(f"{source}, {key}: the last comes before the first. Swap them.")
+    return range(ends[0], ends[1] + 1) if ends else None
+
+
+def parse_settings(values: Mapping[str, Any], source: str) -> Settings:
+    """Check the content of stock.toml, or its equivalent."""
+    check_keys(values, [*TableSettings.model_fields, *Metadata.model_fields], source)
+    own = {key: value for key, value in values.items() if key in TableSettings.model_fields}
+    frame = parse(TableSettings, own, source)
+    metadata = parse(Metadata, {k: v for k, v in values.items() if k not in own}, source)
+    years, ages = as_range(frame.years, "years", source), as_range(frame.ages, "ages", source)
+    if not years or not ages:
+        raise InputError(
+            f"{source}, {'ages' if years else 'years'}: this setting is missing. Add it."
+        )
     check_size(source, len(years), len(ages), len(metadata.fleets), len(metadata.surveys))
     for name, survey in metadata.surveys.items():
         if survey.measures == "spawn" and "unit" not in survey.model_fields_set:
@@ -92,27 +117,15 @@ def parse_settings(values: Mapping[str, Any], source: str) -> Settings:
                 f"{source}, surveys.{name}: a spawn index needs its unit. "
                 f"Set unit to one of: {', '.join(FACTORS['biomass'])}."
             )
-    return Settings(source, metadata, years, ages, _units(frame.units, source), frame.decimal)
-
-
-def _units(declared: dict[str, str], source: str) -> dict[str, str]:
-    for quantity, unit in declared.items():
-        if quantity not in FACTORS:
-            raise InputError(
-                f"{source}, units.{quantity}: there is no such setting. "
-                f"{suggest(quantity, FACTORS)}"
-            )
-        if unit_name(unit) not in FACTORS[quantity]:
-            raise InputError(
-                f"{source}, units.{quantity}: '{unit}' is not a known unit. "
-                f"Use one of: {', '.join(FACTORS[quantity])}."
-            )
-    return {quantity: unit_name(unit) for quantity, unit in declared.items()}
+    return Settings(source, metadata, years, ages, frame.units, frame.decimal)
 
 
 def settings_of(stock: Stock) -> dict[str, Any]:
     """Return the settings to write beside a stock's tables, which keep the Stock's own units."""
     metadata = stock.metadata.model_dump(mode="json", exclude_defaults=True)
+    # A default that the source stated is written, so that it is not listed as assumed later.
+    stated = stock.metadata.model_fields_set & {"spawning_time", "plus_group"}
+    metadata |= stock.metadata.model_dump(include=stated)
     for name, survey in stock.metadata.surveys.items():
         metadata["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
     return {

@@ -29,6 +29,18 @@ _SPELLINGS = {
     "grams": "g",
     "thousand": "thousands",
     "million": "millions",
+    "billion": "billions",
+    "000s": "thousands",
+    "1000s": "thousands",
+    "gram": "g",
+    "kilogram": "kg",
+    "kgs": "kg",
+    "metric_tons": "t",
+    "thousand_t": "kt",
+    "1000_tonnes": "kt",
+    "000_tonnes": "kt",
+    "1000t": "kt",
+    "000t": "kt",
 }
 
 
@@ -37,8 +49,14 @@ def unit_name(text: str) -> str:
     return _SPELLINGS.get(fold(text), fold(text))
 
 
-def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
-    """Return a unit of `quantity` that a title or heading names in place of the expected one."""
+def named_units(text: str, quantity: str) -> set[str]:
+    """Return the units of `quantity` that a title or heading names."""
+    if quantity == "numbers":  # 10^6, 10**6, 10E6 as a power of ten is often meant, and 1e6
+        names = {"3": " thousands ", "6": " millions ", "9": " billions "}
+        text = re.sub(
+            r"\b(?:10\s*(?:\^|\*\*)\s*|10?e\+?0?)([369])\b", lambda m: names[m[1]], text.lower()
+        )
+        text = re.sub(r"'000\b", " thousands ", text)
     words = re.split(r"[\W_]+", fold(text))
     pairs = [unit_name(f"{a}_{b}") for a, b in itertools.pairwise(words)]
     # "fish" is too common a word to be taken for a unit, and "1000 t" is not "t".
@@ -46,8 +64,35 @@ def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
     # A lone letter may be anything, such as ICES Division 7.g.
     letters = re.findall(r"(?:[(\[_]|\b(?:in|units?)\W)\W*([a-z])\s*(?:[)\]]|$)", text.lower())
     words = [word for word in words if len(word) > 1 or word in letters]
-    named = units & set(pairs) or units & set(map(unit_name, words))
+    return units & set(pairs) or units & set(map(unit_name, words))
+
+
+def other_unit(text: str, quantity: str, expected: str | None) -> str | None:
+    """Return a unit of `quantity` that a title or heading names in place of the expected one."""
+    named = named_units(text, quantity)
     return None if expected in named else min(named, default=None)
+
+
+def unit_conflict(text: str, quantity: str, declared: set[str | None]) -> str | None:
+    """Return why a cell in a row of units does not fit the `declared` ones, or None if it does."""
+    own = {unit_name(unit) for unit in declared if unit}
+    if quantity == "index":
+        known = {unit for kind in ("biomass", "numbers") for unit in named_units(text, kind)}
+        known = known or {unit_name(text)} & {"t", "kg"}
+        # An index that is only relative may be in any unit.
+        if unit_name(text) in own or own & known or "relative" in own or not known:
+            return None
+        return f"'{text}' is not the survey's unit in the settings, {min(own)}. Make them agree."
+    if not own:
+        return None
+    named = named_units(text, quantity) or {unit_name(text)} & FACTORS[quantity].keys()
+    if named & own:
+        return None
+    if named:
+        return f"it says {min(named)}, but the settings declare {min(own)}. Make them agree."
+    return (
+        f"'{text[:40]}' is not a known unit. If it means {min(own)}, write that or remove the row."
+    )
 
 
 def scaled(values: ArrayLike, factor: float) -> NDArray:

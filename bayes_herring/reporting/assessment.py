@@ -1,6 +1,7 @@
 """The files of one assessment: its tables, figures and report."""
 
 import json
+from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -14,6 +15,7 @@ from bayes_herring.reporting.figures.catalogue import FIGURES, applicable
 from bayes_herring.reporting.figures.style import png
 from bayes_herring.reporting.html import Block, Picture, page
 from bayes_herring.reporting.tables import parameter_table
+from bayes_herring.stock import Assumption
 from bayes_herring.stock.summary import describe
 
 _TABLES = ("timeseries", "reference_points", "decision", "zones")
@@ -35,6 +37,7 @@ def results(advice: Advice) -> dict[str, bytes]:
         "seed": advice.results.seed,
         "harvest_rule": advice.rule.model_dump(exclude_none=True),
         "notes": notes_on(advice),
+        "assumed": [str(each) for each in advice.stock.assumptions],
     }
     return files | {"diagnostics.json": json.dumps(diagnostics, indent=2).encode()}
 
@@ -82,6 +85,7 @@ def _advice(advice: Advice) -> list[Block]:
             * advice.results.has_intervals,
         ),
         *(("note", note) for note in notes_on(advice)),
+        *_assumed(stock.assumptions),
         ("heading", "Status and reference points"),
         ("table", text.reference_points(advice)),
     ]
@@ -100,6 +104,13 @@ def _advice(advice: Advice) -> list[Block]:
         )
         blocks.append(("small", assumptions))
     return blocks
+
+
+def _assumed(assumptions: Sequence[Assumption]) -> list[Block]:
+    if not assumptions:
+        return []
+    remedy = "To say otherwise, put the key in a TOML file and give it as --settings."
+    return [("heading", "Assumed"), ("list", assumptions), ("small", remedy)]
 
 
 def _for_reading(advice: Advice, parameters: pd.DataFrame) -> pd.DataFrame:

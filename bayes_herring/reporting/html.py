@@ -8,7 +8,9 @@ import jinja2
 
 from bayes_herring.reporting.text import rounded
 
-Block = tuple[Literal["heading", "lead", "text", "small", "note", "pre", "table", "figure"], Any]
+Block = tuple[
+    Literal["heading", "lead", "text", "small", "note", "list", "pre", "table", "figure"], Any
+]
 
 
 class Picture(NamedTuple):

@@ -33,7 +33,8 @@ class Results(PointAndDraws[Samples]):
         self.method: str = idata.attrs["method"]
         self.seed = int(idata.attrs["seed"])
         self.model = ModelRecord(self.record("spec"))
-        self.stock = _stock(idata["stock"].to_dataset(), self.record("about"))
+        assumed = self.record("assumed") if "assumed" in idata.attrs else []  # none in release 1.0
+        self.stock = _stock(idata["stock"].to_dataset(), self.record("about"), assumed)
         context = idata["constant_data"].to_dataset(), self.stock, self.model
         draws, point = Samples(join_chains(idata["posterior"].to_dataset()), *context), None
         if not self.is_sampled:
@@ -71,13 +72,14 @@ class Results(PointAndDraws[Samples]):
         return json.loads(self.idata.attrs[name]) if name in self.idata.attrs else default
 
 
-def _stock(data: xr.Dataset, metadata: dict[str, Any]) -> Stock:
+def _stock(data: xr.Dataset, metadata: dict[str, Any], assumed: list[list[str]]) -> Stock:
     return Stock.from_arrays(
         Metadata.model_validate(metadata),
         data["year"].values,
         data["age"].values,
         tables={str(name): table.values for name, table in data.items()},
         covariates=data["covariate"].values.tolist(),
+        assumptions=assumed,
     )
 
 

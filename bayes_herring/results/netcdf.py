@@ -26,6 +26,7 @@ def assemble_tree(
     )
     tree = xr.DataTree.from_dict({**groups, "stock": data})
     records |= {"about": stock.about.model_dump(mode="json"), "versions": _versions()}
+    records["assumed"] = stock.assumptions
     tree.attrs = {
         "format_version": FORMAT_VERSION,
         "method": method,

@@ -1,6 +1,6 @@
 """What was read, in enough detail to catch a misreading."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -56,6 +56,12 @@ def describe(stock: _Stock) -> str:
         lines += _survey(stock, name)
     lines += ["", "Other tables:", *_other_tables(stock)]
     return "\n".join(lines)
+
+
+def describe_assumptions(assumptions: Sequence[object]) -> str:
+    """Return the section "Assumed" as plain text; nothing if nothing was assumed."""
+    heading = "Assumed (to say otherwise, put the key in a TOML file and give it as --settings):"
+    return "\n".join([heading, *(f"  {each}" for each in assumptions)]) if assumptions else ""
 
 
 def figure(value: float) -> str:

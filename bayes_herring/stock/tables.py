@@ -36,8 +36,12 @@ class Table:
         if value < self.lowest:
             return f"is {value:g}, below {self.lowest:g}. Correct it{empty}"
         if value > self.highest:
-            unit = " kg" if self.quantity == "weight" else ""
-            return f"is {value:g}{unit}, above {self.highest:g}. Correct it, or check its unit"
+            if self.quantity == "weight":
+                return (
+                    f"is {value:g} kg, above {self.highest:g}. Correct it, or if the weights are "
+                    'in grams declare units.weight = "g" in the settings (--settings)'
+                )
+            return f"is {value:g}, above {self.highest:g}. Correct it, or check its unit"
         if value == 0 and not self.zero_allowed:
             return f"is 0, but must be positive. Correct it{empty}"
         return None
@@ -46,6 +50,15 @@ class Table:
 CATCH_TABLES = ("catch", "catch_numbers", "catch_at_age")
 INDEX_TABLES = ("index", "index_at_age", "prerecruit_index")
 SAMPLE_TABLES = (*INDEX_TABLES, "ages")
+# Only some models use these, so a fault in one need not stop the others.
+OPTIONAL_TABLES = (
+    "sample_size",
+    "effective_sample_size",
+    "natural_mortality",
+    "eggs_per_female",
+    "female_share",
+    "covariates",
+)
 
 _YEAR_AGE = ("year", "age")
 _YEAR_FLEET = ("year", "fleet")

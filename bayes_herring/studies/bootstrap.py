@@ -12,7 +12,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import RUNNER_OPTIONS, SourceOptions, shared_options
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.builder import reference_biomass
 from bayes_herring.model.core.priors import PriorSource

@@ -16,7 +16,7 @@ from bayes_herring.diagnostics import loo
 from bayes_herring.diagnostics.importance import MAX_PARETO_K
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource
@@ -99,8 +99,9 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
             folder = Path(source).resolve().stem if isinstance(source, str | Path) else ""
             name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
             entries.append((name, saved, saved.spec, saved.advice.rule))
+        own = fits.without_settings(reading) if saved else reading
         for model in models or ([] if saved and priors is None else [None]):
-            stock, spec = fits.stock_and_model(saved or source, model, priors, reading)
+            stock, spec = fits.stock_and_model(saved or source, model, priors, own)
             name = f"{label} {spec.name}" if label and models else str(label) or spec.name
             rule = saved.advice.rule if saved else rule_of(stock)
             if not any(spec == e[2] and stock == _stock(e[1]) for e in entries):

@@ -14,7 +14,8 @@ from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.select_model import Source, load_stock_and_model
+from bayes_herring.io.select_model import load_stock_and_model
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
 from bayes_herring.reporting.html import Block
 from bayes_herring.results import netcdf
@@ -51,8 +52,17 @@ def stock_and_model(
     """Return the stock and model to fit. A fit gives its data, and its model if none is named."""
     if isinstance(source, Fit):
         model = source.spec if model is None else model
-        source = source.stock
+        source, reading = source.stock, without_settings(reading)
     return load_stock_and_model(source, model, priors, **dict(reading or {}))
+
+
+def without_settings(reading: SourceOptions | None) -> SourceOptions | None:
+    """Return the options for a saved fit, whose draws and rule hold only for its own settings."""
+    if reading is None or not reading.settings:
+        return reading
+    message = "A saved fit keeps its own settings, so those given were not applied to it."
+    warnings.warn(f"{message} To change them, give its source.", AssessmentWarning, stacklevel=4)
+    return reading.model_copy(update={"settings": None})
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -9,8 +9,9 @@ import pandas as pd
 from scipy import stats
 
 from bayes_herring._util.errors import InputError, suggest
+from bayes_herring._util.options import SourceOptions, shared_options
 from bayes_herring.io import read
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.reporting.figures import style
 from bayes_herring.studies import fits
 from bayes_herring.studies.study import Chart, Study
@@ -21,12 +22,14 @@ _CAUTION = (
 )
 
 
+@shared_options(SourceOptions, without=["control"])
 def regression_hindcast(
     source: Source,
     index: str = "milt",
     biomass: str = "pwssc_acoustic",
     *,
     out: str | Path | None = None,
+    **options: Any,
 ) -> Study:
     """Estimate past biomass from a long index, by its regression on a shorter survey in tonnes.
 
@@ -49,7 +52,7 @@ def regression_hindcast(
         Its table ``regression`` has the slope and its standard error. ``biomass`` has the hindcast
         (t) with its 90% interval, and the ``exploitation_rate``: the dead catch over the hindcast.
     """
-    stock = read(source)
+    stock = read(source, settings=options["settings"])
     for name in (index, biomass):
         if name not in stock.surveys:
             raise InputError(f"{stock.name} has no survey '{name}'. {suggest(name, stock.surveys)}")

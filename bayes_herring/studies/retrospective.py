@@ -20,7 +20,7 @@ from bayes_herring.diagnostics.forecast_skill import (
 )
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -18,7 +18,7 @@ from bayes_herring.diagnostics.residuals import misfit
 from bayes_herring.diagnostics.reweighting import Reweighter
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

@@ -7,7 +7,7 @@ from typing import Any
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.fit import Fit
-from bayes_herring.io.select_model import Source
+from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource

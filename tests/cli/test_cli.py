@@ -136,7 +136,8 @@ def test_quick_commands_import_nothing_heavy(tmp_path):
 import contextlib, sys
 from bayes_herring.cli import main
 out = {str(tmp_path / "hg")!r}
-for words in (["--help"], ["list"], ["convert", "haida-gwaii", "--out", out], ["check", out]):
+check = ["check", "iceland", "--model", "xsa"]  # a PyMC model would have to be built
+for words in (["--help"], ["list"], ["convert", "haida-gwaii", "--out", out], check):
     try:
         main(words)
     except SystemExit as ended:
@@ -147,7 +148,7 @@ print({{"pymc", "pytensor", "numba", "matplotlib", "arviz", "scipy.stats"}} & se
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert "iscam-2011" in done.stdout
-    assert "Years: 1951-2000" in done.stdout
+    assert "Years: 1978-1998" in done.stdout
     assert done.stdout.splitlines()[-1] == "set()"
 
 

@@ -11,7 +11,7 @@ from bayes_herring.stock.plausibility import data_warnings
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", io.EXAMPLES)
-def test_examples_are_credited_and_raise_no_doubt(name):
+def test_examples_are_credited_and_get_no_warning(name):
     stock = io.read(name)
     assert stock.about.source
     assert data_warnings(stock) == []

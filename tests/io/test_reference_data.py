@@ -7,7 +7,8 @@ import pytest
 
 from bayes_herring import io
 from bayes_herring._util.errors import AssessmentWarning
-from bayes_herring.io.iscam.files import iscam_files, read_projection
+from bayes_herring.io.select_model import load_stock_and_model
+from bayes_herring.model import Spec
 from bayes_herring.stock.plausibility import data_warnings
 from bayes_herring.stock.summary import describe
 
@@ -108,6 +109,17 @@ def test_the_north_seas_missing_catches_are_not_closures(reference_data):
 
 
 def test_companions_are_found_in_another_letter_case(reference_data):
-    files = iscam_files(reference_data / "iscam-2020/SoG/iscam.dat")
-    assert (files.layout, files.control.name) == (2020, "HerringSOG2020.ctl")
-    assert read_projection(files.projection).mortality_years == (2016, 2020)
+    data = io.read_source(reference_data / "iscam-2020/SoG/iscam.dat")
+    assert data.control.name == "HerringSOG2020.ctl"
+    assert data.projection["mortality_years"] == (2016, 2020)
+
+
+def test_the_irish_seas_biomass_indices_are_read_to_their_last_rows(reference_data):
+    stock = io.read(reference_data / "lowestoft/irish-sea-herring")
+    years = [stock.years[stock.values("index", name) > 0] for name in ("SSBAC", "NINEL")]
+    assert [(each[0], each[-1]) for each in years] == [(2007, 2022), (1993, 2016)]
+
+
+def test_sitkas_own_control_file_gives_the_shipped_model_and_rule(reference_data):
+    stock, spec = load_stock_and_model(reference_data / "sitka")
+    assert (spec, stock.metadata.harvest_rule) == (Spec.load("sitka"), {"form": "sitka"})

@@ -1,18 +1,17 @@
 """The input files of the Bayesian age-structured assessment of Prince William Sound."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring._util.errors import AssessmentWarning
 from bayes_herring.io.admb import Numbers
 from bayes_herring.io.directory import find_file
+from bayes_herring.io.reading import Context, SourceData
 from bayes_herring.io.units import scaled
-from bayes_herring.stock import Covariate, Fleet, Metadata, Stock, Survey
+from bayes_herring.stock import Covariate, Fleet, Metadata, Survey
 from bayes_herring.stock.validate import MAX_AGES, MAX_GEARS, MAX_YEARS
 
 MISSING = -9
@@ -67,23 +66,29 @@ _FLEETS = ["seine", "gillnet", "pound", "food_and_bait"]
 _GEARS = [*_FLEETS, *_SURVEYS]
 
 
-def read_pws(path: Path) -> Stock:
+def read_pws(path: Path, context: Context) -> SourceData:
     """Read PWS_ASA.dat, with the covariates and sample sizes that lie beside it."""
     file = Blocks(path)
     n = file.integer("the number of years", 3, MAX_YEARS)
     fitted = file.integer("the number of years to fit", 3, n)
     ages = file.integer("the number of ages", 5, MAX_AGES)
 
-    weight = file.matrix(n, ages, "weight", "the weights at age", factor=1e-3)
+    kilograms = context.factor("weight", "g", "weights")
+    millions = context.factor("numbers", "millions", "the catches at age")
+    tonnes = context.factor("biomass", "t", "the seine's yield and the acoustic surveys")
+
+    weight = file.matrix(n, ages, "weight", "the weights at age", kilograms)
     fecundity = file.matrix(n, ages, "eggs_per_female", "the fecundities")
-    catches = {"pound": file.matrix(n, ages, "catch_at_age", "the pound catch")}
-    killed = file.one("the share of impounded fish that die")
+    catches = {"pound": file.matrix(n, ages, "catch_at_age", "the pound catch", millions)}
+    killed = file.one("the proportion of impounded fish that die")
     if not 0 <= killed <= 1:
-        raise file.error(f"the share of impounded fish that die is {killed:g}. Give 0 to 1.")
-    catches["food_and_bait"] = file.matrix(n, ages, "catch_at_age", "the food and bait catch")
-    catches["gillnet"] = file.matrix(n, ages, "catch_at_age", "the gillnet catch")
-    seine = file.vector(n, "catch", "the seine yield")
-    female = file.vector(n, "female_share", "the female share")
+        raise file.error(f"the proportion of impounded fish that die is {killed:g}. Give 0 to 1.")
+    catches["food_and_bait"] = file.matrix(
+        n, ages, "catch_at_age", "the food and bait catch", millions
+    )
+    catches["gillnet"] = file.matrix(n, ages, "catch_at_age", "the gillnet catch", millions)
+    seine = scaled(file.vector(n, "catch", "the seine yield"), tonnes)
+    female = file.vector(n, "female_share", "the proportion female")
     index = {"milt": file.vector(n, "index", "the milt survey")}
     index["eggs"] = file.vector(n, "index", "the egg survey")
     sd = {"eggs": file.vector(n, "index_sd", "the egg survey's s.e.")}
@@ -93,8 +98,19 @@ def read_pws(path: Path) -> Stock:
     samples = {"seine": file.matrix(n, ages, "ages", "the seine's ages")}
     samples["spawners"] = file.matrix(n, ages, "ages", "the spawners' ages")
     schools = np.full((n, ages), np.nan)
-    schools[:, 1] = file.vector(n, "index_at_age", "the survey of age-1 schools")
-    file.finish()
+    if file.ended:
+        context.warn(path, "it ends before the survey of age-1 schools, so the stock has none.")
+    else:
+        schools[:, 1] = file.vector(n, "index_at_age", "the survey of age-1 schools")
+    if file.heading is not None and file.next_line:
+        context.warn(
+            path, "the blocks from here on are not known, and were not read.", file.next_line
+        )
+    else:
+        file.finish()
+    for name in ("adfg_acoustic", "pwssc_acoustic"):
+        if "unit" not in context.overrides.of_survey(name, _SURVEYS):
+            index[name] = scaled(index[name], tonnes)
 
     tables = {
         "catch": _side_by_side({"seine": seine}, _FLEETS),
@@ -107,10 +123,13 @@ def read_pws(path: Path) -> Stock:
         "eggs_per_female": fecundity,
         "female_share": female,
     }
-    tables |= _sample_sizes(path, sampled=~np.isnan(tables["ages"]).all(axis=-1))
+    context.accounted_for.add(path)
+    tables |= _sample_sizes(path, ~np.isnan(tables["ages"]).all(axis=-1), context)
     covariates: dict[str, Covariate] = {}
-    if control := _beside(path, f"{path.stem}(covariate).ctl", "PWS_ASA(covariate).ctl"):
-        covariates, tables["covariates"] = read_covariates(control, n, ages)
+    if control := _beside(path, context, f"{path.stem}(covariate).ctl", "PWS_ASA(covariate).ctl"):
+        with context.optional("covariates"):
+            covariates, tables["covariates"] = _covariates(control, n, ages, context)
+    years = _years(n, context)
     metadata = Metadata(
         name=path.stem,
         fleets={
@@ -125,10 +144,23 @@ def read_pws(path: Path) -> Stock:
         first_fished_age=3,
         model="pws",
         harvest_rule={"form": "prince_william_sound"},
-        fitted_years=(FIRST_YEAR, FIRST_YEAR + fitted - 1) if fitted < n else None,
+        fitted_years=(years[0], years[fitted - 1]) if fitted < n else None,
     )
-    years = FIRST_YEAR + np.arange(n)
-    return Stock.from_arrays(metadata, years, np.arange(ages), tables, list(covariates))
+    context.assume("harvest_rule", "the files state none, so Prince William Sound's stands in.")
+    context.assume("model", "pws, whose extra mortality in 1992-93 is Prince William Sound's.")
+    context.assume("spawning_time", "0: the year starts with the spring fisheries and surveys.")
+    context.assume("first_fished_age", "3, as in the agency's model.")
+    return SourceData(context.stock(path, metadata, years, range(ages), tables, list(covariates)))
+
+
+def _years(count: int, context: Context) -> range:
+    """Label the rows from 1980, or with the user's years if there are as many of those as rows."""
+    given, usual = context.overrides.years, range(FIRST_YEAR, FIRST_YEAR + count)
+    context.assume(
+        "years",
+        f"{usual[0]}-{usual[-1]}: the files have none, and start in {usual[0]} by convention.",
+    )
+    return given if given and len(given) == count else usual
 
 
 def _acoustic(file: Blocks, n: int, what: str) -> NDArray:
@@ -147,46 +179,47 @@ def _side_by_side(parts: dict[str, NDArray], names: list[str]) -> NDArray:
     return np.stack([parts.get(name, missing) for name in names], axis=1)
 
 
-def _beside(data: Path, *names: str) -> Path | None:
+def _beside(data: Path, context: Context, *names: str) -> Path | None:
     """Return a companion file, or warn that the stock goes without it."""
     for name in names:
         if path := find_file(data.parent, name):
+            context.accounted_for.add(path)
             return path
-    warnings.warn(
-        f"{data}: {names[-1]} is not beside it, so the stock lacks what that file holds.",
-        AssessmentWarning,
-        stacklevel=2,
-    )
+    context.warn(data, f"{names[-1]} is not beside it, so the stock lacks what that file holds.")
     return None
 
 
-def _sample_sizes(data: Path, sampled: NDArray) -> dict[str, NDArray]:
+def _sample_sizes(data: Path, sampled: NDArray, context: Context) -> dict[str, NDArray]:
     paths = {
-        "sample_size": _beside(data, "agecomp_samp_sizes.txt"),
+        "sample_size": _beside(data, context, "agecomp_samp_sizes.txt"),
         "effective_sample_size": find_file(data.parent, f"{data.stem}(ESS).ctl"),
     }
     tables = {}
     for table, path in paths.items():
         if path is None:
             continue
-        file, n = Blocks(path), len(sampled)
-        if table == "effective_sample_size":
-            file.one("the switch")
-        sizes = {
-            gear: file.vector(n, table, f"the sizes for {gear}") for gear in ("seine", "spawners")
-        }
-        for what in ("the antibody tests", "the Ichthyophonus tests"):
-            file.vector(n, table, what)
-        file.finish()
-        values = _side_by_side(sizes, _GEARS)
-        tables[table] = np.where(sampled & (values > 0), values, np.nan)
+        context.accounted_for.add(path)
+        with context.optional(table):
+            file, n = Blocks(path), len(sampled)
+            if table == "effective_sample_size":
+                file.one("the switch")
+            gears = ("seine", "spawners")
+            sizes = {gear: file.vector(n, table, f"the sizes for {gear}") for gear in gears}
+            # The tests for disease are not used, but without headings only they show a lost row.
+            if file.heading is None and not file.ended:
+                file.take(2 * n, "the numbers tested for disease")
+                file.finish()
+            values = _side_by_side(sizes, _GEARS)
+            tables[table] = np.where(sampled & (values > 0), values, np.nan)
     return tables
 
 
 _SEASONS: tuple[Literal["summer", "winter", "both"], ...] = ("summer", "winter", "both")
 
 
-def read_covariates(path: Path, years: int, ages: int) -> tuple[dict[str, Covariate], NDArray]:
+def _covariates(
+    path: Path, years: int, ages: int, context: Context
+) -> tuple[dict[str, Covariate], NDArray]:
     """Return what each covariate acts on, and their values by year."""
     file = Blocks(path)
     if file.one("the switch for standardising"):
@@ -207,7 +240,7 @@ def read_covariates(path: Path, years: int, ages: int) -> tuple[dict[str, Covari
     count = _count(file, "mortality")
     seasons = [file.integer("a covariate's season", 1, 3) for _ in range(count)]
     used = _switches(file, count)
-    acts = _age_table(file, ages, count)
+    acts = _age_table(file, ages, count, context)
     names = _names(file.heading, count, "mortality", taken=names)
     values.append(file.matrix(years, count, "covariates", "the mortality covariates"))
     for name, season, on, column in zip(names, seasons, used, acts.T, strict=True):
@@ -248,7 +281,7 @@ def _names(heading: str | None, count: int, process: str, taken: list[str]) -> l
     return [f"{process}_{i + 1}" for i in range(count)]
 
 
-def _age_table(file: Blocks, ages: int, count: int) -> NDArray:
+def _age_table(file: Blocks, ages: int, count: int, context: Context) -> NDArray:
     what, headed = "the table of ages acted on", file.heading is not None
     rows = []
     for row in file.rows(ages, count, what):
@@ -258,11 +291,11 @@ def _age_table(file: Blocks, ages: int, count: int) -> NDArray:
         surplus = next(file.rows(1, count, what))
         if surplus.tolist() != rows[-1] or file.heading is None:
             raise file.error(f"{what} has more than {ages} rows. Give one for each age.")
-        warnings.warn(
-            f"{file.path}, line {file.line}: {what} has {ages + 1} rows for {ages} ages. The "
+        context.warn(
+            file.path,
+            f"{what} has {ages + 1} rows for {ages} ages. The "
             "surplus row repeats the last, and was left out. A program that counts numbers would "
             "read the covariates a year late, so remove it.",
-            AssessmentWarning,
-            stacklevel=2,
+            file.line,
         )
     return np.array(rows)

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.io.admb import Numbers
-from bayes_herring.io.iscam.files import IscamFiles
-from bayes_herring.io.iscam.records import gear_names
+from bayes_herring.io.iscam.layouts import Layout
+from bayes_herring.io.iscam.records import Units, gear_names
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
 
@@ -25,18 +26,25 @@ _LEADING = {
 }
 
 
-def read_control(path: Path, stock: Stock, files: IscamFiles, *, published: bool = False) -> Spec:
+def read_control(
+    path: Path, stock: Stock, layout: Layout, units: Units, *, published: bool = False
+) -> Spec:
     """Return what iSCAM would fit to these files or, if `published`, what its 2011 runs fitted."""
-    control = _Control(path, stock, files, published)
-    control.leading_parameters()
-    if files.layout == 2020:
-        control.compositions()
-    control.selectivities()
-    control.catchabilities()
-    if files.layout == 2020:
-        control.mean_weights()
-    control.switches()
-    control.file.expect(999, "the end marker")
+    control = _Control(path, stock, layout, units, published)
+    try:
+        control.read()
+    except InputError as fault:
+        if "--model" in str(fault):
+            raise
+        version = "" if control.exact else f"only in the layout of {control.layout}, and "
+        raise InputError(
+            f"{fault} A control file is read {version}not at all with --model herring."
+        ) from None
+    if not control.exact:
+        control.changes["cautions"] = [
+            f"The files are of iSCAM of about {layout.year}, and the model fitted is that of "
+            f"{control.layout}, so results may differ from that version's."
+        ]
 
     base = Spec.load("iscam-2011")
     priors = base.priors.model_copy(update={"gear": {}})
@@ -46,7 +54,7 @@ def read_control(path: Path, stock: Stock, files: IscamFiles, *, published: bool
         "description": f"{'The published 2011 BC model' if published else 'iSCAM'}, "
         f"with the settings of {path.name}",
     }
-    return (base.updated(_SINCE_2011) if files.layout == 2020 else base).updated(changes, path)
+    return (base.updated(_SINCE_2011) if control.layout == 2020 else base).updated(changes, path)
 
 
 _SINCE_2011 = {
@@ -74,16 +82,31 @@ class _Curve(NamedTuple):
 class _Control:
     """Reads the blocks of the file in turn, gathering changes to the `iscam-2011` model."""
 
-    def __init__(self, path: Path, stock: Stock, files: IscamFiles, published: bool) -> None:
+    def __init__(
+        self, path: Path, stock: Stock, layout: Layout, units: Units, published: bool
+    ) -> None:
         self.file, self.stock, self.published = Numbers(path), stock, published
         everyone = [*stock.fleets, *stock.surveys]
         # A survey that shares another's gear has a name of its own.
         self.gears = gear_names(sum(name.startswith("gear_") for name in everyone))
-        self.layout = files.layout
+        self.layout = 2011 if layout.year < 2014 else 2020
+        self.exact, self.has_mean_weights = layout.year == self.layout, layout.mean_weights
+        # iSCAM counts fish in its unit of biomass over its unit of weight.
+        self.millions = units.biomass / 1000 / units.weight
         self.gear: dict[str, dict[str, Any]] = {name: {} for name in everyone}
         self.gear_priors: dict[str, dict[str, Any]] = {name: {} for name in everyone}
         self.priors: dict[str, Any] = {"gear": self.gear_priors}
         self.changes: dict[str, Any] = {"gear": self.gear, "priors": self.priors}
+
+    def read(self) -> None:
+        self.leading_parameters()
+        if self.layout == 2020:
+            self.compositions()
+        self.selectivities()
+        self.catchabilities()
+        if self.layout == 2020 and self.has_mean_weights:
+            self.mean_weights()
+        self.switches()
 
     def refuse(self, option: str) -> Exception:
         return self.file.error(
@@ -104,6 +127,12 @@ class _Control:
             start, lower, upper, phase, kind, p1, p2 = self.row(
                 7, f"the settings of {name}"
             ).tolist()
+            if name.endswith("recruits") and self.millions != 1:
+                if phase >= 0 and kind > 1:
+                    raise self.refuse(f"prior type {kind:g} for {name}, in other units than kt,")
+                start, lower, upper, p1 = (
+                    x + math.log(self.millions) for x in (start, lower, upper, p1)
+                )
             if phase < 0:
                 self.priors[name] = math.exp(min(start, 700)) if log else start
                 continue
@@ -256,8 +285,16 @@ class _Control:
         self.changes["spawning_time"] = file.one("control 13 (mortality before spawning)")
         if self.layout == 2011:
             self.changes["ages"] = self._ages(file.integer("control 14 (ages)", 1, 2), sixth)
-            return
-        for option in ("skipping the first years", "ideal free distribution", "mean weights"):
-            if file.one(f"the control for {option}"):
-                raise self.refuse(f"{option} (controls 14 to 16)")
-        file.take(4, "controls 17 to 20")  # how iSCAM searches for MSY
+            options = [] if self.exact else ["ideal free distribution"]
+        else:
+            options = ["skipping the first years", "ideal free distribution", "mean weights"]
+        # The versions between 2011 and 2020 added these controls one at a time.
+        for option in options:
+            value = file.one(f"the control for {option}")
+            if value == 999 and not self.exact:
+                return
+            if value:
+                raise self.refuse(f"{option} (one of the last controls)")
+        if self.layout == 2020 and self.exact:
+            file.take(4, "controls 17 to 20")  # how iSCAM searches for MSY
+        file.expect(999, "the end marker")

@@ -1,20 +1,16 @@
-"""The files of the ICES (Lowestoft) format: their lines, and which file holds what."""
+"""Which file of a Lowestoft folder holds what."""
 
 import itertools
-import math
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from bayes_herring._util.errors import InputError
-from bayes_herring._util.files import read_text
-from bayes_herring.io.admb import NUMBER, lines_of, refuse_decimal_commas
-from bayes_herring.io.directory import files_in, find_file
-from bayes_herring.stock.validate import LAST_YEAR, MAX_AGES, MAX_YEARS
+from bayes_herring.io.directory import files_in, find_file, is_current, is_output, preferred
+from bayes_herring.io.lowestoft.lines import Lines, leading_numbers
+from bayes_herring.io.lowestoft.surveys import ica_columns
+from bayes_herring.io.reading import Context
 
 # How each table's file name ends, in the order of an index file.
 ENDINGS = {
@@ -28,107 +24,27 @@ ENDINGS = {
     "m_before_spawning": ("pm", "mprop", "propm"),
 }
 _REQUIRED = ("catch_at_age", "catch_weight", "weight", "natural_mortality", "maturity")
+_SURVEY_ENDINGS = ("survey", "surveys", "fleet", "tun", "tuning")
+_TEXT = (".dat", ".txt")
 
 
-class Lines:
-    """The lines below a file's title. Numbers lead a line, and a remark may follow them."""
+class Files(NamedTuple):
+    """One stock's files: each table's, the tuning file, and biomass indices in ICA's layout."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.line = path, 1
-        lines = enumerate(lines_of(read_text(path)), start=1)
-        self._rest: Iterator[tuple[int, str]] = (
-            (number, text.strip()) for number, text in lines if number == 1 or text.strip(" \t\n,")
-        )
-        self.first_year: int | None = None
-        self.title = next(self._rest, (1, ""))[1]
-
-    def error(self, message: str) -> InputError:
-        """Return an error that names the file and the line last read."""
-        return InputError(f"{self.path}, line {self.line}: {message}")
-
-    def text(self, what: str) -> str:
-        """Take the next line that is not empty."""
-        self.line, text = next(self._rest, (self.line, ""))
-        if not text:
-            raise self.error(
-                f"the file ends before {what}. Restore the rest of it, or correct its header."
-            )
-        return text
-
-    def numbers(self, n: int, what: str, *, row: bool = False) -> NDArray:
-        """Take a line of at least `n` numbers, and return them all. NA is NaN.
-
-        `row` says that the line is data, where "0,2" must not pass for a 0 and a surplus 2.
-        """
-        text = self.text(what)[:100_000]
-        refuse_decimal_commas(text, self.path, self.line)
-        values = _leading_numbers(text)
-        if len(values) > n and re.fullmatch(r"-?\d+(,\d+)+(\.\d+)?", text) and n == 1 and row:
-            raise self.error(
-                "a comma stands inside a number. Write decimals with a point, and no thousands "
-                "separators."
-            )
-        if len(values) < n:
-            raise self.error(
-                f"{what} needs {n} numbers, and '{text[:40]}' starts with {len(values)}. "
-                "Complete or correct the line."
-            )
-        return np.array(values)
-
-    def span(self, what: str, lowest: int = 0) -> range:
-        """Take a line with the first and last of the 'years' or 'ages'."""
-        first, last = self.numbers(2, f"the line of first and last {what}")[:2].tolist()
-        most, highest = (MAX_YEARS, LAST_YEAR) if what == "years" else (MAX_AGES, 2 * MAX_AGES)
-        whole = first.is_integer() and last.is_integer()
-        if not (whole and lowest <= first <= last <= highest and last - first < most):
-            raise self.error(
-                f"the {what} run from {first:g} to {last:g}. Give the first and then the last, "
-                f"of at most {most:,}."
-            )
-        if what == "years":
-            self.first_year = int(first)
-        return range(int(first), int(last) + 1)
-
-    @staticmethod
-    def is_row(text: str) -> bool:
-        """Return whether a line holds several numbers and nothing else."""
-        return len(_leading_numbers(text)) == len(text.replace(",", " ").split()) > 1
-
-    def rest(self) -> Iterator[str]:
-        """Take each remaining line that is not empty."""
-        for number, text in self._rest:
-            self.line = number
-            yield text
-
-    def finish(self) -> None:
-        """Refuse rows of numbers beyond those that the header declares."""
-        for text in self.rest():
-            if _leading_numbers(text[:1000]):
-                raise self.error(
-                    "this row is beyond those that the header declares. Remove the surplus row, "
-                    "or correct the header."
-                )
-
-
-def _leading_numbers(text: str) -> list[float]:
-    values = []
-    for word in text.replace(",", " ").replace("\N{MINUS SIGN}", "-").split():
-        if word.upper() in ("NA", "NAN"):
-            values.append(math.nan)
-        elif NUMBER.fullmatch(word):
-            values.append(float(word))
-        else:
-            break
-    return values
+    tables: dict[str, Path]
+    surveys: Path | None
+    biomass_indices: list[Path]
 
 
 def _kind(path: Path) -> str | None:
-    """Return 'table', 'surveys' or 'index' for a file that opens as one does."""
+    """Return 'table', 'surveys', 'ica' or 'index' for a file that opens as one does."""
     with suppress(InputError):
         file = Lines(path)
         lines = [file.text("")[:1000] for _ in range(4)]
-        codes, third, fourth, fifth = map(_leading_numbers, lines)
-        if _leading_numbers(file.title[:1000]) and not re.search(r"[^\W\d]{2}", file.title):
+        codes, third, fourth, fifth = map(leading_numbers, lines)
+        if ica_columns(lines[1]):
+            return "ica"
+        if leading_numbers(file.title) and not re.search(r"[^\W\d]{2}", file.title):
             return None
         if len(codes) == 1 and codes[0] > 100 and len(fourth) >= 2 and len(fifth) >= 4:
             return "surveys"
@@ -136,8 +52,7 @@ def _kind(path: Path) -> str | None:
         if codes and dated and len(fourth) >= 2 and fourth[0] < 1000 and fifth:
             return "table"
         if codes[:1] in ([1], [2]) and not (third or fourth or fifth):
-            named = any(find_file(path.parent, line) for line in lines[1:])
-            return "index" if named else None
+            return "index" if any(_find(path.parent, line) for line in lines[1:]) else None
     return None
 
 
@@ -147,87 +62,174 @@ def is_lowestoft(path: Path) -> bool:
 
 
 def _named(path: Path) -> tuple[str, str] | None:
-    """Return the table that a file's name stands for, and the name's prefix."""
+    """Return the table that a file's name stands for, and the rest of the name: its prefix."""
     stem, suffix = path.stem.lower(), path.suffix.lower()
-    for table, endings in ENDINGS.items():
-        if suffix[1:] in endings:  # HER.CN
-            return table, stem
-    for table, endings in ENDINGS.items():
-        for ending in endings:
-            if stem.endswith(ending):  # her_cn.dat
-                return table, stem.removesuffix(ending)
-    return None
+    endings = [(table, ending) for table, own in ENDINGS.items() for ending in own]
+    found = [(table, stem) for table, ending in endings if suffix[1:] == ending]  # HER.CN
+    found += [(t, stem.removesuffix(e)) for t, e in endings if stem.endswith(e)]  # her_cn.dat
+    found += [
+        (table, f"{stem[: match.start()]}*{stem[match.end() :]}")  # canum_2024.txt
+        for table, ending in endings
+        if (match := re.search(rf"(?<![a-z]){ending}(?![a-z])", stem))
+    ]
+    return next(iter(found), None)
 
 
-def find_files(source: Path) -> tuple[dict[str, Path], Path | None]:
-    """Return each table's file, and the survey file, for a folder or any file of the set."""
+def find_files(source: Path, context: Context) -> Files:
+    """Return a stock's files, given their folder or any one of them."""
     folder = source if source.is_dir() else source.parent
-    kinds = {path: _kind(path) for path in files_in(folder)}
-    indices = [path for path in kinds if kinds[path] == "index"]
-    lists = {path: _listed(path) for path in ([source] if source in indices else indices)}
-    if source != folder:
-        lists = {i: names for i, names in lists.items() if source in (i, *names)}
-    if len(lists) > 1:
-        names = ", ".join(path.name for path in lists)
-        raise InputError(f"{folder}: it holds several index files ({names}). Name one.")
-    listed = next(iter(lists.values()), [])
-    if lists:
-        tables, prefix = _by_position(next(iter(lists)), listed), ""
-    else:
-        tables, prefix = _by_name(source, kinds)
+    kinds = {path: _kind(path) for path in files_in(folder) if not is_output(path)}
+    tables, listed, prefix, others = _by_index(source, kinds, context) or _by_name(source, kinds)
     for table in _REQUIRED:
         if table not in tables:
+            example = prefix.replace("*", "{}") if "*" in prefix else prefix + "{}"
             raise InputError(
-                f"{next(iter(lists), folder)}: there is no file of {table.replace('_', ' ')}. "
-                f"Add one, named like {prefix}{ENDINGS[table][0]}.dat or listed in an index file."
+                f"{folder}: there is no file of {table.replace('_', ' ')}. Add one, named like "
+                f"{example.replace('{}', ENDINGS[table][0])}.dat or listed in an index file."
             )
-    surveys = [path for path in kinds if kinds[path] == "surveys" or _named_as_surveys(path)]
-    chosen = [path for path in surveys if path in (source, *listed)]
+
+    def is_own(path: Path) -> bool:
+        """Return False for a file that is named after another stock of the folder."""
+        fitting = [each for each in (prefix, *others) if _has_prefix(path, each)]
+        return path in (source, *listed) or max(fitting, key=len, default=prefix) == prefix
+
+    surveys = [p for p in kinds if (kinds[p] == "surveys" or _named_as_surveys(p, kinds[p]))]
     # What an index lists after the starting values of F is the survey file, however damaged.
-    chosen = chosen or [path for path in listed[10:] if path]
-    chosen = chosen or [path for path in surveys if path.name.lower().startswith(prefix)] or surveys
-    if len(chosen) > 1:
-        names = ", ".join(path.name for path in chosen)
-        raise InputError(f"{folder}: it holds several survey files ({names}). Name one.")
-    return tables, next(iter(chosen), None)
+    surveys = surveys or [
+        p
+        for p in listed[10:11]
+        if p and not kinds.get(p) and p.suffix.lower() in _TEXT and _is_tuning(p)
+    ]
+    surveys = preferred(
+        [path for path in surveys if is_own(path)],
+        lambda path: path == source,
+        lambda path: path in listed,
+        is_current,
+        lambda path: kinds.get(path) == "surveys" and _has_prefix(path, prefix),
+        lambda path: path.stem.lower().removeprefix(prefix).strip("_-. ") in _SURVEY_ENDINGS,
+    )
+    if len(surveys) > 1:
+        names = ", ".join(path.name for path in surveys)
+        raise InputError(f"{folder}: it holds several survey files ({names}). Name one as SOURCE.")
+    indices = [path for path in kinds if kinds[path] == "ica" and is_own(path)]
+    indices = preferred(indices, lambda path: path in (source, *listed), is_current)
+    context.accounted_for |= {*tables.values(), *surveys, *indices}
+    return Files(tables, next(iter(surveys), None), indices)
 
 
-def _named_as_surveys(path: Path) -> bool:
+def _has_prefix(path: Path, prefix: str) -> bool:
+    before, _, after = prefix.partition("*")
+    return path.stem.lower().startswith(before.rstrip("_-. ")) and path.stem.lower().endswith(after)
+
+
+def _named_as_surveys(path: Path, kind: str | None) -> bool:
     """Know a survey file by name too, so that a damaged one is refused and not passed over."""
-    endings = ("survey", "surveys", "fleet", "tun", "tuning")
-    return path.suffix.lower() in (".dat", ".txt") and path.stem.lower().endswith(endings)
+    named = path.suffix.lower() in _TEXT and path.stem.lower().endswith(_SURVEY_ENDINGS)
+    return named and kind is None
 
 
-def _listed(index: Path) -> list[Path | None]:
-    """Return the files that an index names, in order; asterisks stand for no file."""
+def _is_tuning(path: Path) -> bool:
+    """Return whether a file's second line could be the count of a tuning file's surveys."""
+    with suppress(InputError):
+        return 100 < Lines(path).numbers(1, "")[0] < 200
+    return False
+
+
+class _Found(NamedTuple):
+    tables: dict[str, Path]
+    listed: list[Path | None]  # by an index file
+    prefix: str
+    other_prefixes: list[str]
+
+
+def _find(folder: Path, line: str) -> Path | None:
+    """Return the file that a line of an index names, perhaps before a remark."""
+    first = re.match(r"""["']([^"']+)|(\S*)""", line)
+    return (
+        find_file(folder, line.strip("\"',"))
+        or (first and find_file(folder, first[1] or first[2]))
+        or None
+    )
+
+
+def _by_index(source: Path, kinds: dict[Path, str | None], context: Context) -> _Found | None:
+    """Return the files that the source's index lists; None if it has no index that is complete."""
+    folder = source if source.is_dir() else source.parent
+    lists = {path: _listed(path) for path in kinds if kinds[path] == "index"}
+    if source != folder and source not in lists:
+        # A table that no index lists belongs to another set. Survey files often go unlisted.
+        own = {i: names for i, names in lists.items() if source in (p for _, _, p in names)}
+        lists = own if own or kinds.get(source) == "table" else lists
+    indices = preferred(
+        list(lists),
+        lambda path: path == source,
+        lambda path: all(found or name.startswith("*") for _, name, found in lists[path][:7]),
+        is_current,
+    )
+    if len({tuple(path for _, _, path in lists[index][:8]) for index in indices}) > 1:
+        names = ", ".join(path.name for path in indices)
+        raise InputError(f"{folder}: it holds several index files ({names}). Name one as SOURCE.")
+    if not indices:
+        return None
+    index = indices[0]
+    context.accounted_for.add(index)
+    tables = _by_position(index, lists[index])
+    absent = [(line, name) for line, name, path in lists[index] if not (path or name[0] == "*")]
+    complete = set(_REQUIRED) <= tables.keys()
+    if absent and not complete and not set(_REQUIRED) <= _by_name(folder, kinds).tables.keys():
+        line, name = absent[0]
+        raise InputError(
+            f"{index}, line {line}: there is no file '{name[:60]}' beside it. Add it, or correct "
+            "the name."
+        )
+    if absent:
+        names = ", ".join(name[:60] for _, name in absent)
+        outcome = "The stock was read without." if complete else "Files were found by name instead."
+        context.warn(index, f"it lists files that are not beside it ({names}). {outcome}")
+    if not complete:
+        return None
+    prefix = (_named(tables["catch_at_age"]) or ("", ""))[1]
+    others = [each for each in _prefixes(kinds) if each != prefix]
+    return _Found(tables, [path for _, _, path in lists[index]], prefix, others)
+
+
+def _listed(index: Path) -> list[tuple[int, str, Path | None]]:
+    """Return each line of an index, its name and its file; asterisks stand for no file."""
     file = Lines(index)
     if file.numbers(1, "the sex code")[0] != 1:
         raise file.error("data by sexes are not supported. Pool them, and give the code 1.")
-    paths: list[Path | None] = []
-    for name in itertools.islice(file.rest(), 20):
-        path = None if name.startswith("*") else find_file(index.parent, name.strip("\"'"))
-        if path is None and not name.startswith("*"):
-            raise file.error(f"there is no file '{name[:60]}' beside it. Add it, or write ****.")
-        paths.append(path)
-    return paths
+    return [
+        (file.line, name, None if name.startswith("*") else _find(index.parent, name))
+        for name in itertools.islice(file.rest(), 20)
+    ]
 
 
-def _by_position(index: Path, listed: list[Path | None]) -> dict[str, Path]:
-    tables = list(ENDINGS)
-    if listed[0] is not None and not _is_landings(listed[0]):
+def _by_position(index: Path, lines: list[tuple[int, str, Path | None]]) -> dict[str, Path]:
+    tables, listed = list(ENDINGS), [path for _, _, path in lines]
+    first = _named(Path(lines[0][1]))
+    if not (_is_landings(listed[0]) if listed[0] else not first or first[0] == "catch"):
         tables = tables[1:]  # some indices leave out the landings, and start at catch at age
     found = {table: path for table, path in zip(tables, listed, strict=False) if path}
+    order = f"List the files in the order {', '.join(names[0] for names in ENDINGS.values())}."
     for table, path in found.items():
         named = _named(path)
-        # One file often serves for both weights, or for both shares before spawning.
+        # One file often serves for both weights, or for both proportions before spawning.
         if named and named[0] != table and found.get(named[0]) != path:
             raise InputError(
-                f"{index}: {path.name} stands where {table.replace('_', ' ')} belongs. List the "
-                f"files in the order {', '.join(names[0] for names in ENDINGS.values())}."
+                f"{index}: {path.name} stands where {table.replace('_', ' ')} belongs. {order}"
             )
+    prefixes = {named[1] for path in found.values() if (named := _named(path))}
     for extra in listed[len(tables) :]:
-        if extra and _named(extra) and extra not in found.values():
-            raise InputError(f"{index}: {extra.name} is listed too late. Remove a line above it.")
+        if not extra or extra in found.values() or not (named := _named(extra)):
+            continue
+        if named[1] not in prefixes:  # such as fla.dat, the starting values of F at the last age
+            continue
+        if named[0] in found:
+            raise InputError(
+                f"{index}: {extra.name} is listed too late, and {found[named[0]].name} in its "
+                f"place. {order}"
+            )
+        found[named[0]] = extra
     return found
 
 
@@ -238,27 +240,55 @@ def _is_landings(path: Path) -> bool:
     return file.numbers(1, "the line of the shape")[0] in (3, 5)
 
 
-def _by_name(source: Path, kinds: dict[Path, str | None]) -> tuple[dict[str, Path], str]:
-    named = {
+def _candidates(kinds: dict[Path, str | None]) -> dict[Path, tuple[str, str]]:
+    """Return the table and prefix of each file that is named as a table, even a damaged one."""
+    return {
         path: name
         for path, kind in kinds.items()
-        if (name := _named(path)) and (kind == "table" or path.suffix.lower() in (".dat", ".txt"))
+        if (name := _named(path))
+        and (kind == "table" or (not kind and path.suffix.lower() in _TEXT))
     }
-    prefixes = sorted({prefix for table, prefix in named.values() if table == "catch_at_age"})
-    if source in named and named[source][1] in prefixes:
+
+
+def _prefixes(kinds: dict[Path, str | None]) -> list[str]:
+    """Return the prefixes of the stocks in a folder: of those that are whole, if any is."""
+    named = set(_candidates(kinds).values())
+    prefixes = sorted({prefix for table, prefix in named if table == "catch_at_age"})
+    return [p for p in prefixes if all((table, p) in named for table in _REQUIRED)] or prefixes
+
+
+def _by_name(source: Path, kinds: dict[Path, str | None]) -> _Found:
+    named, every = _candidates(kinds), _prefixes(kinds)
+    prefixes = [each for each in every if is_current(Path(f"-{each}.dat"))] or every
+    if source in named and ("catch_at_age", named[source][1]) in named.values():
         prefixes = [named[source][1]]
+    elif source.is_file():
+        prefixes = [p for p in prefixes if p and _has_prefix(source, p)] or prefixes
     if len(prefixes) > 1:
         raise InputError(
             f"{source}: there are several stocks, with the prefixes {prefixes}. "
-            "Name one stock's file of catch at age."
+            "Name one stock's file of catch at age as SOURCE."
         )
     prefix = prefixes[0] if prefixes else ""
     found: dict[str, Path] = {}
-    for path, (table, own) in named.items():
-        if own == prefix and found.setdefault(table, path) != path:
-            raise InputError(f"{path}: {found[table].name} is the same table. Remove one.")
+    for table in sorted(ENDINGS, key=lambda table: table != "catch_at_age"):
+        lead = source if source in named else found.get("catch_at_age", source)
+        paths = preferred(
+            [path for path in named if named[path] == (table, prefix)],
+            lambda path: path == source,
+            is_current,
+            lambda path: kinds[path] == "table",
+            lambda path, lead=lead: path.suffix.lower() == lead.suffix.lower(),  # type: ignore[misc]
+        )
+        if len({path.read_bytes() for path in paths}) > 1:
+            raise InputError(
+                f"{paths[1]}: {paths[0].name} is the same table, with other content. Remove one, "
+                "or name the one to read as SOURCE."
+            )
+        if paths:
+            found[table] = paths[0]
     if kinds.get(source) == "table" and source in named and source not in found.values():
         raise InputError(
             f"{source}: no catch at age has its prefix. Rename it, or name the folder."
         )
-    return found, prefix
+    return _Found(found, [], prefix, [each for each in every if each != prefix])

@@ -1,199 +1,196 @@
-"""ICES (Lowestoft) files: catch at age in thousands, weights in kg, and surveys at age."""
+"""A stock from ICES (Lowestoft) files: catch at age, biology by year and age, and surveys."""
 
-import warnings
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring._util.errors import AssessmentWarning, InputError
-from bayes_herring.io.lowestoft.files import Lines, find_files
-from bayes_herring.io.units import other_unit, scaled
+from bayes_herring._util.errors import InputError
+from bayes_herring.io.lowestoft.files import find_files
+from bayes_herring.io.lowestoft.matrix import Matrix, read_matrix
+from bayes_herring.io.lowestoft.surveys import Series, read_ica_indices, read_tuning_file
+from bayes_herring.io.overrides import dotted
+from bayes_herring.io.reading import Context, SourceData
 from bayes_herring.stock import TABLES, Fleet, Metadata, Stock, Survey
 from bayes_herring.stock.metadata import fold
-from bayes_herring.stock.validate import MAX_GEARS, check_size
+from bayes_herring.stock.plausibility import SAME_CATCH, landings_ratio
+from bayes_herring.stock.reshape import pool_ages
+from bayes_herring.stock.summary import as_runs, figure
+from bayes_herring.stock.validate import check_size
 
 FLEET = "fishery"
-_MISSING = (-1, -9, -99, -999)
-_UNITS = {"biomass": "t", "numbers": "thousands", "weight": "kg"}
 _OF_THE_CATCH = ("catch", "catch_at_age", "catch_weight")
+_STAND_IN_RULE = {"form": "constant_f", "f": "F0.1"}
 
 
-@dataclass(frozen=True)
-class _Matrix:
-    """Values by year and age. Either range is None where one value serves them all."""
-
-    path: Path
-    years: range | None
-    ages: range | None
-    values: NDArray
-
-    def over(self, years: range) -> NDArray:
-        """Return a row for each of `years`, NaN where the file has none."""
-        if self.years is None:
-            return np.repeat(self.values, len(years), axis=0)
-        rows = np.full((len(years), self.values.shape[1]), np.nan)
-        for year, row in zip(self.years, self.values, strict=True):
-            if year in years:
-                rows[year - years[0]] = row
-        return rows
-
-
-def read_lowestoft(source: Path) -> Stock:
+def read_lowestoft(source: Path, context: Context) -> SourceData:
     """Read the stock in a folder, given the folder, its index file or any of its files."""
-    paths, survey_path = find_files(source)
-    matrices = {name: _read_matrix(path, name) for name, path in paths.items()}
-    surveys = _read_surveys(survey_path) if survey_path else {}
-    years, ages = _extent(matrices, [series for _, series in surveys.values()])
-    check_size(source, len(years), len(ages), 1, len(surveys))
-    tables = {
-        name: np.broadcast_to(matrix.over(years), (len(years), len(ages)))
-        for name, matrix in matrices.items()
-    }
-    tables["catch_weight"] = _catch_weight(paths["catch_weight"], tables, years, ages)
-    tables["catch_at_age"] = scaled(tables["catch_at_age"], 1e-3)[:, None]
-    if "catch" in tables:
-        tables["catch"] = tables["catch"][:, :1]
+    files = find_files(source, context)
+    matrices = {name: read_matrix(path, name, context) for name, path in files.tables.items()}
+    series = read_tuning_file(files.surveys, context) if files.surveys else []
+    surveys = _by_name(series, files.biomass_indices, context)
+    years = _years(matrices, [each.matrix for each in surveys.values()], context)
+    check_size(source, len(years), len(matrices["catch_at_age"].ages or ()), 1, len(surveys))
+    tables, ages = _tables(matrices, years, context)
+
     for name in ("f_before_spawning", "m_before_spawning"):
-        if name not in tables:
-            _warn(f"{source}: there is no file of {name.replace('_', ' ')}; it is taken as 0.")
+        if name not in tables and "spawning_time" not in context.overrides.metadata:
+            context.warn(
+                source,
+                f"there is no file of the proportion of {name[0].upper()} before spawning, so it "
+                "is taken as 0. Add one, or give spawning_time with --settings.",
+            )
             tables[name] = np.zeros((len(years), len(ages)))
+    spawning_time = round(float(np.mean(tables.get("m_before_spawning", 0))), 10)
+    # A rule given without its form is read as it would be in stock.toml, unless it fits this one.
+    keys = context.overrides.metadata.get("harvest_rule", {})
+    stand_in = not isinstance(keys, dict) or keys.keys() <= {"f", "multiple", "cutoff", "cap"}
+    context.assume("harvest_rule", "the files state none, so fishing at F0.1 stands in.")
     metadata = Metadata(
-        name=paths["weight"].resolve().parent.name,
+        name=files.tables["weight"].resolve().parent.name or "stock",
         fleets={FLEET: Fleet()},
-        surveys={name: survey for name, (survey, _) in surveys.items()},
-        spawning_time=round(float(tables["m_before_spawning"].mean()), 10),
-        harvest_rule={"form": "constant_f", "f": "F0.1"},  # the files state no rule
+        surveys={name: _survey(name, surveys, spawning_time, context) for name in surveys},
+        spawning_time=spawning_time,
+        harvest_rule=_STAND_IN_RULE if stand_in else {},
     )
-    return Stock.from_arrays(metadata, years, ages, tables | _index_tables(surveys, years, ages))
+    tables |= _index_tables(surveys, years, ages, context)
+    stock = context.stock(source, metadata, years, ages, tables)
+    _assume_units(stock, matrices, context)
+    return SourceData(stock)
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AssessmentWarning, stacklevel=3)
-
-
-def _read_matrix(path: Path, name: str) -> _Matrix:
-    file, table = Lines(path), TABLES[name]
-    unit = _UNITS.get(table.quantity)
-    if other := other_unit(file.title[:1000], table.quantity, unit):
-        raise file.error(
-            f"the title says {other}, but this format holds {unit}. Convert the numbers if they "
-            "need it, and correct the title."
-        )
-    file.text("the line of codes")
-    years, ages = file.span("years"), file.span("ages")
-    shape = file.numbers(1, "the line of the shape")[0]
-    allowed = {"catch": (3, 5), "catch_at_age": (1,)}.get(name, (1, 2, 3, 5))
-    if shape not in allowed:
-        raise file.error(f"the shape is {shape:g}. For this table give one of {list(allowed)}.")
-    by_year, by_age = shape in (1, 5), shape in (1, 2)
-    width = len(ages) if by_age else 1
-    rows: list[NDArray] = []
-    for year in years if by_year else ["all years"]:
-        row = file.numbers(width, f"the row for {year}", row=True)
-        _check_surplus(file, row, rows, width)
-        if name in _OF_THE_CATCH:
-            row[np.isin(row, _MISSING)] = np.nan
-        for value in row[:width].tolist():
-            problem = table.problem(value, "write -1")
-            if problem and not (name in _OF_THE_CATCH and np.isnan(value)):
-                raise file.error(f"a value for {year} {problem}.")
-        rows.append(row)
-    file.finish()
-    values = np.array(rows)[:, :width]
-    return _Matrix(path, years if by_year else None, ages if by_age else None, values)
-
-
-def _check_surplus(file: Lines, row: NDArray, above: list[NDArray], width: int) -> None:
-    """The format ignores columns past the last age, but one long row is a slip."""
-    if above and len(row) != len(above[0]):
-        raise file.error(
-            f"this row has {len(row)} numbers, the first has {len(above[0])}, and the header "
-            f"calls for {width}. Remove the surplus."
-        )
-    if not above and len(row) > width:
-        if row[0] >= 1000 and row[0] == file.first_year:
-            raise file.error("the row starts with its year. Remove the column of years.")
-        _warn(
-            f"{file.path}, line {file.line}: rows have {len(row)} numbers, and the header calls "
-            f"for {width}. The rest were not read; check the header's ages."
-        )
-
-
-def _read_surveys(path: Path) -> dict[str, tuple[Survey, _Matrix]]:
-    file = Lines(path)
-    count = file.numbers(1, "the count of surveys")[0] - 100
-    if count not in range(MAX_GEARS + 1):
-        raise file.error(f"give 100 plus the number of surveys, of at most {MAX_GEARS}.")
-    surveys: dict[str, tuple[Survey, _Matrix]] = {}
-    for i in range(int(count)):
-        name = " ".join(file.text(f"the name of survey {i + 1}").strip(",").split())
-        if file.is_row(name):
-            raise file.error(
-                f"the name of survey {i + 1} belongs here, not numbers. Remove the surplus row, "
-                "or correct the years of the survey above."
-            )
+def _by_name(series: list[Series], paths: list[Path], context: Context) -> dict[str, Series]:
+    """Name every survey, and add each of ICA's indices that is not another copy of one."""
+    surveys: dict[str, Series] = {}
+    indices = [each for path in paths for each in read_ica_indices(path, context)]
+    for each in [*series, *sorted(indices, key=lambda each: -(each.matrix.years or [0])[-1])]:
+        name, is_ica = each.name, each.matrix.path in paths
+        same = [n for n, other in surveys.items() if is_ica and _is_copy(each, other)]
+        if same:
+            text = f"its index {name} was not read, as it repeats the survey '{same[0]}'."
+            context.warn(each.matrix.path, text)
+            continue
         if fold(name) in map(fold, [FLEET, *surveys]):
-            name = f"{name} ({i + 1})"
-        years = file.span("years")
-        start, end = file.numbers(4, "the line of codes and timing")[2:4]
-        if not 0 <= start <= end <= 1:
-            raise file.error(
-                f"the survey runs from {start:g} to {end:g}. Give shares of the year, in order."
-            )
-        ages = file.span("ages", lowest=-1)
-        if ages[0] < 0 and len(ages) > 1:
-            raise file.error("an age is negative. Give -1 -1 for an index of spawning biomass.")
-        values = _survey_rows(file, name, years, len(ages))
-        survey = Survey(
-            measures="mature_biomass" if ages[0] < 0 else "numbers",
-            timing=round(float(start + end) / 2, 10),
-        )
-        surveys[name] = survey, _Matrix(path, years, None if ages[0] < 0 else ages, values)
-    file.finish()
+            name = f"{name} ({len(surveys) + 1})"
+        surveys[name] = each
     return surveys
 
 
-def _survey_rows(file: Lines, name: str, years: range, ages: int) -> NDArray:
-    rows: list[NDArray] = []
-    for year in years:
-        row = file.numbers(1 + ages, f"the row of {name} for {year} (effort, then each age)")
-        _check_surplus(file, row, rows, 1 + ages)
-        row[row < 0] = np.nan
-        if np.isinf(row).any() or (row[0] == 0 and (row[1:] > 0).any()):
-            raise file.error("value over effort is infinite. Correct it, or write -1 if missing.")
-        rows.append(row)
-    table = np.array(rows)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return table[:, 1 : 1 + ages] / table[:, :1]
+def _is_copy(series: Series, other: Series) -> bool:
+    """Return whether a biomass index is mostly a multiple of another, as an earlier version is."""
+    if other.matrix.ages is not None or series.matrix.years is None:
+        return False
+    with np.errstate(all="ignore"):
+        ratio = (series.matrix.values / other.matrix.over(series.matrix.years))[:, 0]
+    ratio = ratio[np.isfinite(ratio) & (ratio > 0)]
+    return len(ratio) >= 3 and np.isclose(ratio, np.median(ratio), rtol=1e-3).mean() > 0.6
 
 
-def _extent(matrices: dict[str, _Matrix], surveys: list[_Matrix]) -> tuple[range, range]:
-    """Return the catch's ages and years, with later years that have a survey and biology."""
-    catch = matrices["catch_at_age"]
-    assert catch.years and catch.ages  # its shape is by year and age
-    last = max([catch.years[-1], *(series.years[-1] for series in surveys if series.years)])
+def _years(matrices: dict[str, Matrix], surveys: list[Matrix], context: Context) -> range:
+    """Return the catch's years, with later ones that have a survey and all the biology."""
+    caught = matrices["catch_at_age"].years
+    assert caught  # its shape is by year and age
+    wanted = context.overrides.years
+    first, needed = caught[0], caught[-1]
+    if wanted and wanted[0] <= needed and wanted[-1] >= first:
+        first, needed = max(first, wanted[0]), min(needed, wanted[-1])
+    last = max([needed, *(series.years[-1] for series in surveys if series.years)])
+    last = min(last, max(needed, wanted[-1])) if wanted else last
     for name, matrix in matrices.items():
-        if matrix.ages not in (None, catch.ages):
-            raise InputError(
-                f"{matrix.path}: its ages are not those of {catch.path.name}, "
-                f"{catch.ages[0]}-{catch.ages[-1]}. Give both the same ages and plus group."
-            )
         if matrix.years is None or name in _OF_THE_CATCH:
             continue
-        if matrix.years[0] > catch.years[0] or matrix.years[-1] < catch.years[-1]:
+        if matrix.years[0] > first or matrix.years[-1] < needed:
+            shared = [max(matrix.years[0], first), min(matrix.years[-1], needed)]
             raise InputError(
                 f"{matrix.path}: it covers {matrix.years[0]}-{matrix.years[-1]}, and the catch "
-                f"{catch.years[0]}-{catch.years[-1]}. Add the rows that it lacks."
+                f"{caught[0]}-{caught[-1]}. Add the rows that it lacks"
+                + (f", or give years = {shared} with --settings." if shared[0] < shared[1] else ".")
             )
-        last = min(last, matrix.years[-1])
-    return range(catch.years[0], last + 1), catch.ages
+        # A later year counts only if its row has been filled in.
+        rows = matrix.over(range(needed + 1, last + 1))
+        filled = ~np.isnan(rows).any(axis=1) & (rows.any(axis=1) | (name != "weight"))
+        last = needed + int(np.cumprod(filled).sum())
+    return range(first, last + 1)
 
 
-def _catch_weight(path: Path, tables: dict[str, NDArray], years: range, ages: range) -> NDArray:
+def _tables(
+    matrices: dict[str, Matrix], years: range, context: Context
+) -> tuple[dict[str, NDArray], range]:
+    """Return the tables of catch and biology, with one plus group for all years, and their ages."""
+    catch = matrices["catch_at_age"]
+    assert catch.ages
+    kept = np.array(catch.ages)[context.within("ages", np.array(catch.ages))]
+    ages, oldest = range(kept[0], catch.ages[-1] + 1), int(kept[-1])
+    for matrix in matrices.values():
+        if matrix.ages is None or matrix.ages == catch.ages:
+            continue
+        spans = f"its ages are {_span(matrix.ages)}, and the catch's {_span(catch.ages)}."
+        if matrix.ages[0] > ages[0] or matrix.ages[-1] <= ages[0]:
+            raise InputError(
+                f"{matrix.path}: {spans} Add the ages that it lacks, or give ages = "
+                f"[{matrix.ages[0]}, {min(oldest, matrix.ages[-1])}] with --settings."
+            )
+        if matrix.ages[-1] < oldest and not context.overrides.ages:
+            oldest = matrix.ages[-1]
+            context.warn(matrix.path, f"{spans} All tables were pooled at age {oldest}+.")
+        elif matrix.ages[-1] < oldest:
+            context.warn(matrix.path, f"{spans} Its last age serves for the older ones.")
+        elif matrix.ages[0] < catch.ages[0] or matrix.ages[-1] > catch.ages[-1]:
+            context.warn(matrix.path, f"{spans} The other ages were not read.")
+    tables = {name: matrix.at(years, ages) for name, matrix in matrices.items()}
+    if not context.overrides.ages:
+        oldest = min(oldest, _lowest_plus_group(catch.path, tables, years, ages, context))
+    _fill_catch_weight(matrices["catch_weight"].path, tables, years, ages)
+    tables["catch_at_age"] = tables["catch_at_age"][:, None]
+    if "catch" in tables:
+        tables["catch"] = tables["catch"][:, :1]
+    tables, ages = pool_ages(tables, oldest - ages[0]), range(ages[0], oldest + 1)
+    _fill_immature_weight(matrices["weight"].path, tables, years, ages, context)
+    filled = np.where(np.isnan(tables["catch_weight"]), tables["weight"], tables["catch_weight"])
+    tables["catch_weight"] = filled
+    for name, table in tables.items():
+        for row, column in (
+            np.argwhere(np.isnan(table))[:1] if not TABLES[name].gaps_allowed else []
+        ):
+            pool = f", or pool with ages = [{ages[0]}, {ages[column] - 1}] in --settings"
+            raise InputError(
+                f"{matrices[name].path}: the value for {years[row]}, age {ages[column]} is "
+                f"missing. Add it{pool if column > 1 and np.isnan(table[row, -1]) else ''}."
+            )
+    return tables, ages
+
+
+def _span(labels: range) -> str:
+    return f"{labels[0]}-{labels[-1]}"
+
+
+def _lowest_plus_group(
+    path: Path, tables: dict[str, NDArray], years: range, ages: range, context: Context
+) -> int:
+    """Return the age to pool at, where the catch's rows end early in some years."""
+    catch, unweighed = tables["catch_at_age"], np.isnan(tables["weight"])
+    given = ~np.isnan(catch) & ~((catch == 0) & unweighed)
+    last = len(ages) - 1 - given[:, ::-1].argmax(axis=1)
+    short = given.any(axis=1) & (last < len(ages) - 1) & (last >= 2)
+    # One year that lacks its oldest catch, and has a weight for that age, has only a gap.
+    repeated = np.diff(np.where(short, last, -1 - np.arange(len(last)))) == 0
+    short &= unweighed[:, -1] | np.append(repeated, False) | np.append(False, repeated)
+    if not short.any():
+        return ages[-1]
+    age = ages[last[short].min()]
+    context.warn(
+        path,
+        f"in {as_runs(np.array(years)[short])} the rows end before age {ages[-1]}, so the plus "
+        f"group has changed. Every year was pooled at age {age}+, with weights and maturity "
+        f"averaged by catch. If those catches are only missing, give ages = [{ages[0]}, "
+        f"{ages[-1]}] with --settings.",
+    )
+    return age
+
+
+def _fill_catch_weight(path: Path, tables: dict[str, NDArray], years: range, ages: range) -> None:
     """Fill weights where nothing is known to be caught: from the year before, else the stock."""
-    weight = tables["catch_weight"].copy()
+    weight = tables["catch_weight"]
     for row, column in np.argwhere(np.isnan(weight)):
         if tables["catch_at_age"][row, column] > 0:
             raise InputError(
@@ -201,25 +198,75 @@ def _catch_weight(path: Path, tables: dict[str, NDArray], years: range, ages: ra
                 "catch. Add it."
             )
         weight[row, column] = weight[row - 1, column] if row else tables["weight"][0, column]
-    return weight
+
+
+def _fill_immature_weight(
+    path: Path, tables: dict[str, NDArray], years: range, ages: range, context: Context
+) -> None:
+    """Fill missing weights of immature fish, which spawning biomass does not use."""
+    weight = tables["weight"]
+    gaps = np.isnan(weight) & (tables["maturity"] == 0)
+    for column in np.flatnonzero(gaps.any(axis=0)):
+        known = weight[~np.isnan(weight[:, column]), column]
+        weight[gaps[:, column], column] = mean = known.mean() if known.size else 0
+        context.warn(
+            path,
+            f"age {ages[column]}, which is immature, has no weight in "
+            f"{as_runs(np.array(years)[gaps[:, column]])}. It was taken as {mean:.3g} kg.",
+        )
+
+
+def _survey(
+    name: str, surveys: dict[str, Series], spawning_time: float, context: Context
+) -> Survey:
+    _, index, period = surveys[name]
+    timing = None if period is None else round(sum(period) / 2, 10)
+    if index.ages is not None:
+        return Survey(measures="numbers", timing=timing)
+    if period is None:
+        context.assume(
+            dotted("surveys", name),
+            f"{index.path.name} is fitted as a relative index of spawning biomass. To leave it "
+            f'out, give omit = ["{name}"].',
+        )
+    declared = context.overrides.of_survey(name, surveys)
+    if timing and abs(timing - spawning_time) > 0.25 and "timing" not in declared:
+        context.warn(
+            index.path,
+            f"'{name}' is an index of spawning biomass, so it is fitted at spawning "
+            f"({spawning_time:g}) and not at its own timing ({timing:g}). To keep that, give "
+            f"{dotted('surveys', name, 'timing')} = {timing:g} with --settings.",
+        )
+    # With a unit of mass, `spawn` would take the prior on q of British Columbia's dive survey.
+    if declared.keys() & {"timing", "unit"} and "measures" not in declared:
+        given = context.overrides.metadata.get("spawning_time", spawning_time)
+        return Survey(measures="mature_biomass").model_copy(update={"timing": given})
+    return Survey(measures="spawn")
 
 
 def _index_tables(
-    surveys: dict[str, tuple[Survey, _Matrix]], years: range, ages: range
+    surveys: dict[str, Series], years: range, ages: range, context: Context
 ) -> dict[str, NDArray]:
     shape = (len(years), len(surveys))
     index, young = np.full(shape, np.nan), np.full(shape, np.nan)
     at_age = np.full((*shape, len(ages)), np.nan)
-    for i, (name, (_, series)) in enumerate(surveys.items()):
+    for i, (name, (_, series, _)) in enumerate(surveys.items()):
         values = series.over(years)
-        if lost := int(np.isfinite(series.values).sum() - np.isfinite(values).sum()):
-            _warn(
-                f"{series.path}: {lost} values of {name} lie outside {years[0]}-{years[-1]}, and "
-                "were not read. To use a later year, extend the stock's weights, maturity, M and "
-                "shares before spawning to it."
+        lost = int(np.isfinite(series.values).sum() - np.isfinite(values).sum())
+        if lost and not context.overrides.years:
+            later = series.years and series.years[-1] > years[-1]
+            remedy = (
+                " To use a later year, extend the files of stock weight, maturity, M, pf and pm."
             )
+            text = f"{lost} values of {name} lie outside {_span(years)}, and were not read."
+            context.warn(series.path, text + remedy * bool(later))
         if series.ages is None:
-            index[:, i] = values[:, 0]
+            if (zero := values[:, 0] == 0).any():
+                text = (
+                    f"{name} is 0 in {as_runs(np.array(years)[zero])}, which is taken as missing."
+                )
+                context.warn(series.path, text)
+            index[:, i] = np.where(zero, np.nan, values[:, 0])
             continue
         for age, column in zip(series.ages, values.T, strict=True):
             if age in ages:
@@ -229,6 +276,42 @@ def _index_tables(
             elif age > ages[-1]:
                 at_age[:, i, -1] += np.nan_to_num(column)
         if series.ages[0] < ages[0] - 1 or series.ages[0] > ages[-1]:
-            _warn(f"{series.path}: ages of {name} that the catch does not reach were not read.")
+            context.warn(
+                series.path, f"ages of {name} that the catch does not reach were not read."
+            )
     tables = {"index": index, "index_at_age": at_age, "prerecruit_index": young}
     return {name: table for name, table in tables.items() if not np.isnan(table).all()}
+
+
+def _assume_units(stock: Stock, matrices: dict[str, Matrix], context: Context) -> None:
+    """Record each unit that is not stated, and whether the landings bear out that of the catch."""
+    ratio = landings_ratio(stock)
+    if (ratio := ratio[~np.isnan(ratio)]).size:
+        usual = float(np.median(ratio))
+        verb = "confirm" if 1 / SAME_CATCH < usual < SAME_CATCH else "contradict"
+        evidence = (
+            f"The landings in {matrices['catch'].path.name} {verb} it: numbers times weight are "
+            f"usually {usual:.3g} times as much."
+        )
+    else:
+        most = figure(np.nansum(stock.catch(), axis=1).max())
+        evidence = f"No landings file confirms it. It makes the largest year's catch {most} t."
+    for quantity in ("numbers", "weight", "biomass"):
+        own = [m for name, m in matrices.items() if TABLES[name].quantity == quantity]
+        if unstated := [matrix for matrix in own if not matrix.unit_is_stated]:
+            names = " and ".join(dict.fromkeys(matrix.path.name for matrix in unstated))
+            text = f"{unstated[0].unit}, as usual in this format, for {names}."
+            other = (
+                ' If it is in millions, set this to "millions".' if "No land" in evidence else ""
+            )
+            context.assume(
+                f"units.{quantity}", f"{text} {evidence}{other}" if quantity == "numbers" else text
+            )
+        for matrix in own if quantity not in context.overrides.units else []:
+            if matrix.unit not in ("t", "thousands", "kg") or (matrix.unit, quantity) == (
+                "kg",
+                "biomass",
+            ):
+                context.assume(
+                    f"units.{quantity}", f"{matrix.unit} for {matrix.path.name}, as its title says."
+                )

@@ -1,22 +1,29 @@
 """Settings and named tables to a Stock, and back: what folders and workbooks share."""
 
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
+from dataclasses import replace
 from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bayes_herring._util.errors import AssessmentWarning, InputError
-from bayes_herring.io.settings import Settings
+from bayes_herring._util.errors import InputError
+from bayes_herring.io.directory import is_current
+from bayes_herring.io.overrides import Overrides
+from bayes_herring.io.reading import Context
+from bayes_herring.io.settings import Settings, parse_settings
 from bayes_herring.io.tabular.grid import Grid
 from bayes_herring.io.tabular.table import EVERY_YEAR, read_table
-from bayes_herring.io.units import FACTORS, scaled, unit_name
 from bayes_herring.stock import TABLES, Metadata, Stock
 from bayes_herring.stock.metadata import fold
+from bayes_herring.stock.tables import OPTIONAL_TABLES
 
 
-def match_tables(names: Iterable[tuple[str, str]], source: object) -> dict[str, str]:
+def match_tables(
+    names: Iterable[tuple[str, str]], source: Path, context: Context
+) -> dict[str, str]:
     """Return, by table, the file or sheet that holds it, given each one's name and its stem.
 
     A name near that of a table which is absent is refused; any other gets a warning.
@@ -33,45 +40,75 @@ def match_tables(names: Iterable[tuple[str, str]], source: object) -> dict[str, 
         else:
             others.append((name, fold(stem)))
     for name, stem in others:
-        meant = get_close_matches(stem, TABLES, n=1, cutoff=0.75)
+        # catch_old beside catch is a copy, and not a misspelt catch_sd.
+        cutoff = 0.9 if any(table in stem for table in found) else 0.75
+        meant = get_close_matches(stem, TABLES, n=1, cutoff=cutoff)
         meant = meant or sorted((t for t in TABLES if stem.startswith(t)), key=len)[-1:]
-        if meant and meant[0] not in found:
+        # "index (1).csv" is how a browser saves the table itself.
+        if meant and meant[0] not in found and is_current(Path(name.replace("(", " "))):
             raise InputError(
                 f"{source}: '{name}' is not the name of a table. Did you mean '{meant[0]}'? "
                 "Rename it, or start its name with _ to have it left alone."
             )
-        warnings.warn(
-            f"{source}: '{name}' is not the name of a table, and was not read. "
+        context.warn(
+            source,
+            f"'{name}' is not the name of a table, and was not read. "
             "Start its name with _ to say that this is meant.",
-            AssessmentWarning,
-            stacklevel=2,
         )
     return found
 
 
-def assemble(settings: Settings, grids: Mapping[str, Grid]) -> Stock:
-    """Read every table, and make the stock."""
-    tables, covariates = {}, []
+def settings_with_overrides(values: Mapping[str, Any], source: str, context: Context) -> Settings:
+    """Check a stock's own settings, with the user's laid over them."""
+    overrides = context.overrides
+    if overrides == Overrides():
+        return parse_settings(values, source)
+    values = overrides.laid_over(values, may_declare=True)
+    if overrides.units and isinstance(own := values.get("units", {}), Mapping):
+        values["units"] = {**own, **overrides.units}
+    if overrides.decimal:
+        values["decimal"] = overrides.decimal
+    source = f"{source} with {overrides.source}"
+    wanted = {key: getattr(overrides, key) for key in ("years", "ages") if getattr(overrides, key)}
+    settings = parse_settings({key: (r[0], r[-1]) for key, r in wanted.items()} | values, source)
+    # The tables are read whole. Fewer years or ages are cut or pooled from them afterwards.
+    for key, labels in wanted.items():
+        both = [*labels, *getattr(settings, key)]
+        values[key] = min(both), max(both)
+    settings = parse_settings(values, source)
+    return replace(settings, pooled_age=overrides.ages[-1] if overrides.ages else None)
+
+
+def assemble(
+    settings: Settings, grids: Mapping[str, Callable[[], Grid]], context: Context
+) -> Stock:
+    """Read every table from the function that opens it, and make the stock."""
+    tables, metadata = {}, settings.metadata
+    covariates: list[str] = []
     for name in TABLES:
-        if name in grids:
-            tables[name], named = read_table(name, grids[name], settings)
-            covariates += named
-    metadata = _spawn_in_tonnes(settings.metadata, tables)
-    try:
-        return Stock.from_arrays(metadata, settings.years, settings.ages, tables, covariates)
-    except InputError as error:
-        raise InputError(settings.source + str(error).removeprefix(metadata.name)) from None
+        if name not in grids:
+            continue
+        with context.optional(name) if name in OPTIONAL_TABLES else nullcontext():
+            table = read_table(name, grids[name](), settings)
+            tables[name], covariates = table.values, covariates + table.covariates
+            metadata = _with_plus_groups(metadata, table.plus_groups)
+    if "covariates" in context.faults:
+        metadata = metadata.model_copy(update={"covariates": {}})
+        own = {k: v for k, v in context.overrides.metadata.items() if k != "covariates"}
+        context.overrides = replace(context.overrides, metadata=own)
+    return context.stock(
+        settings.source, metadata, settings.years, settings.ages, tables, covariates
+    )
 
 
-def _spawn_in_tonnes(metadata: Metadata, tables: dict[str, NDArray]) -> Metadata:
-    """Convert spawn indices, whose catchability has a prior that holds only in tonnes."""
-    surveys = dict(metadata.surveys)
-    for i, (name, survey) in enumerate(metadata.surveys.items()):
-        factor = FACTORS["biomass"].get(unit_name(survey.unit))
-        if survey.measures == "spawn" and factor:
-            surveys[name] = survey.model_copy(update={"unit": "t"})
-            for table in tables.keys() & {"index", "index_at_age"}:
-                tables[table][:, i] = scaled(tables[table][:, i], factor)
+def _with_plus_groups(metadata: Metadata, marked: Mapping[str, int]) -> Metadata:
+    """Give each survey the plus group that its table marks, unless the settings state one."""
+    surveys = {
+        name: survey.model_copy(update={"plus_group": marked[name]})
+        if name in marked and survey.plus_group is None
+        else survey
+        for name, survey in metadata.surveys.items()
+    }
     return metadata.model_copy(update={"surveys": surveys})
 
 

@@ -5,7 +5,9 @@ import hashlib
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import tomli_w
@@ -13,8 +15,14 @@ import tomli_w
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.files import for_spreadsheet, read_bytes, read_toml, replace_files
 from bayes_herring.io.directory import files_in
-from bayes_herring.io.settings import parse_settings, settings_of
-from bayes_herring.io.tabular.assemble import assemble, match_tables, rows_of
+from bayes_herring.io.reading import Context, SourceData
+from bayes_herring.io.settings import settings_of
+from bayes_herring.io.tabular.assemble import (
+    assemble,
+    match_tables,
+    rows_of,
+    settings_with_overrides,
+)
 from bayes_herring.io.tabular.grid import text_grid
 from bayes_herring.stock import TABLES, Stock
 from bayes_herring.stock.metadata import fold
@@ -30,13 +38,13 @@ _PREAMBLE = """\
 _SEAL = "\n# Shows whether these files were edited, so that edits are never written over: "
 
 
-def read_folder(path: Path) -> Stock:
+def read_folder(path: Path, context: Context) -> SourceData:
     """Read the stock whose settings are the TOML file `path`."""
     folder = path.parent
     values = read_toml(path)
     if "format" not in values:
         raise InputError(f"{path}: it does not say its format. Start it with the line format = 1.")
-    settings = parse_settings(values, str(path))
+    settings = settings_with_overrides(values, str(path), context)
     names = []
     for file in files_in(folder):
         suffix = file.suffix.lower()
@@ -48,9 +56,13 @@ def read_folder(path: Path) -> Stock:
             names.append((file.name, file.stem))
         elif fold(file.name.partition(".")[0]) in TABLES and suffix not in (".png", ".pdf"):
             names.append((file.name, file.name))  # catch.xlsx, or catch.csv.txt
-    found = match_tables(names, folder)
-    grids = {name: text_grid(folder / file, TABLES[name].dims[0]) for name, file in found.items()}
-    return assemble(settings, grids)
+    found = match_tables(names, folder, context)
+    context.accounted_for |= {path, *(folder / name for name, _ in names)}
+    grids = {
+        name: partial(text_grid, folder / file, TABLES[name].dims[0])
+        for name, file in found.items()
+    }
+    return SourceData(assemble(settings, grids, context))
 
 
 def write_folder(stock: Stock, path: str | Path) -> None:
@@ -63,9 +75,24 @@ def write_folder(stock: Stock, path: str | Path) -> None:
     files = {f"{name}.csv": _csv(stock, name).encode() for name in TABLES if name in stock.data}
     toml = tomli_w.dumps(settings_of(stock))
     toml = re.sub(r"\[\n((?: +\d+,\n)+)\]", lambda m: f"[{' '.join(m[1].split())[:-1]}]", toml)
-    files[SETTINGS] = (_PREAMBLE + toml).encode()
+    files[SETTINGS] = (_PREAMBLE + _assumed(stock) + toml).encode()
     files[SETTINGS] += (_SEAL + _digest(files) + "\n").encode()
     replace_files(folder, files, old=_earlier_output(folder), key=SETTINGS)
+
+
+def _assumed(stock: Stock) -> str:
+    """Return comments on what was assumed, since the settings will state it as fact."""
+    lines = [
+        line
+        for each in stock.assumptions
+        for line in textwrap.wrap(
+            "".join(c if c.isprintable() else " " for c in str(each)),
+            94,
+            initial_indent="#   ",
+            subsequent_indent="#     ",
+        )
+    ]
+    return "\n".join(["# Assumed when the source was read:", *lines, "\n"]) if lines else ""
 
 
 def _csv(stock: Stock, name: str) -> str:

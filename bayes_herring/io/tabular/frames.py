@@ -1,6 +1,7 @@
 """A stock from pandas or xarray objects."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayes_herring._util.errors import InputError, suggest
+from bayes_herring.io.assumed import with_assumptions
+from bayes_herring.io.reading import Context
 from bayes_herring.io.settings import parse_settings
 from bayes_herring.io.tabular.assemble import assemble
 from bayes_herring.io.tabular.cells import Cell
@@ -20,18 +23,50 @@ from bayes_herring.stock import TABLES, Stock
 def from_tables(
     settings: Mapping[str, Any], /, **tables: pd.DataFrame | pd.Series | xr.DataArray
 ) -> Stock:
-    """Make a stock from the content of a stock.toml, as a dictionary, and tables by name.
+    """Make a stock from settings and pandas or xarray tables.
 
-    Tables are wide or long, labelled, and in the units that `settings` declares. One that is
-    labelled by age alone serves every year. Pass an xarray Dataset as `**dataset`.
+    Parameters
+    ----------
+    settings : mapping
+        The content of a stock.toml: at least `name`, `years`, `ages`, `units` and `fleets`.
+    **tables : pandas.DataFrame, pandas.Series or xarray.DataArray
+        The tables by name, such as `catch`, `index` and `weight`. Each is wide or long, labelled,
+        and in the units that `settings` declares. One that is labelled by age alone serves every
+        year. Pass an xarray Dataset as `**dataset`.
+
+    Returns
+    -------
+    Stock
+        The data in tonnes, millions of fish and kilograms.
+
+    Raises
+    ------
+    InputError
+        If a setting or a table cannot be used. The message names the row and the remedy.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import bayes_herring as bh
+    >>> settings = {"name": "Bay", "years": [2021, 2023], "ages": [2, 3], "fleets": {"seine": {}}}
+    >>> stock = bh.from_tables(
+    ...     settings | {"units": {"biomass": "kt", "weight": "g"}},
+    ...     catch=pd.DataFrame({"year": [2021, 2022, 2023], "seine": [4.2, 0, 3.9]}),
+    ...     weight=pd.DataFrame({"age": [2, 3], "weight": [60, 90]}),
+    ... )
+    >>> stock.catch()[:, 0].tolist()
+    [4200.0, 0.0, 3900.0]
     """
-    parsed = parse_settings(settings, "from_tables")
+    parsed, context = parse_settings(settings, "from_tables"), Context()
     grids = {}
     for name, table in tables.items():
         if name not in TABLES:
             raise InputError(f"from_tables: '{name}' is not a table. {suggest(name, TABLES)}")
-        grids[name] = Grid(f"table '{name}'", _rows(_frame(name, table)), "frame")
-    return assemble(parsed, grids)
+        grids[name] = partial(Grid, f"table '{name}'", _rows(_frame(name, table)), "frame")
+    stock = assemble(parsed, grids, context)
+    for fault in context.faults.values():
+        raise fault
+    return with_assumptions(stock, context)
 
 
 def _frame(name: str, table: object) -> pd.DataFrame:

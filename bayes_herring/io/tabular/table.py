@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from bayes_herring.io.settings import Settings
 from bayes_herring.io.tabular import cells
 from bayes_herring.io.tabular.cells import Cell, text_of
 from bayes_herring.io.tabular.grid import MAX_TITLE_ROWS, Grid, Row, is_heading
-from bayes_herring.io.units import other_unit, scaled, unit_name
+from bayes_herring.io.units import other_unit, scaled, unit_conflict, unit_name
 from bayes_herring.stock import TABLES
 from bayes_herring.stock.metadata import fold
 from bayes_herring.stock.validate import MAX_GEARS
@@ -33,12 +33,22 @@ class _Entry:
     column: int
     index: tuple[_Index, ...]
     cell: Cell
+    age: Cell  # its label, as written
 
 
-def read_table(name: str, grid: Grid, settings: Settings) -> tuple[NDArray, list[str]]:
-    """Return a table in a Stock's units, with axes as in TABLES, and any covariates it names."""
+class ReadTable(NamedTuple):
+    """A table in a Stock's units, the covariates it names, and the surveys' marked plus groups."""
+
+    values: NDArray
+    covariates: list[str]
+    plus_groups: dict[str, int]
+
+
+def read_table(name: str, grid: Grid, settings: Settings) -> ReadTable:
+    """Read a table, with axes as in TABLES."""
     reader = _Reader(name, grid, settings)
-    return reader.read(), reader.covariates
+    values = reader.read()
+    return ReadTable(values, reader.covariates, reader.plus_groups)
 
 
 class _Reader:
@@ -47,6 +57,7 @@ class _Reader:
         self.table = TABLES[name]
         self.covariates = list(settings.metadata.covariates) if name == "covariates" else []
         self.labels: dict[str, list[Any]] = settings.labels() | {"covariate": self.covariates}
+        self.plus_groups: dict[str, int] = {}
         self._known: dict[tuple[str, Cell], _Index] = {}
 
     def read(self) -> NDArray:
@@ -61,7 +72,10 @@ class _Reader:
         factor = self.settings.factor(self.name)
         numbers = scaled(self._numbers(entries), factor).tolist()
         for entry, value in zip(entries, numbers, strict=True):
-            if problem := self.table.problem(value):
+            problem = self.table.problem(value)
+            if problem and np.isnan(value) and self.table.dims[-1] == "age":
+                problem = self._gap(problem, self.settings.ages[cast(int, entry.index[-1])])
+            if problem:
                 read_as = "" if factor == 1 else f" ({text_of(entry.cell)} as written)"
                 where = self._describe(entry.index)
                 raise self.grid.error(
@@ -69,7 +83,36 @@ class _Reader:
                 )
             values[entry.index], given[entry.index] = value, True
         self._check_complete(given)
+        if self.name == "index_at_age":
+            self._find_plus_groups(entries, values)
         return values
+
+    def _gap(self, problem: str, age: int) -> str | None:
+        """Return what is wrong with a gap at an age: nothing, if that age will be pooled."""
+        ages, pooled = self.settings.ages, self.settings.pooled_age
+        if pooled is not None and age > pooled:
+            return None
+        if age < ages[-1] - len(ages) // 2:
+            return problem
+        return (
+            f"{problem}. If the plus group was then {age - 1}, pool every year at it with "
+            f"ages = [{ages[0]}, {age - 1}] in a file given as --settings"
+        )
+
+    def _find_plus_groups(self, entries: list[_Entry], values: NDArray) -> None:
+        """Take a survey's last age for its own plus group where it is written as 4+, say."""
+        for entry in entries:
+            age, plus = cells.age(entry.age) or (0, False)
+            if plus and age < self.settings.ages[-1] and not np.isnan(values[entry.index]).all():
+                survey = cast(int, entry.index[1])
+                if not np.isnan(values[:, survey, age - self.settings.ages[0] + 1 :]).all():
+                    raise self.grid.error(
+                        entry.row,
+                        entry.column,
+                        f"'{text_of(entry.age)}' is a plus group, but the survey has older ages. "
+                        "Give true ages (a fish of ring count 1+ may be age 2).",
+                    )
+                self.plus_groups[self.labels["survey"][survey]] = age
 
     def _header(self, rows: Iterator[Row]) -> Row:
         """Skip any title, and return the row that heads the columns."""
@@ -167,6 +210,8 @@ class _Reader:
         for row in rows:
             if _NOTE.match(text_of(row.cells[0])):
                 continue
+            if not count and self._is_row_of_units(row, keys, across):
+                continue
             count += 1
             self._check_width(header, row, width, count)
             found = {
@@ -177,7 +222,32 @@ class _Reader:
             self._check_new(key, len(found), row, seen)
             for column, label in across.items():
                 index = key if label is None else (*key[:-1], label)
-                yield _Entry(row.number, column, index, row.cells[column])
+                age = row.cells[keys["age"]] if "age" in keys else header.cells[column]
+                yield _Entry(row.number, column, index, row.cells[column], age)
+
+    def _is_row_of_units(
+        self, row: Row, keys: dict[str, int], across: dict[int, _Index | None]
+    ) -> bool:
+        """Recognise a row of units under the header, and refuse it if the settings disagree."""
+        texts = {i: text_of(cell) for i, cell in enumerate(row.cells)}
+        first = texts.get(keys.get(self.table.dims[0], 0), "")
+        if fold(first) == EVERY_YEAR or re.search(r"\d", first):
+            return False
+        units = {i: texts[i].strip("()[] ") for i in across if texts.get(i, "").strip("- ")}
+        if not units or not all(
+            re.search(r"[^\W\d]|%|'000|10\^", unit) and cells.number(unit, ".") is None
+            for unit in units.values()
+        ):
+            return False
+        for column, unit in units.items():
+            quantity, declared = self.table.quantity, {self.settings.unit(self.name)}
+            if quantity == "index":
+                own = list(self.settings.metadata.surveys.values())
+                wide = self.table.dims[-1] == "survey" and across[column] is not None
+                declared = {each.unit for each in ([own[across[column]]] if wide else own)}  # type: ignore[list-item,index]
+            if problem := unit_conflict(unit, quantity, declared):
+                raise self.grid.error(row.number, column, f"this is a row of units, and {problem}")
+        return True
 
     def _check_width(self, header: Row, row: Row, width: int, count: int) -> None:
         if len(row.cells) < width and self.grid.kind == "text":
@@ -252,7 +322,7 @@ class _Reader:
                     f"{dim} {value} is outside the stock's {dim}s, {labels[0]}-{labels[-1]}. "
                     f"Correct it, or change `{dim}s` in the settings."
                 )
-            if plus and value != labels[-1]:
+            if plus and value != labels[-1] and self.name != "index_at_age":
                 raise LookupError(
                     f"'{text}' is a plus group, but the stock's is {labels[-1]}. Give true ages "
                     "(a fish of ring count 1+ may be age 2), or change `ages` in the settings."
@@ -320,6 +390,8 @@ class _Reader:
         """Refuse a table that was cut short, where that can be told."""
         if not self.table.gaps_allowed:
             absent, remedy = ~given, "Give every cell, or one row `all` that serves every year."
+            if self.settings.pooled_age is not None:
+                absent &= np.array(self.settings.ages) <= self.settings.pooled_age
         elif self.name == "covariates" and given.any():
             for i in np.flatnonzero(~given.any(axis=0))[:1]:
                 raise InputError(

@@ -9,14 +9,21 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.files import MAX_BYTES, read_bytes, replacing
-from bayes_herring.io.settings import parse_settings, settings_of
+from bayes_herring.io.reading import Context, SourceData
+from bayes_herring.io.settings import settings_of
 from bayes_herring.io.tabular import cells
-from bayes_herring.io.tabular.assemble import assemble, match_tables, rows_of
+from bayes_herring.io.tabular.assemble import (
+    assemble,
+    match_tables,
+    rows_of,
+    settings_with_overrides,
+)
 from bayes_herring.io.tabular.cells import Cell, text_of
 from bayes_herring.io.tabular.grid import Grid, Row
 from bayes_herring.stock import TABLES, Stock
@@ -29,7 +36,7 @@ _NAMED = ("fleets", "surveys", "covariates")
 _TEXT = ("name", "source", "model", "unit", "selectivity_of", "decimal")
 
 
-def read_workbook(path: Path) -> Stock:
+def read_workbook(path: Path, context: Context) -> SourceData:
     """Read a stock from an .xlsx file."""
     book = Book(path)
     first = next((name for name in book.names if fold(name) == SETTINGS), None)
@@ -39,10 +46,11 @@ def read_workbook(path: Path) -> Stock:
             "workbook to see one."
         )
     grid = book.grid(first)
-    settings = parse_settings(_read_settings(grid), grid.source)
+    settings = settings_with_overrides(_read_settings(grid), grid.source, context)
     names = [(name, name) for name in book.names if name != first and not name.startswith("_")]
-    found = match_tables(names, path)
-    return assemble(settings, {table: book.grid(name) for table, name in found.items()})
+    found = match_tables(names, path, context)
+    grids = {table: partial(book.grid, name) for table, name in found.items()}
+    return SourceData(assemble(settings, grids, context))
 
 
 def _read_settings(grid: Grid) -> dict[str, Any]:

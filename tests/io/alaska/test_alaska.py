@@ -4,13 +4,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from bayes_herring import io
 from bayes_herring._util.errors import AssessmentWarning, InputError
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.stock import Covariate
 
 DATA, COVARIATES = "PWS_ASA.dat", "PWS_ASA(covariate).ctl"
 
 
 def test_sitka(source):
-    stock = io.read(source("sitka"))
+    with pytest.warns(
+        AssessmentWarning, match="rule is Sitka Sound's own.*sitka.ctl is not beside"
+    ):
+        stock = io.read(source("sitka"))
     assert (stock.about.model, stock.about.fitted_years) == ("sitka", (2002, 2003))
     assert_array_equal(stock.values("catch", "seine"), [907.18, 1814.36, 0])
     assert_array_equal(stock.values("catch_weight")[0], [0.085, 0.105])
@@ -57,9 +61,10 @@ def test_a_missing_companion_gets_a_warning(source):
     [
         ("pws", DATA, "90\n95\n", "90\n95\n97\n", "milt survey has more than 3 rows"),
         ("pws", DATA, "500\n600\n", "500\n", "seine yield has 2 rows, and needs 3"),
-        ("pws", DATA, "0.41", "41", "row 1 of the female share is 41"),
+        ("pws", DATA, "0.41", "41", "row 1 of the proportion female is 41"),
         ("pws", DATA, "-9\n-9\n20000", "-9\n20000\n-9", "values before row 3"),
         ("pws", DATA, "\n700", "", "ends before the survey of age-1 schools"),
+        ("pws", "agecomp_samp_sizes.txt", "50\n60\n", "50\n", "seine has 2 rows, and needs 3"),
         ("pws", DATA, "# years\n3", "# years\n2000000000", "number of years"),
         ("pws", COVARIATES, "1 0\n", "1 0\n0 1\n", "more than 5 rows"),
         ("pws", COVARIATES, "standardise\n0", "standardise\n1", "standardising"),
@@ -73,3 +78,40 @@ def test_a_missing_companion_gets_a_warning(source):
 def test_faults_are_refused(source, kind, name, old, new, message):
     with pytest.raises(InputError, match=message):
         io.read(source(kind, name, old, new))
+
+
+def test_a_fault_in_the_covariates_stops_only_the_models_that_use_them(source):
+    folder = source("pws", COVARIATES, "standardise\n0", "standardise\n1")
+    with pytest.warns(AssessmentWarning, match="standardising.*'herring' does not use"):
+        stock, _ = load_stock_and_model(folder, "herring")
+    assert "covariates" not in stock.data and "covariates" in dict(stock.assumptions)
+    with pytest.raises(InputError, match="standardising"):
+        load_stock_and_model(folder, "pws")
+
+
+def test_the_first_year_can_be_declared(source):
+    stock = io.read(source("pws"), settings={"years": [2001, 2003]})
+    assert stock.years.tolist() == [2001, 2002, 2003] and "years" not in dict(stock.assumptions)
+    assert_array_equal(stock.values("catch", "seine"), [500, 600, 0])
+
+
+SITKA_CONTROL = (
+    "1 0 9 1 0 0 0\n" * 6
+    + "1\n3 4.5 2 2003\n"  # maturity
+    + "1\n2\n2\n2002 2003\n"  # mortality
+    + "1\n1 1 4 0.3 0 0 2 2001 2003\n"  # selectivity
+    + "8\n{unit}\n0\n6000\n0.1\n5000\n0.09\n1\n5\n999\n"
+)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("unit", [0.90718, 1])
+def test_sitkas_control_file_gives_the_rule_the_unit_and_the_periods(source, unit):
+    folder = source("sitka")
+    (folder / "base.ctl").write_text(SITKA_CONTROL.format(unit=unit))
+    stock, spec = load_stock_and_model(folder, settings={"fitted_years": [2001, 2003]})
+    rule = {"form": "sitka", "cutoff": 6000 * unit, "rate": 0.1, "step_biomass": 5000 * unit}
+    assert stock.metadata.harvest_rule == pytest.approx(rule)
+    assert stock.values("catch")[0, 0] == pytest.approx(1000 * unit)
+    assert (spec.mortality.varying.starts, spec.maturity.varying.form) == ((2003,), "constant")
+    assert "Not read" not in dict(stock.assumptions)

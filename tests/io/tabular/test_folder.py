@@ -28,7 +28,7 @@ def test_format_1_is_read_in_tonnes_millions_and_kilograms(clean):
     ("old", "new", "message"),
     [
         ('weight = "g"', "", "'weight' has no unit"),
-        ('"kt"', '"tons"', "units.biomass: 'tons' is not a known unit"),
+        ('"kt"', '"tons"', "units: 'tons' is not a known unit of biomass"),
         ('unit = "kt"', "", "surveys.dive: a spawn index needs its unit"),
         ("format = 1", "format = 2", "Upgrade"),
         ("format = 1", "", "does not say its format"),
@@ -133,3 +133,17 @@ def test_a_failure_leaves_the_earlier_stock_whole(clean, tmp_path, monkeypatch, 
     with pytest.raises(InputError, match="No space left"):
         io.write(io.read("iceland"), tmp_path)
     assert _contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("name", ["catch_old.csv", "index_2019.csv", "sample_size_old.csv"])
+def test_an_old_copy_is_not_taken_for_a_misspelt_table(source, clean, name):
+    (source("folder") / name).write_text("year\n")
+    with pytest.warns(AssessmentWarning, match=name):
+        assert name in str(io.read(source("folder")).assumptions)
+
+
+def test_what_was_assumed_is_written_as_comments(source, tmp_path):
+    stock = io.read(source("lowestoft"))
+    io.write(stock, tmp_path / "out")
+    assert "#   units.numbers: thousands" in (tmp_path / "out" / "stock.toml").read_text()
+    assert io.read(tmp_path / "out") == stock

@@ -37,6 +37,8 @@ def test_encodings(read_with, clean, encoding):
         CATCH.replace("\n", ",\n\n,,\n"),
         "Catch by year, in kt\n\n" + CATCH + "# from the logbooks\n",
         CATCH.replace("2.125,", "2.125,NA"),
+        CATCH.replace(HEAD, HEAD + ",kt,kt\n"),
+        CATCH.replace(HEAD, HEAD + "units,(1000 t),[thousand tonnes]\n"),
         CATCH.replace("síldarnót", "síldarnót (kt)"),
         CATCH.replace("2001", "2000/01").replace("2002", "2001-2002").replace("year", "Season"),
         CATCH.replace("senne côtière", "Senne_co\u0302tie\u0300re"),
@@ -118,6 +120,11 @@ def test_a_formatted_column_shows_its_thousands_separator(read_with):
         ("catch", CATCH.removeprefix(HEAD), "no header"),
         ("catch", "Landings (tonnes)\n" + CATCH, "line 1: this says t, but .* in kt"),
         ("catch", CATCH.replace("síldarnót", "síldarnót (t)"), "column 3: this says t"),
+        ("catch", CATCH.replace(HEAD, HEAD + ",t,t\n"), "line 2, column 2: .*row of units.* kt"),
+        ("catch", CATCH.replace(HEAD, HEAD + ",tons,\n"), "row of units.*not a known unit"),
+        ("catch", CATCH.replace("2001", ""), "line 2, column 1: '' is not a year"),
+        ("index", "year,dive\n,t\n2001,5\n", "row of units.*not the survey's unit"),
+        ("index_at_age", "year,2+,3+\n2001,5,6\n", "'2.' is a plus group, but the survey has"),
         ("index", "year,dive (t)\n2001,5\n", "is not a survey"),
         ("index", "year,dive\n#REF!,5\n", "'#REF!' is not a year"),
         ("index", "year,dive\n2001,0\n", "must be positive"),
@@ -138,3 +145,22 @@ def test_a_catch_left_out_of_a_long_table_is_not_taken_for_a_closure(read_with):
     with pytest.warns(AssessmentWarning, match="no row for year 2002, fleet senne"):
         stock = read_with("catch", f"year,fleet,catch\n{rows}2001,senne côtière,2\n")
     assert np.isnan(stock.values("catch")[1:, 0]).all()
+
+
+@pytest.mark.parametrize("text", ["year,2,3+\n2001,5,6\n", "year,age,value\n2001,2,5\n2001,3+,6\n"])
+def test_a_table_may_mark_a_surveys_own_plus_group(read_with, text):
+    assert read_with("index_at_age", text).metadata.surveys["dive"].plus_group == 3
+
+
+def test_the_remedy_for_a_plus_group_that_changed_works(source):
+    folder = source("folder")
+    rows = "2001,60,90,\n2002,60,90,\n2003,60,90,120\n2004,60,90,120\n"
+    (folder / "weight.csv").write_text(f"year,2,3,4\n{rows}")
+    with pytest.raises(InputError, match=r"plus group was then 3.*ages = \[2, 3\]"):
+        io.read(folder)
+    stock = io.read(folder, settings={"ages": [2, 3], "first_fished_age": 2})
+    # In 2003 the only age sample has 6 fish of age 3, and 7 of age 4.
+    np.testing.assert_allclose(
+        stock.values("weight")[[0, 2], 1], [0.09, (6 * 0.09 + 7 * 0.12) / 13]
+    )
+    assert stock.values("ages", "dive")[2].tolist() == [5, 13]
