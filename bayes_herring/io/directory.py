@@ -49,8 +49,8 @@ def is_current(path: Path) -> bool:
     return not (_LEFTOVER.search(name) or re.search(r"^_|~$|\(\d\)|old\.", name))
 
 
-def preferred(paths: list[Path], *tests: Callable[[Path], object]) -> list[Path]:
-    """Narrow a list by each test in turn, passing over any test that no file meets."""
+def preferred[T](choices: list[T], *tests: Callable[[T], object]) -> list[T]:
+    """Narrow a list by each test in turn, passing over any test that none of them meets."""
     for test in tests:
-        paths = [path for path in paths if test(path)] or paths
-    return paths
+        choices = [each for each in choices if test(each)] or choices
+    return choices

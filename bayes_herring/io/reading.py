@@ -59,6 +59,11 @@ class Context:
         self.assumptions.append(Assumption(f"{path.name or path.resolve().name}{place}", text))
         self.accounted_for.add(path)
 
+    def skip(self, path: Path, fault: InputError) -> None:
+        """Warn that a file which the stock can do without has a fault, and was not read."""
+        cause = str(fault).removeprefix(str(path)).strip(",:. ")
+        self.warn(path, f"it was not read ({cause}).")
+
     def factor(self, quantity: str, convention: str, what: str) -> float:
         """Return the factor of the unit that the user declares, or else of a format's own."""
         self.assume(f"units.{quantity}", f"{convention}, as usual in this format, for {what}.")

@@ -65,11 +65,10 @@ def _with_settings(stock: Stock, context: Context) -> Stock:
             f"{overrides.source}: {stock.name} has already been converted to tonnes, millions and "
             "kilograms. Declare units where its files are read, as in read(source, settings=...)."
         )
-    context.assumptions += stock.assumptions
+    # These depend on other settings, so they are worked out again.
+    again = ("allocation", *["plus_group", "first_fished_age"] * bool(overrides.ages))
+    context.assumptions += [each for each in stock.assumptions if not each.subject.endswith(again)]
     tables = {str(name): table.values for name, table in stock.data.items()}
     covariates = stock.data["covariate"].values.tolist()
     new = context.stock(stock.name, stock.metadata, stock.years, stock.ages, tables, covariates)
-    if overrides.ages:  # these name ages, so they are worked out again
-        by_age = ("plus_group", "first_fished_age")
-        context.assumptions = [a for a in context.assumptions if not a.subject.endswith(by_age)]
     return with_assumptions(new, context)

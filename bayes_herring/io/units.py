@@ -77,10 +77,10 @@ def unit_conflict(text: str, quantity: str, declared: set[str | None]) -> str | 
     """Return why a cell in a row of units does not fit the `declared` ones, or None if it does."""
     own = {unit_name(unit) for unit in declared if unit}
     if quantity == "index":
-        known = {unit for kind in ("biomass", "numbers") for unit in named_units(text, kind)}
-        known = known or {unit_name(text)} & {"t", "kg"}
-        # An index that is only relative may be in any unit.
-        if unit_name(text) in own or own & known or "relative" in own or not known:
+        known = named_units(text, "biomass") | named_units(text, "numbers") | {unit_name(text)}
+        # Only a unit of mass or of numbers can be told from another way to spell it.
+        strict = own and own <= {*FACTORS["biomass"], *FACTORS["numbers"]}
+        if own & known or not strict:
             return None
         return f"'{text}' is not the survey's unit in the settings, {min(own)}. Make them agree."
     if not own:

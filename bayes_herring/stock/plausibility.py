@@ -179,7 +179,7 @@ def _numbers_against_landings(stock: Stock) -> Iterator[str]:
 
 
 def _rows_of_zeros(stock: Stock) -> Iterator[str]:
-    """Find years whose catch at age is all zeros, where no catch of 0 t confirms a closure."""
+    """Find years with no catch, where tonnes and numbers at age do not both say so."""
     for name in stock.fleets:
         at_age, landings = stock.values("catch_at_age", name), stock.values("catch", name)
         zeros = any_given(at_age) & ~(at_age > 0).any(axis=1)
@@ -189,6 +189,11 @@ def _rows_of_zeros(stock: Stock) -> Iterator[str]:
             yield (
                 f"{start} {as_runs(stock.years[fished])}, although there are landings. If the "
                 f"ages are not known, {missing}."
+            )
+        if (unweighed := (landings == 0) & (at_age > 0).any(axis=1)).any():
+            yield (
+                f"the catch of '{name}' is 0 t in {as_runs(stock.years[unweighed])}, which marks a "
+                f"closure, although 'catch_at_age' has fish. If the tonnes are unknown, {missing}."
             )
         # One fleet of several may well fish only now and then.
         occasional = len(stock.fleets) > 1 and zeros.mean() > 0.25

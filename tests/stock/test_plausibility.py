@@ -47,6 +47,7 @@ def test_one_wrong_cell_gets_a_warning(table, cell, value, expected):
         ("natural_mortality", {"year": 1990, "age": 9}, 0, "is 0 (age 9 in 1990)"),
         ("catch_at_age", {"year": 1990}, 0, "in 1990, although there are landings"),
         ("catch_at_age", {"year": 1990}, 10, "far from the catch in tonnes in 1990"),
+        ("catch", {"year": 1990}, 0, "is 0 t in 1990, which marks a closure"),
         ("catch", {}, 0.7, "discards included"),
     ],
 )

@@ -88,6 +88,7 @@ def read_sitka(path: Path, context: Context) -> SourceData:
         "female_share": np.full(len(years), 0.5),
     }
     context.assume("spawning_time", "0: the year starts with the spring fishery and spawning.")
+    context.assume("first_fished_age", f"{ages[0]}, the youngest age.")
     context.assume("female_share", "0.5, as in the agency's model.")
     _say_what_is_sitkas(path, control, rule, periods, context)
     stock = context.stock(path, metadata, years, ages, tables)

@@ -32,7 +32,9 @@ class Periods(NamedTuple):
 
 def read_rule(path: Path) -> Rule | None:
     """Return the rule among the last controls, found by their count or else by their comments."""
-    lines = [line.partition("#") for line in read_text(path).split("\n")]
+    lines = []
+    with suppress(InputError):  # not text, so it states no rule
+        lines = [line.partition("#") for line in read_text(path).split("\n")]
     words = [word for content, _, _ in lines for word in content.replace(",", " ").split()]
     numbers = [float(word) for word in words if NUMBER.fullmatch(word)]
     numbers = numbers[: len(numbers) - 1] if numbers[-1:] == [999] else numbers

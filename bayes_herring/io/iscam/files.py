@@ -82,8 +82,7 @@ def read_iscam(path: Path, context: Context) -> SourceData:
         try:
             projection = asdict(read_projection(pfc, units.biomass))
         except InputError as fault:
-            cause = str(fault).removeprefix(str(pfc)).strip(",:. ")
-            context.warn(pfc, f"it was not read, and `advise` will do without it ({cause}).")
+            context.skip(pfc, fault)
     return SourceData(stock, model, control, context.control is not None, projection)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -172,7 +173,6 @@ def _by_index(source: Path, kinds: dict[Path, str | None], context: Context) -> 
     if not indices:
         return None
     index = indices[0]
-    context.accounted_for.add(index)
     tables = _by_position(index, lists[index])
     absent = [(line, name) for line, name, path in lists[index] if not (path or name[0] == "*")]
     complete = set(_REQUIRED) <= tables.keys()
@@ -188,6 +188,7 @@ def _by_index(source: Path, kinds: dict[Path, str | None], context: Context) -> 
         context.warn(index, f"it lists files that are not beside it ({names}). {outcome}")
     if not complete:
         return None
+    context.accounted_for.add(index)
     prefix = (_named(tables["catch_at_age"]) or ("", ""))[1]
     others = [each for each in _prefixes(kinds) if each != prefix]
     return _Found(tables, [path for _, _, path in lists[index]], prefix, others)
@@ -251,15 +252,16 @@ def _candidates(kinds: dict[Path, str | None]) -> dict[Path, tuple[str, str]]:
 
 
 def _prefixes(kinds: dict[Path, str | None]) -> list[str]:
-    """Return the prefixes of the stocks in a folder: of those that are whole, if any is."""
+    """Return the prefixes of the stocks in a folder: those with the most of the required files."""
     named = set(_candidates(kinds).values())
-    prefixes = sorted({prefix for table, prefix in named if table == "catch_at_age"})
-    return [p for p in prefixes if all((table, p) in named for table in _REQUIRED)] or prefixes
+    counts = Counter(prefix for table, prefix in named if table in _REQUIRED)
+    return sorted(prefix for prefix in counts if counts[prefix] == max(counts.values()))
 
 
 def _by_name(source: Path, kinds: dict[Path, str | None]) -> _Found:
     named, every = _candidates(kinds), _prefixes(kinds)
-    prefixes = [each for each in every if is_current(Path(f"-{each}.dat"))] or every
+    # A set such as cn_2019.dat is an earlier one, if there is a set such as cn.dat.
+    prefixes = preferred(every, lambda p: is_current(Path(f"-{p}.dat")), lambda p: "*" not in p)
     if source in named and ("catch_at_age", named[source][1]) in named.values():
         prefixes = [named[source][1]]
     elif source.is_file():

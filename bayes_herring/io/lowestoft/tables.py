@@ -62,7 +62,12 @@ def read_lowestoft(source: Path, context: Context) -> SourceData:
 def _by_name(series: list[Series], paths: list[Path], context: Context) -> dict[str, Series]:
     """Name every survey, and add each of ICA's indices that is not another copy of one."""
     surveys: dict[str, Series] = {}
-    indices = [each for path in paths for each in read_ica_indices(path, context)]
+    indices = []
+    for path in paths:
+        try:
+            indices += read_ica_indices(path, context)
+        except InputError as fault:  # it may be only a leftover
+            context.skip(path, fault)
     for each in [*series, *sorted(indices, key=lambda each: -(each.matrix.years or [0])[-1])]:
         name, is_ica = each.name, each.matrix.path in paths
         same = [n for n, other in surveys.items() if is_ica and _is_copy(each, other)]

@@ -250,3 +250,24 @@ def test_such_an_index_may_have_gaps_and_can_be_left_out(source):
     assert_array_equal(io.read(folder).values("index", "MLAI"), [5, nan, 7, 8])
     stock = io.read(folder, settings={"omit": ["mlai"]})
     assert stock == expected and "MLAI" not in str(stock.assumptions)
+
+
+def test_a_damaged_biomass_index_does_not_stop_the_stock(source):
+    folder = source("lowestoft")
+    expected = io.read(folder)
+    (folder / "ssb.txt").write_text(ICA.replace("2003", "2002"))
+    with pytest.warns(AssessmentWarning, match=r"not read \(line 6: 2002 is given twice"):
+        assert io.read(folder) == expected
+
+
+def test_last_years_whole_set_gives_way_and_an_old_copy_does_not_hide_a_missing_file(source):
+    folder = source("lowestoft")
+    expected = io.read(folder)
+    for ending in ORDER:
+        text = (folder / f"her_{ending}.dat").read_text().replace("1000", "7")
+        (folder / f"her_{ending}_2003.dat").write_text(text)
+    assert io.read(folder) == expected
+    for path in [*folder.glob("*[wmof]_2003.dat"), folder / "her_cn.dat"]:
+        path.unlink()
+    with pytest.raises(InputError, match=r"no file of catch at age.*her_cn\.dat"):
+        io.read(folder)
