@@ -15,7 +15,6 @@ import bayes_herring as bh
 from bayes_herring.advice.rule_sources import read_rule
 from bayes_herring.cli import main
 from bayes_herring.model import Priors, Spec
-from bayes_herring.reporting import assessment
 from bayes_herring.studies.scenario import Scenario
 
 ROOT = Path(__file__).parents[1]
@@ -68,7 +67,7 @@ def run_commands(text):
 @pytest.mark.parametrize("page", [name for name in PAGES if examples(name)])
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, mode_fit):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(assessment, "SECTIONS", {})
+    monkeypatch.setattr("bayes_herring.reporting.figures.catalogue.SECTIONS", {})
     for name in ("assess", "sensitivity", "retro", "compare", "simulate", "mse", "bootstrap"):
         monkeypatch.setattr(bh, name, shrunk(getattr(bh, name)), raising=False)
     if "PWS_FOLDER" in PAGES[page].read_text():

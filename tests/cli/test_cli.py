@@ -30,7 +30,7 @@ def contents(folder):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(assessment, "SECTIONS", {})
+    monkeypatch.setattr("bayes_herring.reporting.figures.catalogue.SECTIONS", {})
 
 
 @pytest.fixture(scope="module")
