@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import NDArray
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Apply, Variable
 
-from bayes_herring.autodiff.compiled import CompiledFunction, CompiledSum, Compiler
-from bayes_herring.autodiff.operations import UnsupportedOperation
+from bayes_herring.autodiff.compiled import CompiledFunction, CompiledSum, Compiler, call_compiled
+from bayes_herring.autodiff.operations import UnsupportedOperation, operation_name
 from bayes_herring.autodiff.program import Program
 from bayes_herring.autodiff.trace import Tape, Trace
 from bayes_herring.autodiff.translate import Translator
@@ -52,8 +52,8 @@ class Evaluator:
     substitutions
         Expressions to use in place of other variables, such as data for an observed variable.
     backend
-        With "tape", PyTensor compiles only the outputs that the tape cannot record. With
-        "pytensor" it compiles them all.
+        With "tape", PyTensor compiles only the operations that the tape lacks, or the whole of an
+        output in which a shape depends on the point. With "pytensor" it compiles everything.
     mode
         PyTensor's mode of compilation, if not its default.
 
@@ -75,7 +75,7 @@ class Evaluator:
         self._backend, self._mode = backend, mode
         self._tape = Tape(sum(int(np.prod(shape)) for shape in inputs.values()))
         given = dict(zip(inputs, self._tape.split_inputs(list(inputs.values())), strict=True))
-        self._translator = Translator(self._tape, given, self._substitutions)
+        self._translator = Translator(self._tape, given, self._substitutions, fallback=self._call)
         self._functions: dict[tuple[Variable, ...], CompiledFunction] = {}
         self._sums: dict[tuple[Variable, ...], CompiledSum] = {}
         self.unsupported: set[str] = set()
@@ -113,6 +113,10 @@ class Evaluator:
     def _compiler(self) -> Compiler:
         return Compiler(self._inputs, self._substitutions, self._mode)
 
+    def _call(self, tape: Tape, node: Apply, inputs: list[Any]) -> list[Trace]:
+        self.unsupported.add(operation_name(node))
+        return call_compiled(tape, node, inputs, self._mode)
+
     def _split(self, variables: Sequence[Variable]) -> tuple[dict[Variable, Trace], tuple]:
         """Return the traces of the variables that the tape takes, and the other variables."""
         traces = {x: self._trace(x) if self._backend == "tape" else None for x in variables}
@@ -122,6 +126,5 @@ class Evaluator:
     def _trace(self, variable: Variable) -> Trace | None:
         try:
             return self._translator(variable)
-        except UnsupportedOperation as error:
-            self.unsupported.add(error.name)
+        except UnsupportedOperation:
             return None

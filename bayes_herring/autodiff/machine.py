@@ -85,7 +85,7 @@ def _scalar_step(operation: int, x: float, y: float) -> tuple[float, float, floa
         value = math.tanh(x)
         return value, 1 - value * value, 0.0
     if operation == LOG_GAMMA:
-        return math.lgamma(x), _digamma(x), 0.0
+        return x if math.isinf(x) else math.lgamma(x), _digamma(x), 0.0
     if operation in (ERF, ERFC):
         slope = 2 / _ROOT_PI * math.exp(-x * x)
         return (math.erf(x), slope, 0.0) if operation == ERF else (math.erfc(x), -slope, 0.0)
@@ -185,16 +185,10 @@ def forward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x:
 
 
 @_compiled
-def gradient(
-    runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray, out: NDArray
-) -> float:
-    """Return the last step's value, and put its gradient in `out`, by the chain rule."""
-    forward(runs, operands, scales, work, x)
+def backward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray) -> None:
+    """Pass the derivatives in work[1] from each step to its operands, by the chain rule."""
     left, right, a, b = operands[0], operands[1], scales[0], scales[1]
     value, adjoint, by_left, by_right = work[0], work[1], work[2], work[3]
-    for j in range(len(adjoint)):
-        adjoint[j] = 0.0
-    adjoint[-1] = 1.0
     # No step uses another of its own run, so a run may be taken in any order. A step with no
     # weight is skipped, because the branch that a switch did not select may hold NaN or infinity.
     for run in range(len(runs) - 1, -1, -1):
@@ -237,9 +231,22 @@ def gradient(
                     adjoint[left[i]] += weight * by_left[i]
                 if weight != 0 and by_right[i] != 0:
                     adjoint[right[i]] += weight * by_right[i]
+
+
+@_compiled
+def gradient(
+    runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray, out: NDArray
+) -> float:
+    """Return the last step's value, and put its gradient in `out`."""
+    forward(runs, operands, scales, work, x)
+    adjoint = work[1]
+    for j in range(len(adjoint)):
+        adjoint[j] = 0.0
+    adjoint[-1] = 1.0
+    backward(runs, operands, scales, work)
     for j in range(len(x)):
         out[j] = adjoint[ONES + j]
-    return value[-1]
+    return work[0, -1]
 
 
 @_compiled

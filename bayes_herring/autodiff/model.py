@@ -104,7 +104,8 @@ class ModelEvaluator:
         """
         others = self._random - set(variable.owner.outputs)
         drawn: set[Variable] = set()  # what is drawn with the variable
-        dependent, arguments = set(others), {}
+        dependent = set(others)
+        arguments: dict[Variable, None] = {}
         for node in toposort([variable], blockers=others):
             if any(each in drawn or isinstance(each.type, RandomType) for each in node.inputs):
                 drawn.update(node.outputs)
@@ -147,7 +148,7 @@ class ModelEvaluator:
 
 
 @cache
-def _common(kind: type, types: tuple[Any, ...]) -> OpFromGraph:
+def _common(kind: Any, types: tuple[Any, ...]) -> OpFromGraph:
     """Return PyMC's log density as one operation. Making such graphs is most of a refit's time."""
     value, *parameters = blanks = [pt.tensor(dtype=each.dtype, shape=each.shape) for each in types]
     return OpFromGraph(blanks, [pm.logp(_COMMON[kind].dist(*parameters), value)], inline=True)

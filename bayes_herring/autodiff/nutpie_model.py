@@ -16,7 +16,7 @@ def nutpie_model(density: LogDensity, centre: NDArray, factor: NDArray, start: N
 
     The factor is lower triangular, or one column: a diagonal. `start` is the first z.
     """
-    if density.compiled is not None:
+    if density.compiled or density.program.calls:
         return _python_model(density.copy(), centre, factor.astype(float), start)
     # nutpie has no public way to take a C function, which runs without Python's lock.
     layout, arrays = density.program.whitened(centre, factor)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.scalar as ps
-from pytensor.compile.ops import DeepCopyOp, ViewOp
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.basic import Apply
 from pytensor.graph.utils import MethodNotDefined
+from pytensor.link.vm import VMLinker
 from pytensor.scan.op import Scan
 from pytensor.tensor import basic, extra_ops, subtensor
 from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
@@ -18,7 +19,7 @@ from pytensor.tensor.linalg.decomposition.cholesky import Cholesky
 from pytensor.tensor.linalg.solvers.general import Solve
 from pytensor.tensor.linalg.solvers.psd import CholeskySolve
 from pytensor.tensor.linalg.solvers.triangular import SolveTriangular
-from pytensor.tensor.math import All, Dot, Max, Min, Prod, Sum
+from pytensor.tensor.math import All, Dot, Max, Prod, Sum
 from pytensor.tensor.math import Any as AnyOf
 from pytensor.tensor.reshape import JoinDims, SplitDims
 from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
@@ -31,7 +32,9 @@ from bayes_herring.autodiff.trace import Tape, Trace, join
 
 # From the tape, the node and its inputs (traces or constants), to its output or outputs.
 Rule = Callable[[Tape, Apply, list[Any]], Trace | list[Any]]
-PYTHON_MODE = pytensor.compile.Mode(linker="py", optimizer=None)
+# PyTensor with nothing compiled. Two uses of one inner graph would share an output if not inlined.
+_LINKER = VMLinker(use_cloop=False, c_thunks=False)
+PYTHON_MODE = pytensor.compile.Mode(_LINKER, None).including("inline_ofg_expansion")
 _MAX_CHOLESKY = 100  # rows; the steps grow as their cube, and LAPACK is then faster
 
 
@@ -39,9 +42,13 @@ class UnsupportedOperation(InputError):
     """An operation on the parameters that the tape cannot record."""
 
     def __init__(self, node: Apply) -> None:
-        op = getattr(node.op, "core_op", node.op)
-        self.name = type(getattr(op, "scalar_op", op)).__name__
-        super().__init__(f"The tape cannot apply {self.name} to the model's parameters.")
+        super().__init__(f"The tape cannot apply {operation_name(node)} to the model's parameters.")
+
+
+def operation_name(node: Apply) -> str:
+    """Return the name by which to tell the user of a node's operation."""
+    op = getattr(node.op, "core_op", node.op)
+    return type(getattr(op, "scalar_op", op)).__name__
 
 
 def perform(node: Apply, inputs: list[Any]) -> list[Any]:
@@ -189,9 +196,9 @@ BATCHED = (Dot, Cholesky, SolveTriangular, CholeskySolve)
 
 # By exact class, because a subclass may compute something else.
 RULES: dict[type, Rule] = {
-    **dict.fromkeys((Elemwise, Sum, Prod, Max, Min, All, AnyOf), elementwise),
+    **dict.fromkeys((Elemwise, Sum, Prod, Max, All, AnyOf), elementwise),
     **dict.fromkeys(
-        (basic.ScalarFromTensor, basic.TensorFromScalar, DeepCopyOp, ViewOp),
+        (basic.ScalarFromTensor, basic.TensorFromScalar, ViewOp),
         lambda tape, node, inputs: inputs[0],
     ),
     **dict.fromkeys((Shape, Shape_i), lambda tape, node, inputs: perform(node, [inputs[0].scale])),

@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Mapping
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.autodiff import machine
-from bayes_herring.autodiff.trace import ZERO, Tape, Trace, join
+from bayes_herring.autodiff.trace import ZERO, Call, Tape, Trace, join
 
 
 class Program:
@@ -20,12 +21,17 @@ class Program:
         wanted = join([*outputs.values(), ZERO], axis=None)
         operations, operands, scales, run = tape.columns()
         hashes = (scales.view(np.int64) % 1_000_003).sum(axis=0) + operations
-        slots = machine.merge(operations, operands, scales, hashes)[wanted.slot]
+        merged = machine.merge(operations, operands, scales, hashes)
 
         # Drop unused steps, and spread the constants over the slots that hold 1.
-        needed = operations == machine.GIVEN
-        needed[slots] = True
+        needed, calls = np.arange(len(operations)) < machine.ONES + self.size, []
+        needed[merged[wanted.slot]] = True
         machine.mark_needed(operands, needed)
+        for call in reversed(tape.calls):
+            if (results := needed[call.first : call.first + call.size]).any():
+                results[:] = needed[merged[call.argument.slot]] = True
+                machine.mark_needed(operands, needed)
+                calls.append(call)
         renumber = np.cumsum(needed) - 1
         operations, operands = operations[needed], renumber[operands[:, needed]]
         operands = np.where(operands == 0, np.arange(len(operations)) % machine.ONES, operands)
@@ -36,7 +42,16 @@ class Program:
             operands.astype(np.uint32, order="C"),
             np.ascontiguousarray(scales[:, needed]),
         )
-        self._wanted = Trace(renumber[slots], wanted.scale)
+        slots = renumber[merged]
+        self._wanted = Trace(slots[wanted.slot], wanted.scale)
+        self.calls = [
+            Call(function, Trace(slots[argument.slot], argument.scale), slots[first], size)
+            for function, argument, first, size in reversed(calls)
+        ]
+        # The machine takes the runs before, between and after those that the calls fill.
+        breaks = np.flatnonzero(operations[starts] == machine.GIVEN)
+        first_stage, *later = np.split(self._code[0], breaks)
+        self._stages = [first_stage, *(runs[1:] for runs in later)]
         self._work = self._workspace()
 
     @classmethod
@@ -67,7 +82,7 @@ class Program:
         flat = np.array(points, dtype=float, order="C").reshape(int(np.prod(batch)), self.size)
         values = np.empty((len(flat), len(self._wanted.slot)))
         for point, row in zip(flat, values, strict=True):
-            machine.forward(*self._code, self._work, point)
+            self._forward(point)
             self._work[0].take(self._wanted.slot, out=row, mode="clip")
         values *= self._wanted.scale
         ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes.values()], dtype=int)
@@ -80,7 +95,19 @@ class Program:
     def value_and_gradient(self, point: NDArray) -> tuple[float, NDArray]:
         """Return the value and gradient of a program made by `of_scalar`."""
         point, gradient = np.array(point, dtype=float).reshape(self.size), np.empty(self.size)
-        return machine.gradient(*self._code, self._work, point, gradient), gradient
+        if not self.calls:
+            return machine.gradient(*self._code, self._work, point, gradient), gradient
+        self._forward(point)
+        value, adjoint = self._work[:2]
+        adjoint[:-1], adjoint[-1] = 0.0, 1.0
+        for runs, call in zip(self._stages[:0:-1], self.calls[::-1], strict=True):
+            machine.backward(runs, *self._code[1:], self._work)
+            (slot, scale), by_result = call.argument, adjoint[call.first : call.first + call.size]
+            if by_result.any():
+                by_argument = call.function.pullback(scale * value[slot], by_result)
+                np.add.at(adjoint, slot, scale * by_argument)
+        machine.backward(self._stages[0], *self._code[1:], self._work)
+        return float(value[-1]), adjoint[machine.ONES : machine.ONES + self.size].copy()
 
     def whitened(self, centre: NDArray, factor: NDArray) -> tuple[NDArray, tuple[NDArray, ...]]:
         """Return the layout for one thread's `machine.whitened`, and the arrays to keep alive."""
@@ -92,6 +119,14 @@ class Program:
         )
         sizes = [len(self._code[0]), self._work.shape[1], factor.shape[1]]
         return np.array(sizes + [array.ctypes.data for array in arrays], np.int64), arrays
+
+    def _forward(self, point: NDArray) -> None:
+        value = self._work[0]
+        for runs, call in zip_longest(self._stages, self.calls):
+            machine.forward(runs, *self._code[1:], self._work, point)
+            if call:
+                slot, scale = call.argument
+                value[call.first : call.first + call.size] = call.function(scale * value[slot])
 
     def _workspace(self) -> NDArray:
         return np.ones((4, self._code[1].shape[1]))

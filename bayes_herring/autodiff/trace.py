@@ -57,6 +57,18 @@ ZERO, ONE = Trace.of(0.0), Trace.of(1.0)
 _MAX_SCALE = 1e30  # products of scales within this range neither overflow nor underflow
 
 
+class Call(NamedTuple):
+    """A function outside the machine, which fills `size` slots from the `first` on.
+
+    It maps a vector to a vector, and its method `pullback(x, by_result)` gives derivatives by x.
+    """
+
+    function: Any
+    argument: Trace
+    first: int
+    size: int
+
+
 class Tape:
     """The steps recorded so far, for a function of `size` inputs."""
 
@@ -65,6 +77,7 @@ class Tape:
         self.length = machine.ONES + self.size
         none = np.zeros(self.length, np.int64)
         self.steps: list[tuple] = [(machine.GIVEN, none, none, none + 1.0, none + 0.0)]
+        self.calls: list[Call] = []
 
     def split_inputs(self, shapes: list[tuple[int, ...]]) -> list[Trace]:
         """Return the inputs as consecutive arrays of the given shapes."""
@@ -80,6 +93,13 @@ class Tape:
         left, right, a, b = _broadcast(x, y)
         slot = self._record(operation, left.ravel(), right.ravel(), a.ravel(), b.ravel())
         return Trace(slot.reshape(left.shape), np.ones(left.shape))
+
+    def call(self, function: Any, argument: Trace, size: int) -> Trace:
+        """Record a `Call`, and return its result."""
+        none = np.zeros(size, np.int64)
+        if size:
+            self.calls.append(Call(function, argument, self.length, size))
+        return Trace(self._record(machine.GIVEN, none, none), np.ones(size))
 
     def add(self, x: Trace, y: Trace) -> Trace:
         """Return x + y, taking no step where a cell is zero or both are constant."""

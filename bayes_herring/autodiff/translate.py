@@ -22,6 +22,7 @@ from bayes_herring.autodiff.graph import GraphWalker, not_in_model
 from bayes_herring.autodiff.operations import (
     BATCHED,
     RULES,
+    Rule,
     UnsupportedOperation,
     elementwise,
     perform,
@@ -59,7 +60,8 @@ def evaluate(
 class Translator(GraphWalker):
     """Gives the variables of a graph as traces, from the traces or constants given for its inputs.
 
-    It raises `UnsupportedOperation` where the tape has no rule for an operation on a trace.
+    Where the tape has no rule for an operation on a trace, it asks `fallback`, which is a rule
+    for any operation. Without one, it raises `UnsupportedOperation`.
     """
 
     def __init__(
@@ -69,9 +71,10 @@ class Translator(GraphWalker):
         substitutions: Mapping[Variable, Variable] | None = None,
         *,
         draw: bool = False,
+        fallback: Rule | None = None,
     ) -> None:
         super().__init__(given, substitutions, draw)
-        self.tape, self._stabilize = tape, True
+        self.tape, self._fallback, self._stabilize = tape, fallback, True
 
     def __call__(self, variable: Variable) -> Trace:
         """Return a variable's trace."""
@@ -114,15 +117,20 @@ class Translator(GraphWalker):
             outputs = perform(node, inputs)
             return [np.zeros_like(outputs[0])] if isinstance(op, AllocEmpty) else outputs
         rule = elementwise if isinstance(op, ps.ScalarOp) else RULES.get(type(op))
-        if rule is None:
-            raise UnsupportedOperation(node)
-        result = rule(self.tape, node, inputs)
+        try:
+            if rule is None:
+                raise UnsupportedOperation(node)
+            result = rule(self.tape, node, inputs)
+        except UnsupportedOperation:
+            if self._fallback is None:
+                raise
+            result = self._fallback(self.tape, node, inputs)
         return [result] if isinstance(result, Trace) else result
 
     def _call(self, op: Any, inputs: Iterable[Any]) -> list[Any]:
         """Return the outputs of an operation's inner graph."""
         given = dict(zip(op.inner_inputs, inputs, strict=True))
-        inner = Translator(self.tape, given, draw=self.draw)
+        inner = Translator(self.tape, given, draw=self.draw, fallback=self._fallback)
         inner._stabilize = not isinstance(op, STABLE)
         return [inner.value(output) for output in op.inner_outputs]
 

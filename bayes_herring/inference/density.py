@@ -1,6 +1,7 @@
 """A PyMC model as fast functions of one vector of unconstrained parameters."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,7 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike, NDArray
 from pymc.distributions.distribution import support_point
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.random.op import RNGConsumerOp
 
 from bayes_herring._util.errors import InputError
@@ -24,8 +25,10 @@ from bayes_herring.autodiff import (
     evaluate,
 )
 from bayes_herring.autodiff.compiled import NO_DENSITY_IF_INVALID
+from bayes_herring.autodiff.operations import PYTHON_MODE
 
 _TOLERANCE = 1e-6  # relative; PyTensor computes some constants in single precision
+_agreements: Counter[frozenset] = Counter()  # with PyMC, in this process, by `_operations`
 
 
 class Density:
@@ -114,6 +117,16 @@ class Density:
         """Return the values of those expressions that do not depend on the parameters."""
         return self._evaluator.constants(outputs)
 
+    def check_if_new(self) -> None:
+        """Check against PyMC, unless a graph of the same operations has passed twice.
+
+        The check costs more than a refit at the mode, and a study's refits differ only in data.
+        """
+        operations = frozenset(Counter(_operations(list(self.terms.values()))).items())
+        if _agreements[operations] < 2:
+            self.check_against_pymc()
+            _agreements[operations] += 1
+
     def check_against_pymc(self) -> None:
         """Refuse to go on unless PyMC's own log density is the same, at the start and near it."""
         model, step = self.model, np.random.default_rng(0).normal(0, 0.3, len(self.start))
@@ -137,7 +150,7 @@ class Density:
         graphs, at = model.logp(sum=False), self.program(values)(points)
         # Rewriting takes seconds, and matters only where a term would otherwise overflow.
         for rewrites in ((), ("canonicalize", "stabilize")):
-            mode = pytensor.compile.Mode("py", None).including(NO_DENSITY_IF_INVALID, *rewrites)
+            mode = PYTHON_MODE.including(NO_DENSITY_IF_INVALID, *rewrites)
             function = pytensor.function(list(at), graphs, mode=mode, on_unused_input="ignore")
             with np.errstate(all="ignore"):
                 rows = [function(*point) for point in zip(*at.values(), strict=True)]
@@ -155,6 +168,17 @@ class Density:
             "value that is NaN or infinite and is then multiplied by 0, and use pt.switch there. "
             "If there is none, the fault is this package's: please report it."
         )
+
+
+def _operations(outputs: list[Variable]) -> Iterator[tuple]:
+    """Yield the class of each operation in a graph, with its operands' dtypes and dimensions."""
+    for node in toposort(outputs):
+        op = getattr(node.op, "core_op", node.op)
+        yield (
+            type(getattr(op, "scalar_op", op)),
+            *((getattr(each, "dtype", None), getattr(each, "ndim", None)) for each in node.inputs),
+        )
+        yield from _operations(list(getattr(op, "inner_outputs", ())))
 
 
 def _sums(terms: Iterable[Iterable[NDArray]]) -> NDArray:
@@ -182,7 +206,8 @@ def _choose_transforms(
     this model has variables of the same names.
     """
     chosen = {each: model.rvs_to_transforms[each] for each in model.free_RVs}
-    originals, own = {}, set(model.basic_RVs)
+    originals: dict[Variable, Variable] = {}
+    own = set(model.basic_RVs)
     for variable in model.free_RVs:
         if (transform := given.get(variable.name, chosen[variable])) is None:
             chosen[variable] = None

@@ -31,7 +31,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
         outputs = Outputs(builder, density)
         built = time.perf_counter()
         if any(not type(x).__module__.startswith("bayes_herring.") for x in components(spec)):
-            density.check_against_pymc()
+            density.check_if_new()
         _check_start(density, spec, stock)
         phase_2 = np.isin(density.names, builder.late)
         result = infer(density, outputs, phase_2, sampling, progress)
