@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -88,8 +87,12 @@ def _looks_like_data(path: Path) -> bool:
         return False
     if path.suffix.lower() in _DATA or path.name.lower() == "stock.toml":
         return True
-    with suppress(InputError):
-        words = re.findall(r"[^\s,;]+", re.sub("#.*", "", read_text(path)[:20_000]))
-        numbers = sum(bool(NUMBER.fullmatch(word)) or word == "NA" for word in words)
-        return numbers > max(3, len(words) / 3)
-    return False
+    try:
+        text = read_text(path)[:20_000]
+    except InputError:
+        text = ""
+    if not text.strip():  # an export that failed, perhaps
+        return path.suffix.lower() == ".txt"
+    words = re.findall(r"[^\s,;]+", re.sub("#.*", "", text))
+    numbers = sum(bool(NUMBER.fullmatch(word)) or word == "NA" for word in words)
+    return numbers > max(3, len(words) / 3)

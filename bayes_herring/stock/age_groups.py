@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.stock import Stock
+from bayes_herring.stock.stock import Stock
 
 
 def _in_order(ages: tuple[int, int]) -> tuple[int, int]:
@@ -57,7 +57,7 @@ def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
 
 def dead_at_age(stock: Stock) -> NDArray:
     """Return the millions that fishing kills, by year, fleet and age."""
-    killed = np.array([fleet.killed for fleet in stock.about.fleets.values()])
+    killed = np.array([fleet.handling_mortality for fleet in stock.metadata.fleets.values()])
     return stock.values("catch_at_age") * killed[:, None]
 
 

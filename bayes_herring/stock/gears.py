@@ -2,7 +2,7 @@
 
 import re
 
-from bayes_herring.stock import Stock
+from bayes_herring.stock.stock import Stock
 
 _ROLES = re.compile(r"(fleet|survey)_\d+|fleets|surveys|spawn_surveys|last_spawn_survey")
 
@@ -27,7 +27,7 @@ def aliases(stock: Stock, gear: str) -> list[str]:
 
 def spawn_surveys(stock: Stock) -> list[str]:
     """Return the spawn indices that are in tonnes, and so say something of the stock's size."""
-    surveys = stock.about.surveys.items()
+    surveys = stock.metadata.surveys.items()
     return [name for name, each in surveys if each.measures == "spawn" and each.unit == "t"]
 
 

@@ -140,3 +140,10 @@ def test_check_finds_what_the_model_lacks_and_reads_once(monkeypatch, name, mode
     with pytest.raises(bh.InputError, match=message):
         bh.check(name, model)
     assert len(calls) == 1
+
+
+def test_check_finds_a_rule_that_the_model_cannot_serve():
+    settings = {"harvest_rule": {"form": "constant_f", "f": "FMSY"}}
+    bh.check("haida-gwaii", priors={"steepness": 0.8}, settings=settings)
+    with pytest.raises(bh.InputError, match="no stock-recruit curve"):
+        bh.check("iceland", settings=settings)

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 
 from bayes_herring import io
-from bayes_herring._util.errors import InputError
+from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.io.tabular import workbook as sheets
 
 
@@ -83,3 +83,15 @@ def test_damaged_and_oversized_workbooks_are_refused(edited, monkeypatch):
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(InputError, match="damaged"):
         io.read(path)
+
+
+def test_an_unknown_sheet_is_listed_among_the_assumptions(clean, tmp_path):
+    io.write(clean, path := tmp_path / "bay.xlsx")
+    book = openpyxl.load_workbook(path)
+    book.create_sheet("Acoustic 2024")
+    book.save(path)
+    with pytest.warns(AssessmentWarning, match="Acoustic 2024"):
+        assert (
+            "'Acoustic 2024' is not the name of a table"
+            in dict(io.read(path).assumptions)[path.name]
+        )
