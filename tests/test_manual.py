@@ -44,6 +44,8 @@ def check_toml(text):
     table = tomllib.loads(text)
     if "format" in table:  # a stock's settings
         bh.from_tables(table, weight=pd.DataFrame({"age": range(2, 11), "weight": 100}))
+    elif "units" in table:  # settings to lay over a source
+        bh.check("iceland", "xsa", settings=table)
     elif "truth" in table:
         Scenario.load(table)
     elif "steepness" in table:
