@@ -18,7 +18,10 @@ STABLE = (LogAddExp, LogSoftmax, LogSumExp)
 
 
 def stable_form(node: Apply, known: Mapping[Variable, Any], replaced: Container) -> Variable | None:
-    """Return a more accurate expression for a node's output, if it is such a logarithm."""
+    """Return a more accurate expression for a node's output, if it is such a logarithm.
+
+    The variables in `replaced` have values that their own operations did not give them.
+    """
     logarithm = _scalar_op(node)
     if logarithm not in (ps.Log, ps.Log1p) or not isinstance(known.get(node.inputs[0]), Trace):
         return None

@@ -75,6 +75,7 @@ class Translator(GraphWalker):
     ) -> None:
         super().__init__(given, substitutions, draw)
         self.tape, self._fallback, self._stabilize = tape, fallback, True
+        self._replaced = {*self.known, *self.substitutions}
 
     def __call__(self, variable: Variable) -> Trace:
         """Return a variable's trace."""
@@ -110,7 +111,7 @@ class Translator(GraphWalker):
             return self._scan(op, inputs)
         if isinstance(op, Blockwise) and not (constant and op.batch_ndim(node)):
             return self._blockwise(node, inputs)
-        stable = stable_form(node, self.known, self.substitutions) if self._stabilize else None
+        stable = stable_form(node, self.known, self._replaced) if self._stabilize else None
         if stable is not None:
             return [self.value(stable)]
         if constant:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_herring as bh
-from bayes_herring.autodiff import Tape, Translator
+from bayes_herring.autodiff import evaluate
 from bayes_herring.io.select_model import default_model
 from bayes_herring.model.core.tensors import pt
 from bayes_herring.model.observations import lognormal_table
@@ -36,7 +36,7 @@ def test_a_year_is_multivariate_lognormal_in_its_fitted_cells(seed, shared):
     inputs = map(pt.as_tensor, (value * held, mean, 1.0 * held, sd, np.float64(shared)))
     normal = stats.multivariate_normal(mean[held], np.diag(sd[held] ** 2) + shared**2)
     expected = normal.logpdf(np.log(value[held])) - np.log(value[held]).sum()
-    assert Translator(Tape(0))(lognormal_table._logp(*inputs)).scale == pytest.approx(expected)
+    assert evaluate([lognormal_table._logp(*inputs)])[0] == pytest.approx(expected)
 
 
 def test_simulated_ages_share_their_year_effect():

@@ -326,3 +326,10 @@ def test_a_long_product_of_constants_does_not_underflow():
     x = pt.scalar()
     product = (0.01 * x * np.ones(200)).prod()
     assert Evaluator({x: ()}).function({0: product})(np.array([100.0]))[0] == pytest.approx(1)
+
+
+def test_a_logarithm_is_not_stabilized_through_a_variable_that_is_given():
+    x = pt.scalar()
+    proportion = pt.sigmoid(x)
+    function = Evaluator({x: (), proportion: ()}).function({0: pt.log(proportion)})
+    assert function(np.array([0.0, 0.9]))[0] == pytest.approx(np.log(0.9))

@@ -13,7 +13,11 @@ from bayes_herring.autodiff import ModelEvaluator, elementwise
 from bayes_herring.autodiff.compiled import NO_DENSITY_IF_INVALID
 from bayes_herring.autodiff.operations import PYTHON_MODE
 from bayes_herring.components import Mortality, Varying
+from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.metric import Metric
+from bayes_herring.inference.nuts import sample
+from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import assemble
 from tests.compatibility import release
@@ -184,6 +188,24 @@ def test_both_back_ends_agree_on_every_family_of_models(family):
     ours, theirs = (each.program(named)(point) for each in (tape, compiled))
     for name in named:
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-8, atol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "same",
+    [lambda x: pt.tan(pt.arctan(x)), lambda x: x[x > 0].sum() + x[x <= 0].sum() + 0 * x],
+    ids=["one operation", "a whole term"],
+)
+def test_nuts_samples_a_density_that_pytensor_compiled(same):
+    with pm.Model() as model:
+        pm.Normal("y", same(mean(shape=1)), observed=[3.0])
+        pm.HalfNormal("other", 1)
+    density, metric = Density(model), Metric(np.zeros(2), np.eye(2))
+    monitored = density.program({"mean": model["mean"]})
+    sampling = Sampling(chains=2, draws=500)
+    chains, _ = sample(density.log_posterior, metric, sampling, Budget(10**6), monitored, False)
+    draws = chains.points[..., 0]
+    assert density.notes
+    assert (draws.mean(), draws.var()) == pytest.approx((1.5, 0.5), abs=0.1)
 
 
 EDITS = {

@@ -6,7 +6,7 @@ from scipy import integrate
 
 import bayes_herring as bh
 from bayes_herring._util import library
-from bayes_herring.autodiff import Tape, Translator
+from bayes_herring.autodiff import evaluate
 from bayes_herring.model import Prior, Priors, Spec
 from bayes_herring.model.core.tensors import pt
 
@@ -104,6 +104,6 @@ def test_a_users_general_prior_replaces_a_models_own_for_one_gear():
 def test_pymcs_density_integrates_to_scipys_quantiles(constants):
     prior = Prior(**constants)
     values = np.linspace(*prior.quantiles(np.array([0.2, 0.8])), 401)
-    density = np.exp(Translator(Tape(0))(prior.log_density(pt.as_tensor(values))).scale)
+    density = np.exp(evaluate([prior.log_density(pt.as_tensor(values))])[0])
     free = [prior.free_value(value) for value in values]
     assert integrate.trapezoid(density, free) == pytest.approx(0.6, abs=1e-3)
