@@ -118,7 +118,11 @@ class ModelEvaluator:
         op, node = variable.owner.op, variable.owner
         if type(op) in _COMMON:
             operands = [variable, *op.dist_params(node)]
-            return {variable: _common(type(op), tuple(each.type for each in operands))(*operands)}
+            return {
+                variable: _common(_COMMON[type(op)], tuple(each.type for each in operands))(
+                    *operands
+                )
+            }
         try:
             if isinstance(op, RandomVariable | TruncatedRV):
                 direct = pm.logp(variable, variable)
@@ -148,7 +152,7 @@ class ModelEvaluator:
 
 
 @cache
-def _common(kind: Any, types: tuple[Any, ...]) -> OpFromGraph:
+def _common(family: Any, types: tuple[Any, ...]) -> OpFromGraph:
     """Return PyMC's log density as one operation. Making such graphs is most of a refit's time."""
     value, *parameters = blanks = [pt.tensor(dtype=each.dtype, shape=each.shape) for each in types]
-    return OpFromGraph(blanks, [pm.logp(_COMMON[kind].dist(*parameters), value)], inline=True)
+    return OpFromGraph(blanks, [pm.logp(family.dist(*parameters), value)], inline=True)

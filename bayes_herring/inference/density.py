@@ -26,6 +26,7 @@ from bayes_herring.autodiff import (
 )
 from bayes_herring.autodiff.compiled import NO_DENSITY_IF_INVALID
 from bayes_herring.autodiff.operations import PYTHON_MODE
+from bayes_herring.inference.transforms import default_transform
 
 _TOLERANCE = 1e-6  # relative; PyTensor computes some constants in single precision
 _agreements: Counter[frozenset] = Counter()  # with PyMC, in this process, by `_operations`
@@ -43,7 +44,8 @@ class Density:
         of the prior.
     transforms
         Transforms by variable name, in place of the model's own. They may have been made for a
-        model of which this one is an edited copy.
+        model of which this one is an edited copy. None means no transform, where the default
+        would be one of `inference.transforms`.
     backend, mode
         See `autodiff.Evaluator`.
 
@@ -205,7 +207,7 @@ def _choose_transforms(
     A given transform may use the variables of the model that it was made for. It applies only if
     this model has variables of the same names.
     """
-    chosen = {each: model.rvs_to_transforms[each] for each in model.free_RVs}
+    chosen = {x: default_transform(model, x) for x in model.free_RVs}
     originals: dict[Variable, Variable] = {}
     own = set(model.basic_RVs)
     for variable in model.free_RVs:

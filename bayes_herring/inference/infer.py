@@ -120,6 +120,10 @@ def _peaks(
     """Return the nearby mode of the density that NUTS samples, and any others that matter."""
     objective = budget.counted(density.log_posterior.value_and_gradient)
     peak = refine(objective, mode.point, budget.spent)
+    if not mode.converged and not peak.converged:
+        # With no Jacobian the search may have run off to a bound, too far for it to return.
+        again = find_mode(objective, density.start, np.zeros(len(mode.point), bool), budget.spent)
+        peak = again if again.converged else peak
     if not peak.converged:  # it has no weight to set against another's
         return peak, []
     # A tenth of a well-behaved run, and enough to measure the curvature of what is found.

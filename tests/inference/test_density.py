@@ -148,7 +148,9 @@ def assert_is_pymcs(density):
 def test_the_tape_has_pymcs_log_density_for(name):
     with pm.Model() as model:
         ON_THE_TAPE[name]()
-    density = Density(model)
+    density = Density(
+        model, transforms={x.name: model.rvs_to_transforms[x] for x in model.free_RVs}
+    )
     assert_is_pymcs(density)
     assert density.notes == []
 
@@ -208,6 +210,30 @@ def test_nuts_samples_a_density_that_pytensor_compiled(same):
     assert (draws.mean(), draws.var()) == pytest.approx((1.5, 0.5), abs=0.1)
 
 
+@pytest.mark.parametrize(
+    "series",
+    [
+        lambda: pm.GaussianRandomWalk("x", sigma=sd(), init_dist=N(), shape=5),
+        lambda: pm.AR("x", [0.5, 0.2], sd(), init_dist=N(shape=2), shape=5),
+    ],
+)
+def test_a_series_with_an_estimated_sd_is_noncentred_and_has_the_same_posterior(series):
+    with pm.Model() as model:
+        series()
+    density, centred = Density(model), Density(model, transforms={"x": None})
+    point, natural = near_start(density), density.program({"x": model["x"]})
+
+    def to_centred(z):
+        return np.r_[z[0], natural(z)["x"]]
+
+    jacobian = [(to_centred(point + h) - to_centred(point - h)) / 2e-6 for h in 1e-6 * np.eye(6)]
+    expected = centred.log_posterior.value_and_gradient(to_centred(point))[0]
+    assert not np.allclose(to_centred(point), point)
+    assert density.log_posterior.value_and_gradient(point)[0] == pytest.approx(
+        expected + np.linalg.slogdet(jacobian)[1]
+    )
+
+
 EDITS = {
     "copy": lambda model: model.copy(),
     "do": lambda model: pm.do(model, {"log_initial_numbers": np.linspace(4, 1, 8)}),
@@ -257,7 +283,13 @@ class FallsWithAge(Mortality):
 
 
 SERIES = {
-    "walk": lambda n: pm.GaussianRandomWalk("d", sigma=0.1, init_dist=N(0, 0.1), shape=n),
+    "estimated walk": lambda n: pm.GaussianRandomWalk(
+        "d", sigma=pm.HalfNormal("sd", 0.1), init_dist=N(0, 0.1), shape=n
+    ),
+    "estimated ar": lambda n: pm.AR(
+        "d", pm.Uniform("rho", shape=1), pm.HalfNormal("sd", 0.1), init_dist=N(0, 0.1), shape=n
+    ),
+    "logit normal": lambda n: pm.LogitNormal("d", pm.Normal("m"), 0.1, shape=n),
     "sine": lambda n: pt.sin(pm.Normal("d", 0, 0.1, shape=n)),
     "tangent": lambda n: pt.tan(pm.Normal("d", 0, 0.1, shape=n)),
     "quotient": lambda n: pt.sin(d := pm.Normal("d", 0, 0.1, shape=n)) / pt.cos(d),
@@ -329,7 +361,8 @@ def test_a_fit_through_pytensor_is_the_fit_through_the_tape(haida_gwaii):
         np.testing.assert_allclose(*(x.select_dtypes("number") for x in (ours, theirs)), rtol=1e-2)
 
 
-def test_a_component_may_be_a_pymc_random_walk(haida_gwaii):
-    fit = assess(haida_gwaii, "walk")
+@pytest.mark.parametrize("kind", ["estimated walk", "estimated ar", "logit normal"])
+def test_nuts_converges_where_the_mode_is_at_a_bound(kind, haida_gwaii):
+    fit = assess(haida_gwaii, kind, mode=False, draws=1000, progress=False)
     assert fit.converged
     assert not any("slower" in note for note in fit.notes)
