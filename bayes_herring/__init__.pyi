@@ -17,15 +17,15 @@ from .model.observations.age_counts import effective_sample_size as effective_sa
 from .stock import Stock as Stock
 from .studies.advise import advise as advise
 from .studies.bootstrap import bootstrap as bootstrap
-from .studies.closed_loop import mse as mse
 from .studies.comparison import compare as compare
 from .studies.counterfactual import replay as replay
-from .studies.operating_model import OperatingModel as OperatingModel
+from .studies.mse.closed_loop import mse as mse
 from .studies.q_prior import q_prior as q_prior
 from .studies.regression_hindcast import regression_hindcast as regression_hindcast
 from .studies.retrospective import retro as retro
 from .studies.sensitivity import sensitivity as sensitivity
-from .studies.simulation import simulate as simulate
+from .studies.simulation.operating_model import OperatingModel as OperatingModel
+from .studies.simulation.simulate import simulate as simulate
 from .studies.study import Study as Study
 
 __version__: str

@@ -18,7 +18,10 @@ from bayes_herring.inference.options import Sampling
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec, assemble
+from bayes_herring.model.core.component import recording_access
 from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.input_checks import unread_settings
+from bayes_herring.model.life_history.maturity import GivenMaturity
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
@@ -124,7 +127,14 @@ def fit_model(
     """Fit a model that has been read and checked. The rule is by default the stock's own."""
     rule = rule or rule_of(stock)
     if spec.method:
-        idata = spec.method.run(stock, spec, sampling.seed)
+        with recording_access() as accessed:
+            idata = spec.method.run(stock, spec, sampling.seed)
+        unread = list(unread_settings(stock, spec, accessed))
+        for text in unread:
+            warnings.warn(text, AssessmentWarning, stacklevel=3)
+        idata.attrs["notes"] = json.dumps(
+            list(dict.fromkeys(unread + json.loads(idata.attrs["notes"])))
+        )
     else:
         from bayes_herring.inference.estimate import estimate  # imports PyMC
 
@@ -174,9 +184,10 @@ def build(
     >>> model.named_vars_to_dims["spawning_biomass"]
     ('year',)
     """
-    return assemble(
-        *load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
-    ).model
+    problem = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
+    assembled = assemble(*problem)
+    assembled.warn()
+    return assembled.model
 
 
 @shared_options(SourceOptions)

@@ -1,9 +1,23 @@
-"""What a model component of your own is made from. See docs/architecture.md."""
+"""What a model component of your own is made from. See docs/components.md."""
 
+from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter
+from bayes_herring.model.core.records import Continuation
 from bayes_herring.model.life_history.maturity import Maturity
 from bayes_herring.model.mortality.base import Mortality, SameAtAllAges
 from bayes_herring.model.selectivity.base import Selectivity
-from bayes_herring.model.time_varying.base import Varying
+from bayes_herring.model.time_varying.base import TimeVarying
 
-__all__ = ["Maturity", "Mortality", "Parameter", "SameAtAllAges", "Selectivity", "Varying"]
+Varying = TimeVarying
+
+__all__ = [
+    "Builder",
+    "Continuation",
+    "Maturity",
+    "Mortality",
+    "Parameter",
+    "SameAtAllAges",
+    "Selectivity",
+    "TimeVarying",
+    "Varying",
+]

@@ -29,8 +29,8 @@ def _density(stock: Any, spec: Any) -> Any:
     from bayes_herring.inference.density import Density
     from bayes_herring.model import assemble
 
-    builder = assemble(stock, spec)
-    return Density(builder.model, builder.starts, builder.transforms)
+    assembled = assemble(stock, spec)
+    return Density(assembled.model, assembled.starts, assembled.transforms)
 
 
 def _microseconds(function: Any) -> float:

@@ -54,11 +54,11 @@ WEIGHT, MATURE = STOCK.values("weight"), STOCK.values("maturity")
 
 def evaluate(model: str = "herring", stock: Stock = STOCK, **changes: Any) -> dict[str, Any]:
     """Return by name every variable, fitted value (`what/gear`) and log density (`logp/name`)."""
-    builder = assemble(stock, Spec.load(model).updated(changes))
-    density = Density(builder.model, builder.starts, builder.transforms)
+    assembled = assemble(stock, Spec.load(model).updated(changes))
+    density = Density(assembled.model, assembled.starts, assembled.transforms)
     terms = density.log_priors | density.log_likelihoods
-    wanted = dict(builder.model.named_vars) | {f"logp/{name}": t for name, t in terms.items()}
-    wanted |= {f"{each.name}/{each.gear}": each.value for each in builder.fitted}
+    wanted = dict(assembled.model.named_vars) | {f"logp/{name}": t for name, t in terms.items()}
+    wanted |= {f"{each.name}/{each.gear}": each.value for each in assembled.fitted}
     point = density.start + np.random.default_rng(2).normal(0, 0.2, len(density.start))
     return density.program(wanted)(point)
 

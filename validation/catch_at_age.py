@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import bayes_herring as bh
-from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.projection.settings import ProjectionSettings
 from validation.common import DATA, TABLES, beside, table
 
 # Eero's Table D1, by 'cadapt': thousands at ages 4-15 in 1999, and q in millions per million.
@@ -166,7 +166,7 @@ def _plain_forecast(stock: bh.Stock, program: str) -> tuple[float, float]:
 
 
 def _forecasts(fits: dict[str, bh.Fit]) -> str:
-    rows, scenario = [], Scenario(recruitment=600.0, weight_years=(1996, 1998))
+    rows, scenario = [], ProjectionSettings(recruitment=600.0, weight_years=(1996, 1998))
     for name, fit in fits.items():
         years = fit.advice.f_multiples([1.0], 3, scenario).query("target == 'current'")
         years = years.set_index("year")

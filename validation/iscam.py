@@ -69,7 +69,7 @@ def objectives(path: Path) -> tuple[float, float]:
     blocks = re.split(r"# (\S+):", text)
     par = {k: np.array(v.split(), float) for k, v in zip(blocks[1::2], blocks[2::2], strict=True)}
     stock, spec = load_stock_and_model(path, "iscam-2011")
-    builder = assemble(stock, spec)
+    assembled = assemble(stock, spec)
     log_r0, h, log_m, log_mean, log_initial, rho, precision = (
         par[f"theta[{i}]"][0] for i in range(1, 8)
     )
@@ -90,13 +90,13 @@ def objectives(path: Path) -> tuple[float, float]:
         names = ("log_selectivity_a50", "log_selectivity_width", "selectivity_weight_effect")
         point |= {f"{n}_{fleet}": v for n, v in zip(names, par[f"sel_par[{i + 1}]"], strict=False)}
         point[f"log_f_{fleet}"] = log_f[i]
-    density = Density(builder.model, {v.name: point[v.name] for v in builder.model.free_RVs})
+    density = Density(assembled.model, {v.name: point[v.name] for v in assembled.model.free_RVs})
     objective = -density.penalised_likelihood.value_and_gradient(density.start)[0]
 
     # The constants in which iSCAM's terms differ from log densities.
     objective -= sum(np.log(stock.values(t)[stock.values(t) > 0]).sum() for t in ("catch", "index"))
     objective -= len(par["log_m_nodes"]) * math.log(2 * math.pi) / 2
-    for name, use in builder.uses.items():
+    for name, use in assembled.parameters.items():
         if isinstance(use.prior, Prior) and use.prior.distribution == "uniform":
             width = use.prior.upper - use.prior.lower
             objective += (name in _LEADING) / width - math.log(width)

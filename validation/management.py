@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from bayes_herring.advice.season import past_season
 from numpy.typing import NDArray
 
 import bayes_herring as bh
-from bayes_herring.advice.equilibrium import density_effect, mortality_apart_from_density
-from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.equilibrium import mortality_apart_from_density
+from bayes_herring.advice.projection.fitted import density_effect
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.risk import RiskAnalysis
-from bayes_herring.advice.scenario import Scenario
-from bayes_herring.advice.season import past_season
 from validation.common import DATA, beside, table
 
 _RISK_COLUMNS = (
@@ -30,8 +31,8 @@ def replay_error(fit: bh.Fit) -> float:
     """
     mode, stock = fit.results.point, fit.stock
     count, weight = len(stock.years), stock.values("weight")
-    scenario = Scenario(recruitment="geometric_mean", noise=False)
-    future = Future.of(mode, fit.advice.settings, scenario, count)
+    scenario = ProjectionSettings(recruitment="geometric_mean", noise=False)
+    future = ProjectionState.of(mode, fit.advice.settings, scenario, count)
     numbers, rates = mode["numbers_at_age"][:1], mortality_apart_from_density(mode)[:1]
     future = replace(future, survivors=numbers[:, 0], recruits=numbers[:, :, 0])
     future = replace(future, mortality=future.mortality._make(np.zeros((4, 1))))
@@ -50,12 +51,12 @@ def replay_error(fit: bh.Fit) -> float:
     return float(np.abs(gaps).max())
 
 
-def settled(fit: bh.Fit, f: NDArray | None = None, years: int = 300) -> Year:
+def settled(fit: bh.Fit, f: NDArray | None = None, years: int = 300) -> ProjectedYear:
     """Return the mode's last year under a constant F by fleet, with no noise."""
     mode = fit.results.point
     mortality = "density_dependent" if density_effect(mode) else "long_term"
-    scenario = Scenario(mortality=mortality, weights="long_term", noise=False)
-    future = Future.of(mode, fit.advice.settings, scenario, years)
+    scenario = ProjectionSettings(mortality=mortality, weights="long_term", noise=False)
+    future = ProjectionState.of(mode, fit.advice.settings, scenario, years)
     for _ in range(years):
         year, future = future.step(f=np.zeros((1, len(fit.stock.fleets))) if f is None else f)
     return year

@@ -13,14 +13,14 @@ from scipy import stats
 import bayes_herring as bh
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
-from bayes_herring.studies.calibration import (
+from bayes_herring.studies.runner import Runner, task_seed
+from bayes_herring.studies.simulation.sbc import (
     FALSE_ALARM,
     SPAN,
     calibrate,
     prior_simulator,
     prior_stock,
 )
-from bayes_herring.studies.runner import Runner, task_seed
 from bayes_herring.studies.study import Study
 from benchmarks import fu_table
 from validation.common import DATA, ROOT, table

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.advice.season import last_season
+from bayes_herring.advice.projection.fitted import next_year
 from bayes_herring.model.core import equations
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
@@ -37,16 +37,16 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
         biomass = {name: returning + new for name, new in _means(_thirds(past)).items()}
         return Forecast(returning, biomass, returning[:, None] + past, {})
 
-    stock, season = samples.stock, last_season(samples)
+    stock, conditions = samples.stock, next_year(samples)
     age = stock.first_fished_age() - int(stock.ages[0])
     survivors, past = samples.survivors, samples.numbers_at_age[:, :, age]
     if settings.forecast == "iscam":
-        per_fish = samples.forecast_weight * np.exp(-season.schedules.natural_mortality)
+        per_fish = samples.forecast_weight * np.exp(-conditions.rates.natural_mortality)
         past = np.column_stack([past, survivors[:, age]]) if age else past
         third = len(stock.years) // 3
         classes = np.split(np.sort(past)[:, : len(stock.years)], [third + 1, 2 * third + 1], axis=1)
     else:
-        per_fish = season.fecundity * season.fate(0 * season.allocation).spawns
+        per_fish = conditions.unfished(np.ones(survivors.shape)).spawners * samples.forecast_weight
         classes = _thirds(past)
     returning = equations.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
     each = equations.TONNES * per_fish[:, age]

@@ -23,7 +23,7 @@ class TuningParameter(NamedTuple):
     values: NDArray
 
 
-class HarvestRule(Component):
+class HarvestRule(Component, family=True):
     """A harvest rule. Biomass and catch are in tonnes; `b0` is unfished spawning biomass."""
 
     cap: NonNegativeFloat | None = None

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_herring._util.defaults import LIMIT
-from bayes_herring.advice.equilibrium import HIGHEST_F
+from bayes_herring.advice.equilibrium import MAX_F
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.summary import ZONES, Advice
 from bayes_herring.inference.convergence import UNMIXED_RHAT
@@ -41,9 +41,9 @@ def _on_msy(advice: Advice) -> Iterator[str]:
     stock = advice.stock
     if not advice.has_msy:
         return
-    if (proportion := advice.probability(lambda q: q.msy.f > 0.99 * HIGHEST_F)) > 0.05:
+    if (proportion := advice.probability(lambda q: q.msy.f > 0.99 * MAX_F)) > 0.05:
         yield (
-            f"In {proportion:.0%} of draws yield still rises at F = {HIGHEST_F:g}, because fish "
+            f"In {proportion:.0%} of draws yield still rises at F = {MAX_F:g}, because fish "
             "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
             "to a safe harvest."
         )

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice.equilibrium import Equilibrium, Renewal, Steady
+from bayes_herring.advice.equilibrium import Equilibrium, EquilibriumPoint
 from bayes_herring.advice.forecast import Forecast, forecast
 from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule, Target
-from bayes_herring.advice.season import last_season
+from bayes_herring.advice.projection.fitted import FittedStockRecruit, next_year
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
 
@@ -50,10 +50,10 @@ class ManagementQuantities:
     @property
     def has_msy(self) -> bool:
         """Whether the model has the dynamics and the stock-recruit curve that MSY needs."""
-        return self.samples.has_dynamics and Renewal.of(self.samples) is not None
+        return self.samples.has_dynamics and FittedStockRecruit.of(self.samples) is not None
 
     @cached_property
-    def msy(self) -> Steady:
+    def msy(self) -> EquilibriumPoint:
         """The equilibrium of greatest yield."""
         if not self.has_msy:
             raise InputError("This fit has no stock-recruit curve, and so no FMSY. Use F0.1.")
@@ -78,7 +78,7 @@ class ManagementQuantities:
 
     def expected_recruits(self, spawning_biomass: NDArray) -> NDArray:
         """Return the stock-recruit curve (millions) by draw, at each of some biomasses."""
-        curve = Renewal.of(self.samples)
+        curve = FittedStockRecruit.of(self.samples)
         assert curve is not None
         return curve.recruits(spawning_biomass[:, None]).T
 
@@ -115,9 +115,9 @@ class ManagementQuantities:
         """Return a forecast's catch as a function of a multiple of a rule's target F, if any."""
         if rule.target_f is None or not self.samples.has_dynamics:
             return None
-        season = last_season(self.samples, self.settings.allocation == "catch")
+        conditions = next_year(self.samples, self.settings.allocation == "catch")
         numbers, f = self.forecast.numbers[recruitment], self.target_f(rule.target_f)
-        return lambda multiple: season.catch_at(numbers, multiple * f)
+        return lambda multiple: conditions.catch_at(numbers, multiple * f)
 
     def harvest(self, rule: HarvestRule, recruitment: str) -> NDArray:
         """Return the catch that a rule would allow from a forecast if each draw were the truth."""

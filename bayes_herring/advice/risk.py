@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
-from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.projection.conditions import YearConditions
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.quantities import ManagementQuantities
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.scenario import Scenario
-from bayes_herring.advice.season import Season
 from bayes_herring.advice.summary import Advice, Quantity
 from bayes_herring.model.core import equations
 from bayes_herring.results import STATISTICS, summarise
@@ -40,15 +40,15 @@ class PerceivedStock(NamedTuple):
     """The stock to which a rule is applied, by draw: its forecast (t) and any millions at age."""
 
     biomass: NDArray
-    season: Season | None = None
+    conditions: YearConditions | None = None
     numbers: NDArray | None = None
 
     @classmethod
-    def of(cls, future: Future, error: NDArray | float = 1.0) -> "PerceivedStock":
+    def of(cls, future: ProjectionState, error: NDArray | float = 1.0) -> "PerceivedStock":
         """Return the coming year's stock, with every age multiplied by `error`."""
-        season, numbers = future.opening()
+        conditions, numbers = future.opening()
         numbers = numbers * np.reshape(error, (-1, 1))
-        return cls(season.prefishery(numbers), season, numbers)
+        return cls(conditions.unfished(numbers).spawning_biomass, conditions, numbers)
 
     def allowed(
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
@@ -60,11 +60,11 @@ class PerceivedStock(NamedTuple):
 
     def catch_at_f(self, points: RuleReferencePoints, applied_to: AppliedTo) -> CatchAtF | None:
         """Return the catch, by draw or its median, as a function of a multiple of any target F."""
-        season, numbers, f = self.season, self.numbers, points.f
-        if season is None or numbers is None or f is None:
+        conditions, numbers, f = self.conditions, self.numbers, points.f
+        if conditions is None or numbers is None or f is None:
             return None
         reduce: Any = np.median if applied_to == "medians" else np.asarray
-        return lambda multiple: reduce(season.catch_at(numbers, multiple * f))
+        return lambda multiple: reduce(conditions.catch_at(numbers, multiple * f))
 
     def quota(
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
@@ -92,7 +92,7 @@ class RiskAnalysis:
     def __init__(
         self,
         advice: Advice,
-        scenario: Scenario | None = None,
+        scenario: ProjectionSettings | None = None,
         *,
         limit: str = LIMIT,
         upper: str = UPPER,
@@ -105,15 +105,15 @@ class RiskAnalysis:
             reference(advice, limit, "limit"),
             reference(advice, upper, "upper"),
         )
-        samples, scenario = advice.results.draws, scenario or Scenario()
+        samples, scenario = advice.results.draws, scenario or ProjectionSettings()
         self.rows = np.arange(samples.count)
-        self.future: Future | None = None
+        self.future: ProjectionState | None = None
         if advice.has_dynamics:
             if not advice.results.has_intervals:
                 typical = scenario.recruitment or "geometric_mean"
                 scenario = scenario.model_copy(update={"recruitment": typical, "noise": False})
             scenario = scenario.resolved(samples)
-            self.future = Future.of(samples, advice.settings, scenario, years + 1, seed)
+            self.future = ProjectionState.of(samples, advice.settings, scenario, years + 1, seed)
             self.perceived = PerceivedStock.of(self.future)
         else:
             outcomes = advice.draws.forecast.outcomes
@@ -127,10 +127,10 @@ class RiskAnalysis:
     @cached_property
     def spawns_first(self) -> bool:
         """Whether the whole fishery comes after spawning, and so is felt only a year later."""
-        season, numbers = self.perceived.season, self.perceived.numbers
-        if season is None or numbers is None:
+        conditions, numbers = self.perceived.conditions, self.perceived.numbers
+        if conditions is None or numbers is None:
             return False
-        fished = season.outcome(numbers, season.allocation).spawning_biomass
+        fished = conditions.under_f(numbers, conditions.allocation).spawning_biomass
         return bool(np.allclose(fished, self.perceived.biomass, rtol=1e-9))
 
     def reference_points(self, rule: HarvestRule) -> RuleReferencePoints:
@@ -160,11 +160,11 @@ class RiskAnalysis:
         if self.future is None:
             biomass = self.perceived.biomass
             taken = np.minimum(catch, biomass)
-            by_fleet = taken[:, None] * self.scenario.shares(self.stock)
+            by_fleet = taken[:, None] * self.scenario.allocation_of(self.stock)
             return CatchOutcome(by_fleet, taken / np.maximum(biomass, 1e-300), biomass - taken)
         year, later = self.future.step(catch=catch)
         felt = later.step(catch=0.0)[0] if self.spawns_first else year
-        return CatchOutcome(year.outcome.catch, year.harvest_rate, felt.outcome.spawning_biomass)
+        return CatchOutcome(year.state.catch, year.harvest_rate, felt.state.spawning_biomass)
 
     def status(self) -> pd.DataFrame:
         """Return the reference points, and the stock against them now and, unfished, next year."""
@@ -245,7 +245,7 @@ class RiskAnalysis:
                     | self.interval(values)
                     | dict(zip(("lower_quartile", "upper_quartile"), quartiles, strict=True))
                 )
-            below = self.risks(year.outcome.spawning_biomass)
+            below = self.risks(year.state.spawning_biomass)
             risks.append({"year": when} | below | self._shortfall(asked, year.catch))
         table = pd.DataFrame(series).sort_values("quantity", kind="stable", ignore_index=True)
         return table.assign(applied_to=applied_to), pd.DataFrame(risks).assign(
@@ -288,32 +288,32 @@ class RiskAnalysis:
             "mean_shortfall": short.mean(),
         }
 
-    def _quantities(self, year: Year) -> dict[str, NDArray]:
+    def _quantities(self, year: ProjectedYear) -> dict[str, NDArray]:
         fished = self.stock.ages >= self.stock.first_fished_age()
-        spawning = year.outcome.spawning_biomass
+        spawning = year.state.spawning_biomass
         return {
             "spawning_biomass": spawning,
             "depletion": spawning / self.advice.draws.unfished[self.rows],
             "ratio_to_limit": spawning / self._in_draws(self.limit.tonnes),
             "catch": year.catch,
             "harvest_rate": year.harvest_rate,
-            "fishing_mortality": year.outcome.f.sum(axis=1),
-            "natural_mortality": year.season.schedules.natural_mortality[:, fished].mean(axis=1),
-            "recruitment": year.numbers[:, 0],
+            "fishing_mortality": year.state.f.sum(axis=1),
+            "natural_mortality": year.state.rates.natural_mortality[:, fished].mean(axis=1),
+            "recruitment": year.state.numbers[:, 0],
         }
 
     def _age_groups(self) -> dict[str, NDArray]:
         """Return the forecast's tonnes of recruits, and of older fish."""
-        season, numbers, age = (
-            self.perceived.season,
+        conditions, numbers, age = (
+            self.perceived.conditions,
             self.perceived.numbers,
             self.stock.first_fished_age(),
         )
-        if season is None or numbers is None:
+        if conditions is None or numbers is None:
             return {}
-        spawners = numbers * season.fate(0 * season.allocation).spawns
+        spawners = conditions.unfished(numbers).spawners
         groups = {f"{age}": self.stock.ages == age, f"{age + 1}_and_older": self.stock.ages > age}
         return {
-            f"share_of_age_{name}": equations.biomass(spawners * within, season.fecundity)
+            f"share_of_age_{name}": equations.biomass(spawners * within, conditions.rates.weight)
             for name, within in groups.items()
         }

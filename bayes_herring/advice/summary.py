@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from bayes_herring.advice.forecast import RECRUITMENTS
 from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule, Target
-from bayes_herring.advice.projection import Future
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.quantities import ManagementQuantities
-from bayes_herring.advice.scenario import Scenario
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import STATISTICS, PointAndDraws, Results
 from bayes_herring.stock.windows import recent_years
@@ -125,7 +125,7 @@ class Advice(PointAndDraws[ManagementQuantities]):
         self,
         multiples: Sequence[float] = MULTIPLES,
         years: int = 3,
-        scenario: Scenario | None = None,
+        scenario: ProjectionSettings | None = None,
         interim: bool = False,
     ) -> pd.DataFrame:
         """Return catch and spawning biomass (t) by year, at multiples of the last F and at F0.1.
@@ -133,7 +133,7 @@ class Advice(PointAndDraws[ManagementQuantities]):
         Recruits are by default the geometric mean of the last ten years. With `interim`, the first
         year is fished at the last F whatever the option.
         """
-        scenario = scenario or Scenario()
+        scenario = scenario or ProjectionSettings()
         changes: dict[str, object] = {"noise": False}
         if scenario.recruitment is None:
             last_ten = scenario.recruitment_years or recent_years(self.stock, 10)
@@ -204,17 +204,17 @@ def _in_zone(lower: float, upper: float, q: ManagementQuantities) -> NDArray:
 def _at_multiples(
     options: Sequence[tuple[Target, float]],
     years: int,
-    scenario: Scenario,
+    scenario: ProjectionSettings,
     interim: bool,
     q: ManagementQuantities,
 ) -> NDArray:
     """Return F, catch and spawning biomass by draw, for each year of each option in turn."""
-    start, rows = Future.of(q.samples, q.settings, scenario, years), []
+    start, rows = ProjectionState.of(q.samples, q.settings, scenario, years), []
     for target, multiple in options:
         future = start
         for i in range(years):
             f = q.target_f("current") if interim and not i else multiple * q.target_f(target)
-            season, numbers = future.opening()
-            year, future = future.step(f=season.split(numbers, f))
-            rows.append(np.column_stack([f, year.catch, year.outcome.spawning_biomass]))
+            conditions, numbers = future.opening()
+            year, future = future.step(f=conditions.split(numbers, f))
+            rows.append(np.column_stack([f, year.catch, year.state.spawning_biomass]))
     return np.stack(rows, axis=1)

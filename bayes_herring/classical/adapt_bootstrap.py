@@ -12,10 +12,10 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.classical import results
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.records import AssembledModel
 from bayes_herring.model.core.tensors import pm, pt
 from bayes_herring.model.dynamics.vpa import UNSURVEYED
-from bayes_herring.model.method import Method
+from bayes_herring.model.spec import Method
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
@@ -46,14 +46,16 @@ class YearBlockBootstrap(Method):
             )
         began = time.perf_counter()
         with threadpool_limits(1), np.errstate(all="ignore"):
-            builder = assemble(stock, spec.model_copy(update={"method": None}))
-            density = Density(builder.model, builder.starts, builder.transforms)
-            outputs = Outputs(builder, density)
+            assembled = assemble(stock, spec.model_copy(update={"method": None}))
+            density = Density(assembled.model, assembled.starts, assembled.transforms)
+            outputs = Outputs(assembled, density)
             objective = density.penalised_likelihood.value_and_gradient
-            mode = find_mode(objective, density.start, np.isin(density.names, builder.late))
+            mode = find_mode(
+                objective, density.start, np.isin(density.names, assembled.second_phase)
+            )
             groups = outputs.constants() | {"mode": outputs.at(mode.point)}
-            residuals = _residuals(builder, density, mode.point)
-            points, failed = self._refit(builder, mode.point, residuals, seed)
+            residuals = _residuals(assembled, density, mode.point)
+            points, failed = self._refit(assembled, mode.point, residuals, seed)
             draws = outputs.draws(points[None], centre=mode.point)
 
         problems = mode.problems
@@ -71,19 +73,18 @@ class YearBlockBootstrap(Method):
             spec=spec.model_dump(mode="json", exclude_none=True),
             sampling=Sampling(mode=True, draws=self.replicates, seed=seed).model_dump(),
             diagnostics=diagnostics | {"sampling_seconds": time.perf_counter() - began},
-            notes=list(dict.fromkeys(builder.notes)),
-            priors=outputs.priors(),
-            data_sets=builder.data_sets,
+            notes=list(assembled.notes),
+            **outputs.records(),
         )
 
     def _refit(
-        self, builder: Builder, mode: NDArray, residuals: dict[str, NDArray], seed: int
+        self, assembled: AssembledModel, mode: NDArray, residuals: dict[str, NDArray], seed: int
     ) -> tuple[NDArray, int]:
         """Return each replicate's mode, and how many were not clear maxima."""
         from bayes_herring.inference.map import refine
 
-        shifted, rng = _shifted(builder), np.random.default_rng(seed)
-        unsurveyed = len(builder.model.coords.get("unsurveyed_age", ()))
+        shifted, rng = _shifted(assembled), np.random.default_rng(seed)
+        unsurveyed = len(assembled.model.coords.get("unsurveyed_age", ()))
         points, failed = [], 0
         for _ in range(self.replicates):
             drawn = resample_years(residuals, rng)
@@ -114,22 +115,22 @@ def resample_years(residuals: dict[str, NDArray], rng: np.random.Generator) -> d
     return dict(zip(residuals, np.hsplit(drawn, edges), strict=True))
 
 
-def _residuals(builder: Builder, density: Any, point: NDArray) -> dict[str, NDArray]:
+def _residuals(assembled: AssembledModel, density: Any, point: NDArray) -> dict[str, NDArray]:
     """Return each data set's log residuals, with a row for every year and NaN where it has none."""
-    pieces = {(each.name, each.gear): each for each in builder.fitted}
+    pieces = {(each.name, each.gear): each for each in assembled.fitted}
     tables = {}
-    for variable in builder.model.observed_RVs:
-        piece = pieces[builder.data_sets[variable.name]]
+    for variable in assembled.model.observed_RVs:
+        piece = pieces[assembled.data_sets[variable.name][:2]]
         values = density.program({"expected": piece.value, "observed": variable})(point)
         logs = np.log(values["observed"] / values["expected"]).reshape(len(piece.years), -1)
-        tables[variable.name] = np.full((len(builder.stock.years), logs.shape[1]), np.nan)
+        tables[variable.name] = np.full((len(assembled.stock.years), logs.shape[1]), np.nan)
         tables[variable.name][piece.years] = logs
     if not tables:
-        raise InputError(f"{builder.stock.name}: there is no survey to resample. Add one.")
+        raise InputError(f"{assembled.stock.name}: there is no survey to resample. Add one.")
     return tables
 
 
-def _shifted(builder: Builder) -> Any:
+def _shifted(assembled: AssembledModel) -> Any:
     """Return the objective as a function of the parameters and then of a shift in each log datum.
 
     One compiled model then serves every replicate. Year classes that no survey has seen have no
@@ -137,17 +138,17 @@ def _shifted(builder: Builder) -> Any:
     """
     from bayes_herring.inference.density import Density
 
-    model = builder.model
+    model = assembled.model
     with model:
         for variable in list(model.observed_RVs):
             data = model.rvs_to_values[variable].data
             shift = pm.Flat(f"{variable.name}_shift", shape=int((data > 0).sum()))
             new = data * pt.exp(pt.zeros(data.shape)[np.nonzero(data > 0)].set(shift))
             change = (pm.logp(variable, new) - pm.logp(variable, data)).sum()
-            weight = builder.data_weight(*builder.data_sets[variable.name])
+            weight = assembled.data_sets[variable.name].weight
             pm.Potential(f"{variable.name}_change", weight * change)
         if UNSURVEYED in model.named_vars:
             shift = pm.Flat("unsurveyed_shift", dims="unsurveyed_age")
             pm.Potential("unsurveyed_change", (shift * model[UNSURVEYED]).sum())
-    density = Density(model, builder.starts, builder.transforms)
+    density = Density(model, assembled.starts, assembled.transforms)
     return density.penalised_likelihood.value_and_gradient

@@ -11,7 +11,7 @@ from bayes_herring.classical import results
 from bayes_herring.classical.spawn_index import spawn_index
 from bayes_herring.model import Spec
 from bayes_herring.model.core import equations
-from bayes_herring.model.method import Method
+from bayes_herring.model.spec import Method
 from bayes_herring.stock import Stock, age_groups, gears
 
 _DESCRIPTION = "These are the point estimates of the escapement model, which gives no intervals."

@@ -15,10 +15,11 @@ from bayes_herring.classical.xsa_iteration import Cohorts, Index, Tuning
 from bayes_herring.model import Spec
 from bayes_herring.model.core import equations
 from bayes_herring.model.dynamics import cohorts
-from bayes_herring.model.method import Method
+from bayes_herring.model.dynamics.vpa import CohortAnalysis
+from bayes_herring.model.spec import Method
 from bayes_herring.stock import Stock, age_groups
 from bayes_herring.stock.age_groups import AgeRange
-from bayes_herring.stock.stock import before_spawning, single_ages
+from bayes_herring.stock.stock import single_ages
 
 _DESCRIPTION = "These are the point estimates of XSA, which gives no intervals."
 _CELLS = ("year", "age")
@@ -69,6 +70,11 @@ class Xsa(Method, Tuning):
             notes=[*notes, *zeros, age_groups.meaning_of_f(stock, reference)],
             fitted=fitted,
         )
+
+    def generative(self, spec: Spec) -> Spec:
+        """Return ADAPT with XSA's catchabilities, and a likelihood for every age of the surveys."""
+        index = {"ages": None, "plateau": self.plateau, "power_below": self.power_below}
+        return Spec.load("adapt").updated({"index": index, "spawning_time": spec.spawning_time})
 
     def _indices(self, stock: Stock, spec: Spec, true: slice, notes: list[str]) -> dict[str, Index]:
         indices, chosen = {}, age_groups.within(stock, self.ages)
@@ -164,13 +170,10 @@ def _estimates(
     stock: Stock, spec: Spec, numbers: NDArray, survivors: NDArray, f: NDArray, reference: NDArray
 ) -> xr.Dataset:
     """Return what a model of continuous fishing reports, under the same names."""
-    weight, maturity, mortality = map(stock.values, ("weight", "maturity", "natural_mortality"))
-    catch_weight = stock.values("catch_weight", fill=weight)
-    m_before, f_before = before_spawning(stock, spec.spawning_time)
-    spawners = numbers * np.exp(-m_before * mortality - f_before * f) * maturity
-    spawning, mean_f = equations.biomass(spawners, weight), f[:, reference].mean(axis=1)
-    rates, selectivity, caught = zip(*cohorts.by_fleet(stock, f, mean_f).values(), strict=True)
-    tonnes = equations.biomass(sum(caught), catch_weight)
+    rates = cohorts.given_rates(stock, spec.spawning_time)
+    mortality, maturity, weight, catch_weight, m_before, f_before = rates[:6]
+    state = cohorts.state(CohortAnalysis(), stock, numbers, rates, f, reference)
+    spawning, mean_f, tonnes = state.spawning_biomass, state.f.sum(axis=1), state.catch.sum(axis=1)
     by_dims: dict[Any, dict[str, NDArray]] = {
         "year": {
             "spawning_biomass": spawning,
@@ -195,8 +198,8 @@ def _estimates(
             "m_before_spawning": m_before.mean(axis=0),
             "f_before_spawning": f_before.mean(axis=0),
         },
-        ("year", "fleet"): {"fleet_fishing_mortality": np.column_stack(rates)},
-        ("fleet", "age"): {"selectivity": np.array(selectivity)[:, -1]},
+        ("year", "fleet"): {"fleet_fishing_mortality": state.f},
+        ("fleet", "age"): {"selectivity": state.rates.selectivity[-1]},
     }
     return xr.Dataset(
         {name: (dims, values) for dims, own in by_dims.items() for name, values in own.items()},

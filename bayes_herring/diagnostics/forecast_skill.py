@@ -37,7 +37,7 @@ def forecast_indices(
     """
     rebuilt, year = RebuiltModel(withheld(stock, ("ages",)), spec), stock.years[-1]
     tables = {}
-    for name, (kind, _) in rebuilt.builder.data_sets.items():
+    for name, (kind, *_) in rebuilt.assembled.data_sets.items():
         if "index" in kind and name in rebuilt.evaluator.observed:
             cells = rebuilt.cells(name).query("observed > 0")
             cells["naive"] = cells.groupby("age", dropna=False)["observed"].shift()

@@ -12,11 +12,8 @@ from scipy.special import logsumexp
 from bayes_herring.diagnostics.importance import smoothed
 from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH
 from bayes_herring.model import Spec
-from bayes_herring.model.core.builder import Builder
 from bayes_herring.results import Results
 from bayes_herring.results.fit_results import join_chains
-
-_COUNTS = ("multinomial", "dirichlet_multinomial")  # probabilities of the same outcomes
 
 
 def leave_one_out(results: Results) -> pd.DataFrame:
@@ -81,18 +78,18 @@ def aicc(results: Results) -> dict[str, float]:
 
 def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]:
     """Return for each data set all that must agree for two fits' likelihoods to be compared."""
-    builder, found = Builder(results.stock, spec), {}
+    found, weights = {}, spec.data_weights
     observed = results.idata["observed_data"]
     for name, (kind, gear) in results.data_sets.items():
         family = "ages" if kind == "ages" else "catch" if kind.startswith("catch") else "index"
-        form, sizes = builder.choice(family, gear), np.zeros(0)
+        form = spec.of_gear(results.stock, family, gear)
+        sizes = form.sample_sizes(results.stock, gear) if kind == "ages" else np.zeros(0)
         if name not in observed:
             measure = f"the penalty '{form.form}'"
         elif kind != "ages":
             measure = "a density"
-        elif form.form in _COUNTS:
+        elif sizes.size:
             measure = "a probability of counts"
-            sizes = form.sizes(builder, gear, form.fitted_bins(results.stock, gear))
         else:
             measure = f"the density '{form.form}'"
         values = observed[name].values if name in observed else np.zeros(0)
@@ -102,7 +99,7 @@ def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]
             "kind": kind,
             "pointwise": name in observed,
             "measure": measure,
-            "weight": builder.data_weight(kind, gear),
+            "weight": weights.get(name, weights.get(kind, 1.0)),
             "values": checksum(values),
             "sizes": checksum(sizes),
         }

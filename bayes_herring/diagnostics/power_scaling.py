@@ -108,13 +108,14 @@ def _components(results: Results) -> Iterator[tuple[str, str, NDArray]]:
         return {str(n): each.values.reshape(*each.shape[:2], -1).sum(axis=-1) for n, each in terms}
 
     process, data = totals("log_prior"), totals("log_likelihood")
+    terms = {owner: name for name, owner in results.penalties.items()}
     priors = {
         name: process.pop(term)
-        for name, use in results.parameters.items()
-        if (term := use.free or f"{name}_prior") in process
+        for name, parameter in results.parameters.items()
+        if (term := parameter.free or terms.get(name, "")) in process
     }
     for name, penalty in totals("log_data_penalty").items():
-        own = name if name in results.data_sets else name.removesuffix("_weighting")
+        own = results.penalties[name]
         data[own] = data.get(own, 0) + penalty
     for kind, whole, parts in (
         ("prior", "all priors", priors),

@@ -39,8 +39,8 @@ def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Chec
     kept = results.draws.thinned(replicates)
     rows = np.arange(replicates) % kept.count  # with few draws, each serves several times
     draws = {each.name: kept[each.name][rows] for each in rebuilt.model.free_RVs}
-    data_sets = rebuilt.builder.data_sets.items()
-    names = [name for name, (kind, _) in data_sets if kind not in TOTAL_CATCH]
+    data_sets = rebuilt.assembled.data_sets.items()
+    names = [name for name, (kind, *_) in data_sets if kind not in TOTAL_CATCH]
     return _check(rebuilt, names, draws, rng)
 
 
@@ -59,7 +59,7 @@ def prior_predictive(
     if possible.sum() < 20:
         return pd.DataFrame(), _unchecked("Nearly all draws from the priors give no population.")
     prior = {name: each[possible] for name, each in prior.items()}
-    checks = _check(rebuilt, list(rebuilt.builder.data_sets), prior, rng)
+    checks = _check(rebuilt, list(rebuilt.assembled.data_sets), prior, rng)
     if not possible.all():
         checks.skipped.append(f"{1 - possible.mean():.0%} of the prior's draws give no population.")
     summary = summarise(biomass[possible])

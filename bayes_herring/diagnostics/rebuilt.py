@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bayes_herring import autodiff
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
+from bayes_herring.model.core.records import Role
 from bayes_herring.model.core.tensors import pytensor
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
@@ -23,13 +24,13 @@ class RebuiltModel:
 
     def __init__(self, stock: Stock, spec: Spec) -> None:
         with pytensor.config.change_flags(traceback__limit=0):
-            self.builder = assemble(stock, spec)
-        self.model = self.builder.model
+            self.assembled = assemble(stock, spec)
+        self.spec, self.model = spec, self.assembled.model
         self.evaluator = autodiff.ModelEvaluator(self.model)
 
     def cells(self, name: str) -> pd.DataFrame:
         """Return the kind, gear, year and any age of each cell of a data set, and its value."""
-        kind, gear = self.builder.data_sets[name]
+        kind, gear, *_ = self.assembled.data_sets[name]
         values = self.evaluator.observed[name]
         years, *rest = (self.model.coords[dim] for dim in self.model.named_vars_to_dims[name])
         ages = np.tile(rest[0], len(years)) if rest else np.full(values.size, np.nan)
@@ -52,7 +53,7 @@ class RebuiltModel:
         # Named parameters go over as they are: the data may set the scale of their priors.
         draws = {
             name: samples[name]
-            for name in self.builder.uses
+            for name in self.assembled.parameters
             if samples.is_estimated(name) and samples[name].shape[1:] == self.model[name].type.shape
         }
         for name in free:
@@ -70,10 +71,9 @@ class RebuiltModel:
 
     def prior(self, count: int, rng: np.random.Generator) -> Draws:
         """Return draws of the parameters from their priors."""
-        data = (*self.builder.data_sets, "catch_shortfall")  # a known catch is data too
-        if penalties := [p.name for p in self.model.potentials if not p.name.startswith(data)]:
+        if penalties := self.assembled.with_role(Role.PRIOR_PENALTY):
             raise InputError(f"'{penalties[0]}' is a penalty, from which nothing can be drawn")
-        for name, use in self.builder.uses.items():
+        for name, use in self.assembled.parameters.items():
             if getattr(use.prior, "distribution", None) == "flat":
                 raise InputError(f"the prior of {name} is flat")
         return self.evaluator.draw([each.name for each in self.model.free_RVs], {}, count, rng)

@@ -36,14 +36,14 @@ class Reweighter:
         rows = np.searchsorted(np.cumsum(weights.weights), (np.arange(count) + 0.5) / count)
         idata = self.results.idata.copy()
         idata["posterior"] = self.kept.isel(draw=rows).expand_dims("chain")
-        return idata, weights, other.builder.notes
+        return idata, weights, list(other.assembled.notes)
 
     def _obstacle(self, other: RebuiltModel) -> str | None:
         shapes = [{v.name: v.type.shape for v in r.model.free_RVs} for r in (self.base, other)]
-        if shapes[0] != shapes[1] or other.builder.spec.advice != self.spec.advice:
+        if shapes[0] != shapes[1] or other.spec.advice != self.spec.advice:
             return "it has other parameters or settings"
-        for name, use in other.builder.uses.items():
-            old = self.base.builder.uses.get(name, use).prior
+        for name, use in other.assembled.parameters.items():
+            old = self.base.assembled.parameters.get(name, use).prior
             if isinstance(old, Prior) and isinstance(use.prior, Prior):
                 (lower, upper), (least, most) = use.prior.support(), old.support()
                 if lower < least or upper > most:

@@ -14,7 +14,7 @@ from bayes_herring.inference.infer import infer
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.component import components
+from bayes_herring.model.core.component import components, is_shipped
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
@@ -26,18 +26,19 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
     quick = pytensor.config.change_flags(traceback__limit=0)
     with threadpool_limits(1), np.errstate(all="ignore"), quick:
         began = time.perf_counter()
-        builder = assemble(stock, spec)
-        density = Density(builder.model, builder.starts, builder.transforms)
-        outputs = Outputs(builder, density)
+        assembled = assemble(stock, spec)
+        assembled.warn()
+        density = Density(assembled.model, assembled.starts, assembled.transforms)
+        outputs = Outputs(assembled, density)
         built = time.perf_counter()
-        if any(not type(x).__module__.startswith("bayes_herring.") for x in components(spec)):
+        if not all(is_shipped(type(each)) for each in components(spec)):
             density.check_if_new()
         _check_start(density, spec, stock)
-        phase_2 = np.isin(density.names, builder.late)
+        phase_2 = np.isin(density.names, assembled.second_phase)
         result = infer(density, outputs, phase_2, sampling, progress)
-    groups, notes = result.groups, [*builder.notes, *density.notes, *result.notes]
+    groups, notes = result.groups, [*assembled.notes, *density.notes, *result.notes]
     if result.method == "mode":
-        notes += degenerate_variances(builder, groups["mode"])
+        notes += degenerate_variances(assembled, groups["mode"])
     notes += poorly_fitted(groups["fitted"])
     build = {"parameters": len(density.start), "build_seconds": built - began}
     return assemble_tree(
@@ -48,8 +49,7 @@ def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = Fals
         sampling=sampling.model_dump(),
         diagnostics=result.diagnostics | build,
         notes=list(dict.fromkeys(notes)),
-        priors=outputs.priors(),
-        data_sets=builder.data_sets,
+        **outputs.records(),
     )
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from bayes_herring.inference.convergence import MIN_ESS
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Prior
-from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.records import AssembledModel
 
 _MAX_RESIDUAL = 4.0  # standard deviations
 _MAX_INDEX_SD = 1.0  # the s.d. of a log index that is as often wrong by a factor of two as not
@@ -56,13 +56,13 @@ def remedy(diagnostics: Mapping[str, Any], sampling: Sampling) -> str | None:
     return text if sampling.mode else f"{text} Or raise --draws, if only R-hat or ESS falls short."
 
 
-def degenerate_variances(builder: Builder, mode: xr.Dataset) -> list[str]:
+def degenerate_variances(assembled: AssembledModel, mode: xr.Dataset) -> list[str]:
     """Find a s.d. shrunk to nothing: a flexible model's joint mode can fit some data exactly."""
     return [
         f"At the mode, {name} is {float(mode[name]):.2g}, far below its prior. The model has "
         "probably fitted those data exactly, so this mode is misleading. Sample instead."
-        for name, use in builder.uses.items()
-        if use.key[1].endswith("_sd")
+        for name, use in assembled.parameters.items()
+        if use.is_sd
         and isinstance(use.prior, Prior)
         and name in mode
         and not mode[name].ndim

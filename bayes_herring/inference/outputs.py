@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bayes_herring.inference.density import Density
 from bayes_herring.model import Prior
-from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.records import AssembledModel, Role
 from bayes_herring.results import STATISTICS, quantiles
 
 _SAMPLE = ("chain", "draw")
@@ -18,12 +18,11 @@ _FITTED_DRAWS = 500  # enough for a plotted interval
 class Outputs:
     """Makes the groups of a fit's DataTree."""
 
-    def __init__(self, builder: Builder, density: Density) -> None:
-        self.builder, self.density, self.model = builder, density, builder.model
+    def __init__(self, assembled: AssembledModel, density: Density) -> None:
+        self.assembled, self.density, self.model = assembled, density, assembled.model
         named = {each.name: each for each in (*self.model.free_RVs, *self.model.deterministics)}
         self._constant = density.constants(named)
-        # Penalties on data count as likelihood, and all others as prior.
-        data_terms = (*builder.data_sets, *(f"{name}_weighting" for name in builder.data_sets))
+        data_terms = assembled.with_role(Role.DATA_PENALTY)
         potentials = density.potentials.items()
         self._groups: dict[str, dict[str, Any]] = {
             "posterior": {name: each for name, each in named.items() if name not in self._constant},
@@ -72,19 +71,31 @@ class Outputs:
         """Return the group of the sampler's statistics."""
         return {"sample_stats": self._label(statistics, _SAMPLE)}
 
-    def priors(self) -> dict[str, dict[str, Any]]:
-        """Return the prior that each named parameter had, and the variable that was sampled."""
-        return {
+    def records(self) -> dict[str, Any]:
+        """Return what the fit keeps of the model's declarations, as JSON values."""
+        assembled = self.assembled
+        priors = {
             variable: {
-                "gear": use.key[0],
-                "name": use.key[1],
-                "prior": use.prior.model_dump(exclude_none=True)
-                if isinstance(use.prior, Prior)
-                else use.prior,
-                "relative_to": use.relative_to,
-                "free": use.free,
+                "gear": info.key[0],
+                "name": info.key[1],
+                "prior": info.prior.model_dump(exclude_none=True)
+                if isinstance(info.prior, Prior)
+                else info.prior,
+                "relative_to": info.relative_to,
+                "free": info.free,
             }
-            for variable, use in self.builder.uses.items()
+            for variable, info in assembled.parameters.items()
+        }
+        return {
+            "priors": priors,
+            "data_sets": {
+                name: (each.kind, each.gear) for name, each in assembled.data_sets.items()
+            },
+            "variables": {
+                name: {"role": each.role, "gear": each.gear, "part_of": each.part_of}
+                for name, each in assembled.variables.items()
+            },
+            "future": assembled.future,
         }
 
     def _evaluate(self, points: NDArray) -> dict[str, dict[str, NDArray]]:
@@ -108,7 +119,7 @@ class Outputs:
 
     def _fitted(self, points: NDArray, centre: NDArray | None) -> xr.Dataset:
         """Return quantiles of the fitted values by year, gear and age; NaN where there is none."""
-        stock, pieces = self.builder.stock, self.builder.fitted
+        stock, pieces = self.assembled.stock, self.assembled.fitted
         rows = points.reshape(-1, points.shape[-1])
         rows = rows[:: -(-len(rows) // _FITTED_DRAWS)]
         program = self.density.program({str(i): each.value for i, each in enumerate(pieces)})

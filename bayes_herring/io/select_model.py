@@ -13,9 +13,9 @@ from bayes_herring.io.overrides import SettingsSource
 from bayes_herring.io.reading import SourceData
 from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec
-from bayes_herring.model.build import check_gears
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.dynamics import cohorts
+from bayes_herring.model.input_checks import check_gears
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Assumption, Stock
 

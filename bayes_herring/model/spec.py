@@ -1,11 +1,13 @@
 """A model's specification, and its file."""
 
 import html
-from collections.abc import Mapping
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import pandas as pd
+import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from bayes_herring._util import library
@@ -13,19 +15,33 @@ from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.files import read_toml
 from bayes_herring.model.core.component import Component, Settings, components
 from bayes_herring.model.core.priors import Key, Priors, PriorSource
-from bayes_herring.model.dynamics.base import Continuous, Population
+from bayes_herring.model.dynamics.baranov import Continuous
+from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.life_history.maturity import GivenMaturity, Maturity
-from bayes_herring.model.life_history.weight_at_age import Growth
-from bayes_herring.model.method import Method
+from bayes_herring.model.life_history.weight_at_age import WeightAtAge
 from bayes_herring.model.mortality.base import Mortality, SameAtAllAges
 from bayes_herring.model.observations.age_composition import AgeLikelihood, LogisticNormal
 from bayes_herring.model.observations.catch import CatchLikelihood, LognormalCatch
 from bayes_herring.model.observations.index import IndexLikelihood, LognormalIndex
-from bayes_herring.model.recruitment.base import LognormalRecruitment, Recruitment
-from bayes_herring.model.selectivity.base import Logistic, Selectivity
+from bayes_herring.model.recruitment.base import Recruitment
+from bayes_herring.model.recruitment.lognormal import LognormalRecruitment
+from bayes_herring.model.selectivity.base import Selectivity
+from bayes_herring.model.selectivity.logistic import Logistic
 from bayes_herring.model.variances import Separate, Variances
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.stock.windows import check_window
+
+
+class Method(Component, family=True):
+    """A classical method. A model that names one uses it in place of its other components."""
+
+    @abstractmethod
+    def run(self, stock: Stock, spec: "Spec", seed: int) -> xr.DataTree:
+        """Return the estimates, laid out as any other fit's."""
+
+    def generative(self, spec: "Spec") -> "Spec":
+        """Return the statistical model whose observation models stand for this method's data."""
+        return spec.model_copy(update={"method": None})
 
 
 class GearSpec(Settings):
@@ -35,13 +51,14 @@ class GearSpec(Settings):
     catch: CatchLikelihood | None = None
     index: IndexLikelihood | None = None
     ages: AgeLikelihood | None = None
+    aliases: ClassVar = {"age_composition": "ages"}
 
 
 class AdviceSpec(Settings):
     """How reference points and the forecast are worked out.
 
     The windows are first and last years, by default those of B0. `allocation` says whether the
-    fleets' shares are of the catch or of F. The `iscam` forecast ignores maturity and splits
+    fleets' allocations are of the catch or of F. The `iscam` forecast ignores maturity and splits
     past recruitments as that program does.
     """
 
@@ -70,7 +87,7 @@ class Spec(Settings):
     description: str = ""
     cautions: tuple[str, ...] = ()  # said with every result
     method: Method | None = None
-    population: Population = Continuous()
+    population: Dynamics = Continuous()
     mortality: Mortality = SameAtAllAges()
     maturity: Maturity = GivenMaturity()
     recruitment: Recruitment = LognormalRecruitment()
@@ -80,13 +97,15 @@ class Spec(Settings):
     index: IndexLikelihood = LognormalIndex()
     ages: AgeLikelihood = LogisticNormal()
     gear: dict[str, GearSpec] = {}
-    growth: Growth = Growth()
+    growth: WeightAtAge = WeightAtAge()
     advice: AdviceSpec = AdviceSpec()
     data_weights: dict[str, NonNegativeFloat] = {}
     spawning_time: Annotated[float, Field(ge=0, le=1)] | None = None  # in place of the stock's
     reference_biomass: PositiveFloat | None = None  # tonnes
     priors: Priors = Priors()
     changed_priors: tuple[Key, ...] = ()  # by the user, who is told if one goes unused
+    changed_settings: tuple[tuple[str, ...], ...] = ()  # likewise, as the keys that lead to each
+    aliases: ClassVar = GearSpec.aliases | {"dynamics": "population", "weight_at_age": "growth"}
 
     @classmethod
     def load(cls, source: "SpecSource", beside: Path | None = None, depth: int = 0) -> "Spec":
@@ -94,7 +113,7 @@ class Spec(Settings):
         if isinstance(source, Spec):
             return source
         path = None if isinstance(source, Mapping) else library.locate("models", source, beside)
-        table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
+        table = cls.canonical(read_toml(path) if path else source)  # type: ignore[arg-type]
         if path and not table:
             raise InputError(f'{path}: there is no model in it. Start it with extends = "herring".')
         base, prior_set = table.pop("extends", None), table.pop("prior_set", None)
@@ -113,18 +132,45 @@ class Spec(Settings):
         cautions = spec.cautions
         if not (base or table.keys() & {"mortality", "method"}):
             cautions += ('M is constant. For the default\'s walk in M, add extends = "herring".',)
-        return spec.model_copy(update={"changed_priors": changed, "cautions": cautions})
+        given = _paths({name: each for name, each in table.items() if name != "priors"})
+        settings = (*spec.changed_settings, *given)
+        return spec.model_copy(
+            update={"changed_priors": changed, "changed_settings": settings, "cautions": cautions}
+        )
+
+    def of_gear(self, stock: Stock, family: str, gear: str) -> Any:
+        """Return a gear's own component of a family, or else the model's."""
+        own = (getattr(self.gear.get(alias), family, None) for alias in gears.aliases(stock, gear))
+        return next((each for each in own if each), getattr(self, family))
+
+    def generative(self) -> "Spec":
+        """Return the model that data are drawn from, with no likelihood that is only a penalty."""
+
+        def own(settings: Any) -> Any:
+            forms = {name: getattr(settings, name) for name in ("catch", "index", "ages")}
+            drawn = {name: form.generative() for name, form in forms.items() if form}
+            return settings.model_copy(update=drawn)
+
+        spec = self.method.generative(self) if self.method else self
+        default = Priors.load("default").general
+        needed = ("age_sd", "spawn_catchability", "relative_catchability")
+        general = {name: default[name] for name in needed} | spec.priors.general
+        priors = spec.priors.model_copy(update={"general": general})
+        gear = {name: own(each) for name, each in spec.gear.items()}
+        return own(spec).model_copy(update={"gear": gear, "priors": priors})
 
     def updated(self, changes: Mapping[str, Any], source: object = "model") -> "Spec":
         """Return a copy with settings changed, as a model file that extends this one would."""
-        settings = {name: value for name, value in changes.items() if name != "priors"}
+        settings = {
+            name: value for name, value in self.canonical(changes).items() if name != "priors"
+        }
         spec = parse(Spec, merged_tables(self.model_dump(), settings), source)
         if not isinstance(own := changes.get("priors", {}), Mapping):
             raise InputError(f"{source}, priors: give a table. To name a set, use `prior_set`.")
         return spec._overlaid(Priors.from_table(own, f"{source}, priors"), source)
 
     def with_priors(self, source: PriorSource) -> "Spec":
-        """Return a copy with a user's priors laid over the model's own."""
+        """Return a copy with a user's priors overriding the model's own."""
         priors, own = Priors.load(source), dict(self.priors.entries())
         changed = [key for key, prior in priors.entries() if prior != own.get(key)]
         spec = self._overlaid(priors, source if isinstance(source, str | Path) else "priors")
@@ -162,8 +208,15 @@ class Spec(Settings):
 SpecSource = Spec | Mapping[str, Any] | str | Path
 
 
+def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
+    """Yield the keys that lead to each value of nested tables."""
+    for key, value in table.items():
+        inner = _paths(value) if isinstance(value, Mapping) else [()]
+        yield from ((str(key), *path) for path in inner)
+
+
 def merged_tables(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay tables over tables. A component that changes its form keeps none of its settings."""
+    """Override tables with others. A component that changes its form keeps none of its settings."""
     merged = dict(base)
     for name, new in changes.items():
         old = base.get(name)

@@ -32,7 +32,7 @@ class Results(PointAndDraws[Samples]):
         self.idata = idata
         self.method: str = idata.attrs["method"]
         self.seed = int(idata.attrs["seed"])
-        self.model = ModelRecord(self.record("spec"))
+        self.model = ModelRecord(self.record("spec"), self.record("future", {}))
         assumed = self.record("assumed") if "assumed" in idata.attrs else []  # none in release 1.0
         self.stock = _stock(idata["stock"].to_dataset(), self.record("about"), assumed)
         context = idata["constant_data"].to_dataset(), self.stock, self.model
@@ -66,6 +66,18 @@ class Results(PointAndDraws[Samples]):
     def data_sets(self) -> dict[str, tuple[str, str]]:
         """The kind and the gear of each data set that was fitted, by its variable's name."""
         return {name: (kind, gear) for name, (kind, gear) in self.record("data_sets", {}).items()}
+
+    @cached_property
+    def penalties(self) -> dict[str, str]:
+        """The data set or the parameter that each such potential belongs to, by its name."""
+        if (variables := self.record("variables")) is not None:
+            return {name: each["part_of"] for name, each in variables.items() if each["part_of"]}
+        # Release 1.0 did not record this, and always named them so.
+        return (
+            {f"{name}_prior": name for name in self.parameters}
+            | {f"{name}_weighting": name for name in self.data_sets}
+            | {name: name for name in self.data_sets}
+        )
 
     def record(self, name: str, default: Any = None) -> Any:
         """Return one of the fit's JSON records, or `default` if it was stored without it."""

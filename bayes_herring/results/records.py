@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Prior, Spec
-from bayes_herring.model.dynamics.base import Population
-from bayes_herring.model.life_history.weight_at_age import Growth
-from bayes_herring.model.recruitment.curves import Curve
+from bayes_herring.model.dynamics.base import Dynamics
+from bayes_herring.model.dynamics.vpa import CohortAnalysis
+from bayes_herring.model.life_history.weight_at_age import WeightAtAge
+from bayes_herring.model.recruitment.curves import StockRecruitCurve
 from bayes_herring.model.spec import AdviceSpec
 
 
@@ -22,10 +23,14 @@ class ModelRecord:
     ----------
     table : Mapping
         The specification as it was stored.
+    future : Mapping
+        What the model said of how its processes go on.
     """
 
-    def __init__(self, table: Mapping[str, Any]) -> None:
+    def __init__(self, table: Mapping[str, Any], future: Mapping[str, Any]) -> None:
         self._table = table
+        self.mortality_has_process: bool = future.get("mortality_has_process", False)
+        self.processes: dict[str, str] = future.get("processes", {})  # how each goes on, in words
         self.name: str = table["name"]
         self.description: str = table.get("description", "")
         self.is_classical: bool = "method" in table
@@ -33,7 +38,7 @@ class ModelRecord:
         self.spawning_time: float | None = table.get("spawning_time")  # in place of the stock's
         self.data_weights: dict[str, float] = table["data_weights"]
         self.advice = AdviceSpec(**table["advice"])
-        self.growth = Growth(**table["growth"])
+        self.growth = WeightAtAge(**table["growth"])
 
     @cached_property
     def spec(self) -> Spec:
@@ -44,14 +49,14 @@ class ModelRecord:
             raise InputError(f"{error} If it is your own, define its class first.") from None
 
     @cached_property
-    def population(self) -> Population:
+    def dynamics(self) -> Dynamics:
         """The form of the dynamics."""
-        return Population.choose(self._table["population"])
+        return CohortAnalysis() if self.is_classical else Dynamics.choose(self._table["population"])
 
     @cached_property
-    def curve(self) -> Curve:
+    def curve(self) -> StockRecruitCurve:
         """The stock-recruit curve, of a fit that has a steepness."""
-        return Curve.choose(self._table["recruitment"]["curve"])
+        return StockRecruitCurve.choose(self._table["recruitment"]["curve"])
 
 
 class ParameterRecord(NamedTuple):

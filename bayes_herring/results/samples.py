@@ -81,9 +81,20 @@ class Samples:
     natural_mortality_at_age = _Optional()  # year, age
     fishing_mortality_at_age = _Optional()  # year, age
     availability = _Optional()  # year, age
+    summer_excess_mortality = _Optional()  # year, age: M in the first half-year, less the year's
+    unfished_total_biomass = _Optional()  # where M depends on density
+    mortality_at_weight = _Optional()  # year, age: where M is a function of weight
+    recruitment_effect = _Optional()  # year of birth: ln of a multiple of the curve
     harvest_rate = _Optional()  # year
     prefishery_biomass = _Optional()  # year
     catch_shortfall = _Optional()  # year
+    # What the processes say of the future, where that is not the last year's value.
+    future_natural_mortality = _Optional()  # age
+    future_maturity = _Optional()  # age
+    future_selectivity = _Optional()  # fleet, age
+    future_recruitment_effect = _Optional()
+    future_mortality_process = _Optional()  # the last deviation, the autocorrelation and the s.d.
+    future_recruitment_process = _Optional()  # the same
     # A method with a forecast of its own has these.
     returning_biomass = _Optional()
     recruit_biomass = _Optional()  # past year class

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.stock import gears
 from bayes_herring.stock.stock import Stock
 
 
@@ -55,10 +56,14 @@ def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
     return ages[first], group
 
 
+def killed(stock: Stock) -> NDArray:
+    """Return by fleet the proportion of the fish caught that die."""
+    return np.array([fleet.killed for fleet in stock.about.fleets.values()])
+
+
 def dead_at_age(stock: Stock) -> NDArray:
     """Return the millions that fishing kills, by year, fleet and age."""
-    killed = np.array([fleet.handling_mortality for fleet in stock.metadata.fleets.values()])
-    return stock.values("catch_at_age") * killed[:, None]
+    return stock.values("catch_at_age") * killed(stock)[:, None]
 
 
 def rough_numbers(stock: Stock, reference_biomass: float) -> NDArray:
@@ -74,3 +79,25 @@ def rough_numbers(stock: Stock, reference_biomass: float) -> NDArray:
         return alive * 2e-3 * reference_biomass / (alive @ stock.values("weight").mean(axis=0))
     catch[-1] = 3 * max(catch[-1], 1e-3 * catch.max())  # the oldest fish are not all caught
     return 1.5 * alive * (catch / alive)[::-1].cumsum()[::-1]
+
+
+def rough_recruits(stock: Stock, reference_biomass: float) -> float:
+    """Return a first guess at recruits (millions): enough for twice the reference biomass (t)."""
+    alive = np.exp(-0.4 * np.arange(len(stock.ages)))
+    alive[-1] /= 1 - np.exp(-0.4)
+    return float(2e-3 * reference_biomass / (alive @ stock.values("weight").mean(axis=0)))
+
+
+def reference_biomass(stock: Stock) -> float:
+    """Return a rough size of the stock in tonnes: its largest annual catch or spawn index.
+
+    Priors on abundance are multiples of it, so that they do not depend on the stock's size.
+    """
+    spawn = gears.spawn_surveys(stock)
+    series = [np.nansum(stock.catch(), axis=1), *(stock.values("index", s, fill=0) for s in spawn)]
+    if not (largest := float(np.max(series))):
+        raise InputError(
+            f"{stock.name}: with no catch and no spawn index, nothing gives the stock's size. "
+            "Add one, or set reference_biomass (t) in the model file."
+        )
+    return largest

@@ -20,7 +20,7 @@ from bayes_herring.reporting.figures import overview
 from bayes_herring.stock.windows import Years
 from bayes_herring.studies import advise_report as report
 from bayes_herring.studies import fits
-from bayes_herring.studies.plans import plan_of, scenario_of
+from bayes_herring.studies.projection_options import plan_of, scenario_of
 from bayes_herring.studies.study import Study, WorkbookStudy, study_folder
 
 

@@ -65,7 +65,10 @@ def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[s
     advice, notes = analysis.advice, []
     results = advice.results
     if advice.has_dynamics:
-        notes += [analysis.scenario.describe(advice.stock), *_mortality_note(analysis, tables)]
+        notes += [
+            analysis.scenario.describe(advice.results.draws),
+            *_mortality_note(analysis, tables),
+        ]
     else:
         notes.append(
             "This method has no dynamics, so there is no projection. Next year's biomass is its "

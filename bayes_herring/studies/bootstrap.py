@@ -14,11 +14,11 @@ from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
-from bayes_herring.model.core.builder import reference_biomass
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting.figures.style import band, finish, panels
 from bayes_herring.stock import Stock
+from bayes_herring.stock.age_groups import reference_biomass
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.study import Chart, Study, study_folder

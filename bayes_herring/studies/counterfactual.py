@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit, load
-from bayes_herring.model.core.builder import reference_biomass
+from bayes_herring.model import assemble
 from bayes_herring.reporting.figures import style
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
+from bayes_herring.stock.age_groups import reference_biomass
 from bayes_herring.stock.tables import CATCH_TABLES
 from bayes_herring.studies import fits
-from bayes_herring.studies.simulator import Simulator
+from bayes_herring.studies.simulation.simulator import Simulator
 from bayes_herring.studies.study import Chart, Study
 
 
@@ -118,9 +119,9 @@ def _replayer(fit: Fit, closed: NDArray) -> Callable[[Samples], NDArray]:
         raise _cannot(fit)
     size = fit.spec.reference_biomass or reference_biomass(fit.stock)
     spec = fit.spec.model_copy(update={"reference_biomass": size})
-    simulator = Simulator(_without(fit.stock, closed), spec)
+    simulator = Simulator(assemble(_without(fit.stock, closed), spec))
     model, names = simulator.model, ("spawning_biomass", "recruitment", "fleet_fishing_mortality")
-    program = simulator.program({name: model[name] for name in names})
+    program = simulator.function({name: model[name] for name in names})
 
     def spawning_biomass(samples: Samples) -> NDArray:
         columns = []

@@ -132,7 +132,9 @@ def sensitivity(
 
 
 def _has_spawn_q(stock: Stock, spec: Spec) -> bool:
-    return any(use.key[1] == "spawn_catchability" for use in assemble(stock, spec).uses.values())
+    return any(
+        use.key[1] == "spawn_catchability" for use in assemble(stock, spec).parameters.values()
+    )
 
 
 def _weights_named(scenarios: Mapping[str, Variant]) -> dict[str, float]:

@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.model import Prior, Spec
-from bayes_herring.model.build import check_gears
-from bayes_herring.model.core.component import Component
+from bayes_herring.model.core.component import known_parameters
 from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.input_checks import check_gears
 from bayes_herring.model.spec import GearSpec
 from bayes_herring.stock import Stock, gears
 from bayes_herring.studies import fits
@@ -81,7 +81,7 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
         own = (g for g in (*stock.fleets, *stock.surveys) if path.startswith(f"gear.{g}."))
         gear = max(own, key=len, default=parts[1])  # a gear's name may have a dot in it
         parts = path.removeprefix(f"gear.{gear}.").split(".")
-    parameters = Component.known_parameters()
+    parameters = known_parameters()
     settings = (Spec if gear is None else GearSpec).model_fields.keys() - {
         "priors",
         "changed_priors",

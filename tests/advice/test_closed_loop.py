@@ -3,14 +3,13 @@ import pandas as pd
 import pytest
 
 import bayes_herring as bh
-from bayes_herring.advice import trials
 from bayes_herring.advice.harvest_rules import Cutoff
-from bayes_herring.advice.projection import Future
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.risk import RiskAnalysis, RuleReferencePoints
-from bayes_herring.advice.scenario import Scenario
 from bayes_herring.cli import main
-from bayes_herring.studies import refits
-from bayes_herring.studies.monitoring import Monitoring
+from bayes_herring.studies.mse import refits, trials
+from bayes_herring.studies.mse.observation import Monitoring
 
 SMALL = {"years": 5, "replicates": 60, "progress": False}
 REFITS = {"refit": True, "replicates": 2, "years": 3, "workers": 1, "progress": False}
@@ -22,7 +21,9 @@ def screened(fit, error, replicates=200):
         Cutoff(),
         RiskAnalysis(fit.advice),
     )
-    future = Future.of(fit.results.draws, fit.advice.settings, Scenario(), 6, rows=rows)
+    future = ProjectionState.of(
+        fit.results.draws, fit.advice.settings, ProjectionSettings(), 6, rows=rows
+    )
     noise = np.random.default_rng(3).standard_normal((replicates, 6))
     procedure = trials.Procedure(rule, outlook.perceived, outlook.reference_points(rule))
     world = trials.World(future, np.ones(replicates), np.ones(replicates), noise)
@@ -94,7 +95,9 @@ def test_the_highest_rate_meets_the_objective_and_the_next_does_not(mode_fit):
 def test_new_data_are_the_truth_as_the_surveys_have_seen_it(mode_fit):
     posterior, rows = mode_fit.results.draws, np.zeros(1, int)
     monitoring = Monitoring.of(mode_fit.results, rows)
-    future = Future.of(posterior, mode_fit.advice.settings, Scenario(), 1, rows=rows)
+    future = ProjectionState.of(
+        posterior, mode_fit.advice.settings, ProjectionSettings(), 1, rows=rows
+    )
     year, _ = future.step(catch=1000.0)
     stocks = [
         monitoring.extended(mode_fit.stock, [year], future.weight[0], [s]) for s in range(100)

@@ -6,16 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
-from bayes_herring.advice.projection import Future, Wander
-from bayes_herring.advice.scenario import Scenario
-from bayes_herring.advice.season import FLEET_LIMIT
+from bayes_herring.advice.projection.conditions import MAX_FLEET_F
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import AR1, ProjectionState
 from validation.management import replay_error, settled
 
 FITS = ["mode_fit", "density_fit", "pulse_fit"]
 
 
 def future_of(fit, years=1, rows=None, **scenario):
-    return Future.of(fit.results.draws, fit.advice.settings, Scenario(**scenario), years, rows=rows)
+    return ProjectionState.of(
+        fit.results.draws, fit.advice.settings, ProjectionSettings(**scenario), years, rows=rows
+    )
 
 
 @pytest.mark.parametrize("name", ["mode_fit", "density_fit", "iceland_fit"])
@@ -51,7 +53,7 @@ def test_each_fleet_takes_its_share_or_fishes_at_the_limit(
     outcome = future_of(fit, allocation=allocation).step(catch=catch)[0].outcome
     asked = catch * np.array(shares) / sum(shares)
     exact = np.isclose(outcome.catch, asked, rtol=1e-8, atol=0)
-    assert (exact | ((outcome.f == FLEET_LIMIT) & (outcome.catch < asked))).all()
+    assert (exact | ((outcome.f == MAX_FLEET_F) & (outcome.catch < asked))).all()
 
 
 def test_shares_of_effort_are_kept_while_the_total_catch_is_met(mode_fit):
@@ -93,7 +95,7 @@ def test_resampled_recruits_are_a_draws_own_from_the_window(mode_fit):
 
 def test_a_stationary_departure_has_its_mean_spread_and_correlation():
     rng, one = np.random.default_rng(1), np.ones(40_000)
-    wander = Wander.stationary(2 * one, 0.7 * one, 0.5 * one)
+    wander = AR1.stationary(2 * one, 0.7 * one, 0.5 * one)
     for _ in range(40):
         before, wander = wander.value, wander.next(rng.standard_normal(len(one)))
     found = np.exp(wander.value).mean(), wander.value.std(), np.corrcoef(before, wander.value)[0, 1]

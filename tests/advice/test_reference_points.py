@@ -6,8 +6,8 @@ import bayes_herring as bh
 from bayes_herring.advice.equilibrium import Equilibrium
 from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.advice.notes import notes_on
-from bayes_herring.advice.projection import Future
-from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model.spec import AdviceSpec
 
@@ -131,8 +131,10 @@ def test_full_forecast_pairs_every_draw_with_every_past_recruitment(mode_fit):
 
 def test_simulated_unfished_stock_is_the_mean_of_schweigerts_simulation(mode_fit):
     advice = mode_fit.advice
-    scenario = Scenario(recruitment="resample", mortality="long_term", weights="long_term")
-    future = Future.of(
+    scenario = ProjectionSettings(
+        recruitment="resample", mortality="long_term", weights="long_term"
+    )
+    future = ProjectionState.of(
         advice.results.point, advice.settings, scenario, 230, rows=np.zeros(100, int)
     )
     spawning = []
@@ -152,7 +154,7 @@ def test_a_share_of_b0_without_one_is_of_the_simulated_stock_and_says_so(iceland
 
 def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):
     posterior, stock = xsa_fit.results.point, xsa_fit.stock
-    scenario = Scenario(recruitment=600.0, weight_years=(1996, 1998))
+    scenario = ProjectionSettings(recruitment=600.0, weight_years=(1996, 1998))
     table = xsa_fit.advice.f_multiples([0.5], 3, scenario, interim=True).query("multiple == 0.5")
     f = posterior["fishing_mortality_at_age"][0, -3:].sum(axis=0)
     f *= posterior["fishing_mortality"][0, -1] / posterior["fishing_mortality"][0, -3:].sum()

@@ -10,7 +10,7 @@ from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.state import Schedules
 from bayes_herring.model.dynamics.seasonal import Seasons
 from bayes_herring.stock import Covariate, Stock
-from bayes_herring.studies.simulator import Simulator
+from bayes_herring.studies.simulation.simulator import Simulator
 
 
 def changed(stock, **tables):

@@ -10,7 +10,10 @@ from hypothesis.extra.numpy import arrays
 from scipy import special
 
 from bayes_herring import InputError
-from bayes_herring.autodiff import Program, Tape, Translator, machine
+from bayes_herring.autodiff import machine
+from bayes_herring.autodiff.program import Program
+from bayes_herring.autodiff.trace import Tape
+from bayes_herring.autodiff.translate import Translator
 
 MATRIX = np.array([[1.0, 0.0, -2.0], [0.5, 3.0, 0.0]])
 

@@ -16,20 +16,19 @@ from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.dynamics.base import Population
+from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.fishing import Fishing
-from bayes_herring.model.life_history.weight_at_age import Growth
-from bayes_herring.model.method import Method
+from bayes_herring.model.life_history.weight_at_age import WeightAtAge
 from bayes_herring.model.mortality.additive import Episode
 from bayes_herring.model.observations.age_composition import AgeLikelihood
 from bayes_herring.model.observations.catch import CatchLikelihood
 from bayes_herring.model.observations.index import IndexLikelihood
 from bayes_herring.model.recruitment.base import Recruitment
-from bayes_herring.model.recruitment.curves import Curve
-from bayes_herring.model.spec import AdviceSpec, GearSpec
+from bayes_herring.model.recruitment.curves import StockRecruitCurve
+from bayes_herring.model.spec import AdviceSpec, GearSpec, Method
 from bayes_herring.model.variances import Variances
 from bayes_herring.stock import TABLES, About, Covariate, Fleet, Survey
-from bayes_herring.studies.scenario import Scenario
+from bayes_herring.studies.simulation.scenario import SimulationScenario
 
 INTERFACE = Path(__file__).with_name("interface.txt")
 VOCABULARY = Path(__file__).with_name("vocabulary.txt")
@@ -57,10 +56,10 @@ SETTINGS = {
     "model": Spec,
     "model gear.NAME": GearSpec,
     "model advice": AdviceSpec,
-    "model growth": Growth,
+    "model growth": WeightAtAge,
     "model mortality.episodes": Episode,
     "priors NAME": Prior,
-    "scenario": Scenario,
+    "scenario": SimulationScenario,
 }
 FAMILIES = {
     "model ages": AgeLikelihood,
@@ -69,10 +68,10 @@ FAMILIES = {
     "model maturity": components.Maturity,
     "model method": Method,
     "model mortality": components.Mortality,
-    "model population": Population,
+    "model population": Dynamics,
     "model population.fishing": Fishing,
     "model recruitment": Recruitment,
-    "model recruitment.curve": Curve,
+    "model recruitment.curve": StockRecruitCurve,
     "model selectivity": components.Selectivity,
     "model variances": Variances,
     "model varying": components.Varying,

@@ -7,8 +7,8 @@ import bayes_herring as bh
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import Stock
-from bayes_herring.studies.calibration import calibrate, prior_simulator, prior_stock, uniformity
 from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.simulation.sbc import calibrate, prior_simulator, prior_stock, uniformity
 
 
 @pytest.mark.parametrize(("weight", "passes"), [(1, True), (2, False)])

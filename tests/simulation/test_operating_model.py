@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 import bayes_herring as bh
 from bayes_herring._util import library
-from bayes_herring.studies.operating_model import OperatingModel
-from bayes_herring.studies.scenario import Scenario
+from bayes_herring.studies.simulation.operating_model import OperatingModel
+from bayes_herring.studies.simulation.scenario import SimulationScenario
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +156,7 @@ def test_other_models_simulate_the_history_that_they_fitted(source, model, table
 
 
 def test_every_shipped_scenario_loads():
-    scenarios = {name: Scenario.load(name) for name in library.shipped("scenarios")}
+    scenarios = {name: SimulationScenario.load(name) for name in library.shipped("scenarios")}
     assert scenarios["fu-4"].truth["priors"]["spawn_catchability"] == 0.5
     assert all(each.description and each.name == name for name, each in scenarios.items())
 

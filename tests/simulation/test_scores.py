@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from matplotlib.cbook import boxplot_stats
 
-from bayes_herring.studies import scores
+from bayes_herring.studies.simulation import scores
 
 
 def test_deviations_match_a_worked_case():

@@ -1,70 +1,202 @@
-"""What components use to add parameters, data and results to the model being built."""
+"""The context that a component is given, to add parameters, data and results to a model."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.model.core.component import known_parameters
 from bayes_herring.model.core.distributions import Prior
-from bayes_herring.model.core.priors import Key
-from bayes_herring.model.core.state import State
+from bayes_herring.model.core.priors import Key, Priors
+from bayes_herring.model.core.records import (
+    DataSet,
+    FittedValues,
+    ParameterInfo,
+    Role,
+    TimeSeries,
+    Variable,
+)
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.stock import Stock, gears
 
-if TYPE_CHECKING:
-    from bayes_herring.model.spec import Spec
+
+class OtherComponents(Protocol):
+    """What a component may ask of the others in its model. Each is built when first asked for."""
+
+    def selectivity(self, gear: str) -> Tensor:
+        """Return a gear's selectivity by year and age, or in one row if it never changes."""
+
+    def has_own_selectivity(self, gear: str) -> bool:
+        """Return whether the model file gives a gear a selectivity of its own."""
+
+    def index_sd(self, survey: str) -> Tensor:
+        """Return the s.d. of a survey's log index, where its weight is 1."""
+
+    def recruitment_sd(self) -> Tensor:
+        """Return the s.d. of log recruitment."""
+
+    def forecast_weight(self) -> NDArray:
+        """Return next year's weight at age (kg)."""
+
+    def rough_catch(self, fleet: str) -> NDArray:
+        """Return roughly the tonnes killed each year: 0 in a closure, and NaN where unknown."""
+
+    def youngest_sampled_age(self, gear: str) -> int | None:
+        """Return the youngest age that holds fish in a gear's fitted age samples, if any."""
+
+    def surveyed_year_classes(self) -> list[int] | None:
+        """Return the year classes that have a fitted index of their own; None if no index is."""
 
 
-class Fitted(NamedTuple):
-    """A quantity of one gear, by some years and perhaps by age, kept only as quantiles."""
+class Scope(NamedTuple):
+    """The gear and years that a component is being built for. Years are positions."""
+
+    informed_years: NDArray  # those in which data bear directly on its parameters
+    active_years: tuple[int, int]  # the first and last, between which a random walk runs
+    gear: str | None = None
+    suffix: str = ""  # of the names of new variables
+
+
+class RecordingStock(Stock):
+    """A stock that lists what is asked of it, so that a model can say what it leaves out."""
+
+    reads: list[tuple[str, str | None]]  # each table, with its gear or covariate
+
+    @classmethod
+    def of(cls, stock: Stock, reads: list[tuple[str, str | None]]) -> Self:
+        """Return a view of a stock that adds to `reads`."""
+        view = object.__new__(cls)
+        vars(view).update(vars(stock), reads=reads)
+        return view
+
+    def values(self, table: str, of: str | None = None, *, fill: ArrayLike = np.nan) -> NDArray:
+        self.reads.append((table, of))
+        return super().values(table, of, fill=fill)
+
+
+@dataclass
+class Declarations:
+    """What the components have declared so far. Only `Builder` and `assemble` see it."""
 
     name: str
-    gear: str
-    years: NDArray[np.intp]  # positions among the stock's years
-    value: Tensor
-
-
-class Use(NamedTuple):
-    """The prior that a parameter was given, and the variables that hold it."""
-
-    key: Key
-    prior: Prior | float
-    relative_to: float
-    free: str | None
+    priors: Priors
+    data_weights: dict[str, float]
+    spawning_time: float | None
+    variables: dict[str, Variable] = field(default_factory=dict)
+    parameters: dict[str, ParameterInfo] = field(default_factory=dict)
+    data_sets: dict[str, DataSet] = field(default_factory=dict)
+    fitted: list[FittedValues] = field(default_factory=list)
+    time_series: list[TimeSeries] = field(default_factory=list)
+    starts: dict[str, ArrayLike] = field(default_factory=dict)
+    second_phase: list[str] = field(default_factory=list)
+    transforms: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    known_data: set[tuple[str, str]] = field(default_factory=set)  # table and gear
+    f_ages: dict[str | None, NDArray] = field(default_factory=dict)  # by fleet, or for all
+    gears_sharing: dict[str, list[str]] = field(default_factory=dict)  # by parameter
 
 
 class Builder:
-    """A PyMC model under construction for one stock, with what fitting it also needs."""
+    """The model under construction, as one component sees it.
 
-    state: State  # the population, once it has been built
+    A component's methods run inside the PyMC model, so they may also create PyMC variables.
 
-    def __init__(self, stock: Stock, spec: "Spec") -> None:
-        self.stock, self.spec = stock, spec
-        self.model = pm.Model(model=None)
-        for dim, labels in (("year", stock.years), ("age", stock.ages), ("fleet", stock.fleets)):
-            self.dim(dim, labels)
-        self.reference_biomass = spec.reference_biomass or reference_biomass(stock)
-        self.dead_catch = dict(zip(stock.fleets, stock.dead_catch().T, strict=True))  # tonnes
-        self.starts: dict[str, ArrayLike] = {}  # where the search for the mode begins
-        self.late: list[str] = []  # held at their start until the rest have nearly settled
-        self.transforms: dict[str, Any] = {}  # for our sampler, in place of PyMC's
-        self.uses: dict[str, Use] = {}
-        self.data_sets: dict[str, tuple[str, str]] = {}  # variable: kind of data, gear
-        self.used: set[tuple[str, str]] = set()  # table and gear, used outside any likelihood
-        self.fitted: list[Fitted] = []
-        self.notes: list[str] = []  # for the reader of the report
+    Attributes
+    ----------
+    stock : Stock
+        The data: ``years``, ``ages``, and ``values(table)`` for any table.
+    reference_biomass : float
+        A rough size of the stock (t), for priors that must not depend on its size.
+    others : OtherComponents
+        What the model's other components offer, such as a gear's selectivity.
+    scope : Scope
+        The gear and years that the component is being built for.
+    """
+
+    def __init__(
+        self,
+        stock: RecordingStock,
+        declarations: Declarations,
+        others: OtherComponents,
+        reference_biomass: float,
+    ) -> None:
+        self.stock, self.others, self.reference_biomass = stock, others, reference_biomass
+        self.scope = Scope(np.arange(len(stock.years)), (0, len(stock.years) - 1))
+        self._declared = declarations
         self._labels = gears.labels(stock)
         self._aliases = {gear: gears.aliases(stock, gear) for gear in self._labels}
-        self.selectivities: dict[str, Tensor] = {}
+
+    @property
+    def model_name(self) -> str:
+        """The model's name, for messages."""
+        return self._declared.name
+
+    @property
+    def notes(self) -> list[str]:
+        """The notes so far. Appending one is the same as calling `note`."""
+        return self._declared.notes
+
+    @notes.setter
+    def notes(self, notes: Iterable[str]) -> None:
+        self._declared.notes[:] = notes
+
+    def note(self, text: str) -> None:
+        """Add a sentence that the reader of the results should see.
+
+        Parameters
+        ----------
+        text : str
+            The sentence. It is shown once, however often it is added.
+        """
+        self._declared.notes.append(text)
+
+    def within(self, **scope: Any) -> Self:
+        """Return the builder for a narrower `scope`."""
+        narrower = copy(self)
+        narrower.scope = self.scope._replace(**scope)
+        return narrower
 
     def name(self, name: str, gear: str | None) -> str:
-        """Return the name of a variable that belongs to a gear, or to the stock."""
-        return name if gear is None else f"{name}_{self._labels[gear]}"
+        """Return the name for a variable of a gear, distinct for each gear and block of years.
+
+        Parameters
+        ----------
+        name : str
+            What the variable is.
+        gear : str or None
+            A fleet or survey, or None for a variable of the whole stock.
+
+        Returns
+        -------
+        str
+        """
+        return (name if gear is None else f"{name}_{self._labels[gear]}") + self.scope.suffix
+
+    def dim(self, name: str, labels: ArrayLike) -> str:
+        """Add a labelled dimension. Every model has ``year``, ``age`` and ``fleet``.
+
+        Parameters
+        ----------
+        name : str
+        labels : array_like
+
+        Returns
+        -------
+        str
+            The name, to pass as ``dims``.
+        """
+        # A constant length gives variables a known shape.
+        length = pt.constant(np.size(labels), dtype="int64")
+        pm.modelcontext(None).add_coord(name, labels, length=length)
+        return name
 
     def prior(self, name: str, gear: str | None = None) -> tuple[Key, Prior | float] | None:
-        """Return the prior for a parameter, and the entry that gave it, if there is one."""
-        return self.spec.priors.find(name, self._aliases[gear] if gear else ())
+        """Return the entry of the priors that applies to a parameter, and its prior, if any."""
+        return self._declared.priors.find(name, self._aliases[gear] if gear else ())
 
     def parameter(
         self,
@@ -73,35 +205,117 @@ class Builder:
         *,
         called: str | None = None,
         relative_to: float = 1.0,
-        start: float | None = None,
+        start: ArrayLike | None = None,
         late: bool = False,
         dims: str | None = None,
+        var_name: str | None = None,
+        phase: int = 1,
+        shared: bool = False,
     ) -> Tensor:
-        """Return a parameter under the prior `name`, adding it to the model the first time.
+        """Return a parameter under its prior, adding it to the model the first time.
 
-        The prior is for its ratio to `relative_to`. `called` names the variable otherwise than
-        the prior. `start` is a generic first guess, needed only where the prior may be flat.
-        A `late` parameter, such as a s.d. that could collapse, joins the mode search last.
+        Parameters
+        ----------
+        name : str
+            Its name in the component's ``parameters`` and in prior files.
+        gear : str, optional
+            The fleet or survey that it belongs to.
+        relative_to : float
+            The prior is for the parameter divided by this, which has the parameter's unit.
+        start : float or array_like, optional
+            A first guess for the search for the mode, needed only where the prior may be flat.
+        dims : str, optional
+            A dimension, for a vector of parameters under the same prior.
+        var_name : str, optional
+            The name of the variable, if it is not `name`.
+        phase : int
+            With 2, it is held near its start in the first stage of the search for the mode, like
+            a later ADMB phase. Use it for standard deviations.
+        shared : bool
+            Whether all gears are meant to share it. If they do without this, the fit warns.
+        called, late
+            The same as `var_name`, and as ``phase=2``.
+
+        Returns
+        -------
+        tensor
+            The parameter in its own unit, or its value if the priors fix it.
         """
-        variable = self.name(called or name, gear)
-        if variable in self.uses:
-            return self.model[variable]
-        found = self.prior(name, gear)
-        if found is None:
-            raise InputError(f"Model '{self.spec.name}' has no prior for '{name}'. Add one.")
+        declared, model = self._declared, pm.modelcontext(None)
+        variable = self.name(var_name or called or name, gear)
+        if self.scope.gear and not (gear or shared):
+            declared.gears_sharing.setdefault(variable, []).append(self.scope.gear)
+        if variable in declared.parameters:
+            return model[variable]
+        if (found := self.prior(name, gear)) is None:
+            raise InputError(f"Model '{self.model_name}' has no prior for '{name}'. Add one.")
         key, prior = found
-        if isinstance(prior, Prior):
-            free, value = prior.variable(variable, relative_to, dims=dims)
-            self.uses[variable] = Use(key, prior, relative_to, free.name)
-            self.late += [free.name] * late
-            if start is not None:
-                self.starts[free.name] = prior.free_value(start / relative_to)
-            return value if value is free else self.report(variable, value, dims)
-        self.uses[variable] = Use(key, prior, relative_to, None)
-        shape = len(self.model.coords[dims]) if dims else ()
-        return self.report(variable, np.full(shape, prior * relative_to), dims)
+        if not isinstance(prior, Prior):
+            declared.parameters[variable] = ParameterInfo(key, prior, relative_to, None)
+            shape = len(model.coords[dims]) if dims else ()
+            return self.deterministic(variable, np.full(shape, prior * relative_to), dims)
+        free, value = prior.variable(variable, relative_to, dims=dims)
+        is_sd = name in (known := known_parameters()) and known[name].is_sd
+        declared.parameters[variable] = ParameterInfo(key, prior, relative_to, free.name, is_sd)
+        self.declare(free, Role.PARAMETER, gear)
+        if late or phase > 1:
+            declared.second_phase.append(free.name)
+        if start is not None:
+            self.start_at(free, prior.start_near(np.divide(start, relative_to)))
+        return value if value is free else self.deterministic(variable, value, dims)
 
-    def straighten(
+    def derived_parameter(
+        self, var_name: str, value: Tensor, entry: tuple[Key, Prior], relative_to: float = 1.0
+    ) -> Tensor:
+        """Keep a quantity that is not sampled, and apply a prior to it as a penalty."""
+        self._declared.parameters[var_name] = ParameterInfo(*entry, relative_to, None)
+        value = self.deterministic(var_name, value)
+        penalty = pm.Potential(f"{var_name}_prior", entry[1].log_density(value / relative_to))
+        self.declare(penalty, Role.PRIOR_PENALTY, part_of=var_name)
+        return value
+
+    def on_log_scale(self, var_name: str) -> Tensor | None:
+        """Return the free variable of a parameter, if its logarithm is what is sampled."""
+        info = self._declared.parameters.get(var_name)
+        if info and info.free and isinstance(info.prior, Prior) and info.prior.scale_name == "log":
+            return pm.modelcontext(None)[info.free]
+        return None
+
+    def deterministic(self, name: str, value: Tensor, dims: Any = None) -> Tensor:
+        """Keep a quantity in the posterior.
+
+        Parameters
+        ----------
+        name : str
+        value : tensor or array_like
+        dims : str or tuple of str, optional
+
+        Returns
+        -------
+        tensor
+            The named quantity. Build on this one, so that ``pm.do`` reaches what follows.
+        """
+        return pm.Deterministic(name, pt.as_tensor(value, dtype="float64"), dims=dims)
+
+    report = deterministic
+
+    def declare(
+        self,
+        variable: Tensor,
+        role: Role,
+        gear: str | None = None,
+        years: NDArray | None = None,
+        part_of: str | None = None,
+    ) -> Tensor:
+        """Give a variable its role; without one, it is deviations or a penalty on the prior."""
+        self._declared.variables[variable.name] = Variable(role, gear, years, part_of)
+        return variable
+
+    def start_at(self, variable: Tensor, value: ArrayLike) -> None:
+        """Set where the search for the mode begins for a free variable."""
+        self._declared.starts[variable.name] = value
+
+    def reparameterize(
         self,
         variable: Tensor,
         shift: Tensor,
@@ -110,102 +324,109 @@ class Builder:
         inner: bool = False,
         last: bool = False,
     ) -> None:
-        """Sample (variable - shift) / scale in its place, which leaves the model as it is.
+        """Sample (variable - shift) / scale in a variable's place, which leaves the model as it is.
 
         Both may depend on earlier variables or, for the one variable that is `last`, on any other.
         With `inner`, PyMC's own transform still applies.
         """
-        from bayes_herring.model.core.transforms import Affine
+        from bayes_herring.model.core.transforms import Affine  # it imports PyMC
 
-        own = self.model.rvs_to_transforms[variable] if inner else None
-        self.transforms[variable.name] = Affine(shift, scale, own, last)
+        own = pm.modelcontext(None).rvs_to_transforms[variable] if inner else None
+        self._declared.transforms[variable.name] = Affine(shift, scale, own, last)
 
-    def dim(self, name: str, labels: ArrayLike) -> str:
-        """Add a labelled dimension and return its name."""
-        # A constant length gives variables a known shape.
-        self.model.add_coord(name, labels, length=pt.constant(np.size(labels), dtype="int64"))
-        return name
+    straighten = reparameterize
 
-    def report(self, name: str, value: Tensor, dims: Any = None) -> Tensor:
-        """Keep a quantity in the posterior."""
-        return pm.Deterministic(name, pt.as_tensor(value, dtype="float64"), dims=dims)
+    def add_time_series(self, series: TimeSeries) -> None:
+        """Declare a parameter's deviations by year, with how they go on."""
+        self._declared.time_series.append(series)
 
-    def selectivity(self, gear: str) -> Tensor:
-        """Return a gear's selectivity by year and age, or in one row if it never changes."""
-        survey = self.stock.about.surveys.get(gear)
-        gear = (survey and survey.selectivity_of) or gear
-        if gear not in self.selectivities:
-            self.selectivities[gear] = self.choice("selectivity", gear).at_age(self, gear)
-        return self.selectivities[gear]
+    def keep_process(self, name: str, series: TimeSeries) -> None:
+        """Keep in the posterior what a projection needs to continue a time series."""
+        dim = self.dim("process_term", ["last_deviation", "autocorrelation", "sd"])
+        self.deterministic(name, series.process(), dim)
+
+    def time_series_in(self, value: Tensor) -> list[TimeSeries]:
+        """Return the declared time series that a quantity depends on."""
+        from pytensor.graph.traversal import ancestors
+
+        used = set(ancestors([pt.as_tensor(value)])) if self._declared.time_series else ()
+        return [each for each in self._declared.time_series if each.deviations in used]
+
+    def define_f(self, ages: NDArray) -> None:
+        """Declare that the reported F is the mean over the ages at these positions."""
+        self._declared.f_ages[self.scope.gear] = ages
 
     def timing(self, survey: str) -> NDArray:
-        """Return by year the share of mortality before a survey; spawn is seen at spawning."""
-        return self.stock.timing(survey, self.spec.spawning_time)
-
-    def by_year_and_age(self, component: object, value: Tensor) -> Tensor:
-        """Return what a component gave with two axes, of which either may have length 1."""
-        value, full = pt.as_tensor(value), (len(self.stock.years), len(self.stock.ages))
-        given = value.type.shape
-        value = pt.atleast_2d(value)
-        if value.ndim > 2 or any(
-            size not in (1, whole, None) for size, whole in zip(value.type.shape, full, strict=True)
-        ):
-            raise InputError(
-                f"{type(component).__name__} returns the shape {given}, and {self.stock.name} has "
-                f"{full[0]} years and {full[1]} ages. Return {full}, a row by age ({full[1]},), or "
-                f"a column by year ({full[0]}, 1)."
-            )
-        return value
-
-    def choice(self, family: str, gear: str) -> Any:
-        """Return the gear's own component of a family, or else the model's."""
-        own = (getattr(self.spec.gear.get(alias), family, None) for alias in self._aliases[gear])
-        return next((each for each in own if each), getattr(self.spec, family))
+        """Return by year the proportion of mortality before a survey; spawn is seen at spawning."""
+        return self.stock.timing(survey, self._declared.spawning_time)
 
     def observe(
         self,
         kind: str,
         gear: str,
         years: NDArray,
-        family: Any,
+        distribution: Any,
         *inputs: Any,
         power: float | None = None,
+        table: str | None = None,
+        at_age: Tensor = None,
         **options: Any,
     ) -> None:
-        """Add one gear's data of a kind, for some years, as `family(name, *inputs, **options)`.
+        """Add one gear's data as a PyMC distribution, which simulations also draw from.
 
-        The likelihood is raised to `power`, by default the model's weight for those data.
+        Parameters
+        ----------
+        kind : str
+            What the data are, such as ``"index"``.
+        gear : str
+        years : ndarray of int
+            The positions of their years.
+        distribution, *inputs, **options
+            The variable is ``distribution(name, *inputs, **options)``. Give ``observed``, and as
+            ``dims`` any axes after the years.
+        power : float, optional
+            The likelihood is raised to this; by default to the model's weight for those data.
+        table : str, optional
+            The stock's table that holds the data, if it is not `kind`.
+        at_age : tensor, optional
+            For a sum over that table's ages, what each age is expected to add, by year.
         """
-        name = self.name(kind, gear)
-        observed = options["observed"]
+        name, weight = self.name(kind, gear), self.data_weight(kind, gear)
         dims = (self.dim(f"{name}_year", self.stock.years[years]), *options.pop("dims", ()))
-        variable = family(name, *inputs, dims=dims, **options)
-        self.data_sets[name] = (kind, gear)
-        if (weight := self.data_weight(kind, gear) if power is None else power) != 1:
-            pm.Potential(f"{name}_weighting", (weight - 1) * pm.logp(variable, observed).sum())
+        variable = distribution(name, *inputs, dims=dims, **options)
+        self._declared.data_sets[name] = DataSet(kind, gear, table or kind, years, weight, at_age)
+        if (power := weight if power is None else power) != 1:
+            extra = (power - 1) * pm.logp(variable, options["observed"]).sum()
+            self.declare(
+                pm.Potential(f"{name}_weighting", extra), Role.DATA_PENALTY, gear, part_of=name
+            )
 
     def penalise_data(self, kind: str, gear: str, log_density: Tensor) -> None:
         """Add a published data term that is not the density of any observed variable."""
-        name = self.name(kind, gear)
-        self.data_sets[name] = (kind, gear)
-        pm.Potential(name, self.data_weight(kind, gear) * log_density)
+        name, weight = self.name(kind, gear), self.data_weight(kind, gear)
+        self._declared.data_sets[name] = DataSet(kind, gear, kind, weight=weight)
+        self.declare(
+            pm.Potential(name, weight * log_density), Role.DATA_PENALTY, gear, part_of=name
+        )
+
+    def take_as_known(self, table: str, gear: str) -> None:
+        """Declare that a gear's data are used as they are, outside any likelihood."""
+        self._declared.known_data.add((table, gear))
 
     def data_weight(self, kind: str, gear: str) -> float:
         """Return the power to which a data set's likelihood is raised."""
-        weights = self.spec.data_weights
+        weights = self._declared.data_weights
         return weights.get(self.name(kind, gear), weights.get(kind, 1.0))
 
+    def fitted(self, gear: str, years: NDArray, **values: Tensor) -> None:
+        """Keep quantiles of a gear's expected values or residuals, for the report's figures.
 
-def reference_biomass(stock: Stock) -> float:
-    """Return a rough size of the stock in tonnes: its largest annual catch or spawn index.
-
-    Priors on abundance are multiples of it, so that they do not depend on the stock's size.
-    """
-    spawn = gears.spawn_surveys(stock)
-    series = [np.nansum(stock.catch(), axis=1), *(stock.values("index", s, fill=0) for s in spawn)]
-    if not (largest := float(np.max(series))):
-        raise InputError(
-            f"{stock.name}: with no catch and no spawn index, nothing gives the stock's size. "
-            "Add one, or set reference_biomass (t) in the model file."
-        )
-    return largest
+        Parameters
+        ----------
+        gear : str
+        years : ndarray of int
+            The positions of the values' years.
+        **values : tensor
+            By those years and perhaps by age, such as ``index`` and ``index_residual``.
+        """
+        self._declared.fitted += [FittedValues(n, gear, years, v) for n, v in values.items()]

@@ -10,7 +10,7 @@ from pydantic import PositiveFloat, model_validator
 from bayes_herring.model.core.component import Settings
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 
-_CONSTANTS = {
+_HYPERPARAMETERS = {
     "normal": {"mean", "sd"},
     "lognormal": {"median", "sd"},
     "half_normal": {"sd"},
@@ -23,7 +23,7 @@ _CONSTANTS = {
 
 
 class Prior(Settings):
-    """A distribution and its constants.
+    """A distribution and its hyperparameters.
 
     `lower` and `upper` truncate it, except that a beta is stretched between them. With `log`,
     everything describes the parameter's logarithm. A lognormal's `sd` is that of the logarithm,
@@ -48,23 +48,29 @@ class Prior(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        needed = _CONSTANTS[self.distribution]
+        needed = _HYPERPARAMETERS[self.distribution]
         bounds = set() if self.distribution == "flat" else {"lower", "upper"}
         if (
-            self._constants().keys() - bounds != needed - bounds
-            or needed - self._constants().keys()
+            self._hyperparameters().keys() - bounds != needed - bounds
+            or needed - self._hyperparameters().keys()
         ):
             raise ValueError(
                 f"a {self.distribution} prior takes {' and '.join(sorted(needed)) or 'nothing'}, "
-                f"not {' and '.join(self._constants()) or 'nothing'}. Correct its constants."
+                f"not {' and '.join(self._hyperparameters()) or 'nothing'}. Correct its hyperparameters."
             )
         if self._bounds()[0] >= self._bounds()[1]:
             raise ValueError("the prior has no room between its bounds. Put lower below upper.")
         return self
 
     def __str__(self) -> str:
-        constants = ", ".join(f"{name} {value:.4g}" for name, value in self._constants().items())
-        return f"{'log ~ ' if self.log else ''}{self.distribution}({constants})"
+        values = ", ".join(f"{name} {each:.4g}" for name, each in self._hyperparameters().items())
+        return f"{'log ~ ' if self.log else ''}{self.distribution}({values})"
+
+    @property
+    def scale_name(self) -> Literal["log", "natural"]:
+        """The scale of the free variable: that of the parameter, or of its logarithm."""
+        logged = self.log or (self.distribution == "lognormal" and not self.natural_scale)
+        return "log" if logged else "natural"
 
     def support(self) -> tuple[float, float]:
         """Return the least and greatest value of the parameter."""
@@ -79,10 +85,10 @@ class Prior(Settings):
         The prior is that of the parameter divided by `relative_to`.
         """
         name = f"{name}_ratio" if relative_to != 1 else name
-        prefix = "log_" if self._on_log_scale() else ""
+        prefix = "log_" if self.scale_name == "log" else ""
         suffix = "_unit" if self.distribution == "beta" and self._bounds() != (0, 1) else ""
-        family, constants = self._family()
-        free = value = family(prefix + name + suffix, *constants, **shape)
+        family, arguments = self._family()
+        free = value = family(prefix + name + suffix, *arguments, **shape)
         if suffix:
             lower, upper = self._bounds()
             value = lower + (upper - lower) * free
@@ -91,14 +97,16 @@ class Prior(Settings):
 
     def log_density(self, value: Tensor) -> Tensor:
         """Return the log density of the free variable that `value` of the parameter implies."""
-        free = pt.log(value) if self._on_log_scale() else value
-        if self.distribution == "beta":
-            lower, upper = self._bounds()
-            free = (free - lower) / (upper - lower)
-        family, constants = self._family()
-        return pm.logp(family.dist(*constants), free)
+        family, arguments = self._family()
+        return pm.logp(family.dist(*arguments), self.to_free(value, pt))
 
-    def quantiles(self, shares: NDArray) -> NDArray:
+    def to_free(self, value: Tensor, xp: Any = np) -> Tensor:
+        """Return the free variable at a value of the parameter."""
+        free = xp.log(value) if self.scale_name == "log" else value
+        lower, upper = self._bounds()
+        return (free - lower) / (upper - lower) if self.distribution == "beta" else free
+
+    def quantiles(self, levels: NDArray) -> NDArray:
         """Return the parameter's prior quantiles, which are NaN for a flat prior."""
         from scipy import stats
 
@@ -114,23 +122,18 @@ class Prior(Settings):
             "flat": lambda: stats.uniform(math.nan),
         }[self.distribution]()
         below, within = frozen.cdf([lower, upper])
-        values = frozen.ppf(below + shares * (within - below))
+        values = frozen.ppf(below + levels * (within - below))
         return np.exp(values) if self.log else values
 
-    def free_value(self, value: float) -> float:
+    def start_near(self, value: NDArray) -> NDArray:
         """Return the free variable at a value of the parameter, moved inside the prior's range."""
         lower, upper = self._bounds()
-        free = math.log(value) if self.log else value
-        margin = 0.05 * min(upper - lower, max(abs(free), 1e-3) if not self.log else 10)
-        free = min(max(free, lower + margin), upper - margin)
-        if self.distribution == "beta":
-            return (free - lower) / (upper - lower)
-        return math.log(free) if self._on_log_scale() and not self.log else free
+        own = np.log(value) if self.log else value
+        margin = 0.05 * np.minimum(upper - lower, 10 if self.log else np.maximum(np.abs(own), 1e-3))
+        own = np.minimum(np.maximum(own, lower + margin), upper - margin)
+        return self.to_free(np.exp(own) if self.log else own)
 
-    def _on_log_scale(self) -> bool:
-        return self.log or (self.distribution == "lognormal" and not self.natural_scale)
-
-    def _constants(self) -> dict[str, float]:
+    def _hyperparameters(self) -> dict[str, float]:
         return {name: value for name, value in self if isinstance(value, float)}
 
     def _bounds(self) -> tuple[float, float]:
@@ -147,7 +150,7 @@ class Prior(Settings):
         log_median = math.log(self.median or 1)
         if kind == "lognormal" and not self.log and not self.natural_scale:
             lower, upper = (math.log(b) if b and b > 0 else None for b in (lower, upper))
-            family, constants = pm.Normal, (log_median, self.sd)
+            family, arguments = pm.Normal, (log_median, self.sd)
         else:
             family, *rest = {
                 "normal": (pm.Normal, self.mean, self.sd),
@@ -159,7 +162,7 @@ class Prior(Settings):
                 "uniform": (pm.Uniform, lower, upper),
                 "flat": (pm.Flat,),
             }[kind]
-            constants = tuple(rest)  # type: ignore[assignment]
+            arguments = tuple(rest)  # type: ignore[assignment]
         if kind in ("beta", "uniform") or (lower is None and upper is None):
-            return family, constants
-        return pm.Truncated, (family.dist(*constants), lower, upper)
+            return family, arguments
+        return pm.Truncated, (family.dist(*arguments), lower, upper)

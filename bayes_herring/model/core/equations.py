@@ -1,4 +1,4 @@
-"""The population equations, stated once for fitting, simulation and projection.
+"""The population equations that all forms of dynamics share.
 
 Each takes NumPy arrays, or PyTensor variables with `xp=pt`. Age is the last axis. Numbers are in
 millions, weights in kilograms, biomass in tonnes, and rates per year.
@@ -34,3 +34,19 @@ def survivorship(total_mortality: Tensor, xp: Any = np) -> Tensor:
     alive = xp.exp(total_mortality - xp.cumsum(total_mortality, axis=-1))
     plus_group = alive[..., -1:] / (1 - xp.exp(-total_mortality[..., -1:]))
     return xp.concatenate([alive[..., :-1], plus_group], axis=-1)
+
+
+def exploitation_at_age(f: Tensor, selectivity: Tensor, highest: float, xp: Any = np) -> Tensor:
+    """Return by fleet and age the proportion taken by fleets that fish at the same instant.
+
+    Together they take 1 - exp(-F) of fully selected fish, where F is their sum. Where selectivity
+    is above 1, the total at an age is held to `highest`.
+    """
+    total = f.sum(axis=-1, keepdims=True)
+    rates = (f * -xp.expm1(-total) / xp.maximum(total, 1e-300))[..., None] * selectivity
+    return rates / xp.maximum(rates.sum(axis=-2, keepdims=True) / highest, 1)
+
+
+def instantaneous_f(rates: Tensor, taken: Tensor, xp: Any = np) -> Tensor:
+    """Return F by fleet, where fleets take the proportion `taken` in the ratio of their `rates`."""
+    return -xp.log1p(-taken) * rates / xp.maximum(rates.sum(axis=-1, keepdims=True), 1e-100)

@@ -8,10 +8,11 @@ from typing import Any
 from bayes_herring._util import library
 from bayes_herring._util.errors import InputError, parse, suggest
 from bayes_herring._util.files import read_toml
-from bayes_herring.model.core.component import Component, Parameter, Settings
+from bayes_herring.model.core.component import Parameter, Settings, known_parameters
 from bayes_herring.model.core.distributions import Prior
 
 Key = tuple[str | None, str]  # the gear, or None for all, and the parameter
+ALIASES = {"median_f": "typical_f"}  # other names that a prior file may use
 
 
 class Priors(Settings):
@@ -61,7 +62,7 @@ class Priors(Settings):
         return ((None, name), self.general[name]) if name in self.general else None
 
     def updated(self, other: "Priors") -> "Priors":
-        """Return these priors with `other` laid over them; its general priors serve all gears."""
+        """Return these priors overridden by `other`, whose general priors serve all gears."""
         gears = {
             gear: {name: prior for name, prior in own.items() if name not in other.general}
             for gear, own in self.gear.items()
@@ -75,7 +76,7 @@ class Priors(Settings):
         for (gear, name), prior in self.entries():
             if name not in parameters:
                 continue
-            _, lowest, highest, zero_allowed = parameters[name]
+            _, lowest, highest, zero_allowed, _ = parameters[name]
             lower, upper = prior.support() if isinstance(prior, Prior) else (prior, prior)
             if lower < lowest or upper > highest or (prior == lowest == 0 and not zero_allowed):
                 remedy = "Set lower and upper" if isinstance(prior, Prior) else "Give a value"
@@ -91,9 +92,10 @@ PriorSource = Priors | Mapping[str, Any] | str | Path
 
 
 def _read(table: Mapping[str, Any], place: str) -> dict[str, Prior | float]:
-    known = Component.known_parameters()
+    known = known_parameters()
     priors: dict[str, Prior | float] = {}
-    for name, given in table.items():
+    for key, given in table.items():
+        name = key if key in known else ALIASES.get(key, key)
         if name not in known:
             raise InputError(f"{place}{name}: there is no such parameter. {suggest(name, known)}")
         if isinstance(given, Mapping | Prior):

@@ -1,5 +1,6 @@
 """PyMC and PyTensor, imported on first use, so that reading a model file is instant."""
 
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -7,6 +8,8 @@ Tensor = Any  # a PyTensor variable, or a NumPy array where nothing about it is 
 
 
 class _Module:
+    """Unlike `lazy_loader.load`, this can defer a submodule without importing its package."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 
@@ -19,3 +22,26 @@ class _Module:
 pm: Any = _Module("pymc")
 pt: Any = _Module("pytensor.tensor")
 pytensor: Any = _Module("pytensor")
+
+
+def map_arrays(function: Callable[[Tensor], Any], tree: Any) -> Any:
+    """Apply a function to each array in nested tuples and dicts, and leave anything else."""
+    if isinstance(tree, dict):
+        return {key: map_arrays(function, each) for key, each in tree.items()}
+    if isinstance(tree, tuple):
+        parts = (map_arrays(function, each) for each in tree)
+        return getattr(tree, "_make", tuple)(parts)
+    return function(tree) if hasattr(tree, "ndim") else tree
+
+
+def arrays_in(tree: Any) -> list[Tensor]:
+    """Return the arrays in nested tuples and dicts, in the order that `map_arrays` meets them."""
+    found: list[Tensor] = []
+    map_arrays(found.append, tree)
+    return found
+
+
+def with_arrays(tree: Any, arrays: Any) -> Any:
+    """Return nested tuples and dicts with other arrays, given in the order of `arrays_in`."""
+    remaining = iter(arrays)
+    return map_arrays(lambda _: next(remaining), tree)

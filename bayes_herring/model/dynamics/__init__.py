@@ -1,4 +1,4 @@
-"""Population dynamics: the annual step."""
+"""Dynamics dynamics: the annual step."""
 
 # Importing a module registers its forms.
-from bayes_herring.model.dynamics import amci, base, periods, pulse, seasonal, vpa  # noqa: F401
+from bayes_herring.model.dynamics import amci, baranov, base, periods, pulse, seasonal, vpa  # noqa: F401

@@ -1,119 +1,140 @@
-"""How the population is carried through the years."""
+"""The family of population dynamics, and the one loop over the fitted years."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Component
-from bayes_herring.model.core.state import Biology, Fate, Projection, Schedules, State
-from bayes_herring.model.core.tensors import Tensor, pt, pytensor
-from bayes_herring.model.fishing import AroundFleetMean, Fishing
-from bayes_herring.model.mortality.base import DensityEffect
+from bayes_herring.model.core.state import AnnualRates, Removals, State
+from bayes_herring.model.core.tensors import (
+    Tensor,
+    arrays_in,
+    map_arrays,
+    pt,
+    pytensor,
+    with_arrays,
+)
 from bayes_herring.stock import Stock
 
 
-class Population(Component):
-    """A form of population dynamics."""
+class Dynamics(Component, family=True):
+    """How fishing, natural death and spawning follow one another within a year.
 
-    def prepare(self, builder: Builder, biology: Biology) -> Projection:
-        """Add the parameters of fishing, and return the function from recruits to population."""
-        raise NotImplementedError
+    A form states its equations once, in `step`. The model's graph, the projections, the equilibrium
+    and the simulations all call it, through `year`.
+    """
 
-    def follows_density(self) -> bool:
-        """Return whether M may depend on the stock's biomass in this form."""
-        return False
+    takes_known_catches: ClassVar[bool] = False  # if not, `step` needs an F
+    runs_backwards: ClassVar[bool] = False  # if so, recruits are a result and catches are exact
+    adapts_selectivity: ClassVar[bool] = False  # whether `next_selectivity` follows the catches
+    allows_true_oldest_age: ClassVar[bool] = False  # whether it can do without a plus group
 
-    def fate(self, stock: Stock, schedules: Schedules, f: NDArray) -> Fate:
-        """Return a year's outcome under each draw's F by fleet, for reference points and forecasts.
+    @abstractmethod
+    def step(
+        self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
+    ) -> State:
+        """Return what becomes of the numbers (millions) that are alive at the start of a year.
 
-        F runs from 0 to infinity in every form. By default, fishing goes on all year.
+        Every form takes an F from 0 to infinity. Arrays are NumPy's, or PyTensor's with `xp=pt`,
+        and may have leading axes. `stock` gives only the fleets' settings.
         """
-        by_fleet = f[..., None] * schedules.selectivity
-        natural, fishing = schedules.natural_mortality, by_fleet.sum(axis=1)
-        before = schedules.m_before_spawning * natural + schedules.f_before_spawning * fishing
-        caught = by_fleet * equations.mean_numbers(1.0, natural + fishing)[:, None]
-        return Fate(np.exp(-natural - fishing), np.exp(-before), caught)
 
+    def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
+        """Return the fishing of the fitted years, adding any parameters. By default, the catches."""
+        return Removals(catch=builder.stock.catch())
 
-class Continuous(Population):
-    """Fishing and natural death act together through the year, with F estimated."""
+    def fleet_selectivity(self, builder: Builder) -> Tensor:
+        """Return selectivity by year, fleet and age."""
+        ones = np.ones((len(builder.stock.years), len(builder.stock.ages)))
+        return pt.stack([builder.others.selectivity(f) * ones for f in builder.stock.fleets], 1)
 
-    form: str = "continuous"
-    fishing: Fishing = AroundFleetMean()
-
-    def follows_density(self) -> bool:
-        return True
-
-    def prepare(self, builder: Builder, biology: Biology) -> Projection:
-        rates = self.fishing.rates(builder)
-        if any(fleet.timing is not None for fleet in builder.stock.about.fleets.values()):
-            builder.notes.append(
-                "Fleets' timings are not used: here they fish all through the year."
-            )
-        selectivity = {fleet: builder.selectivity(fleet) for fleet in rates}
-        fishing = pt.add(*(rates[fleet][:, None] * selectivity[fleet] for fleet in rates), 0.0)
-
-        def project(recruits: Tensor, initial: Tensor) -> State:
-            density = builder.spec.mortality.density_effect(builder, biology)
-            numbers = _numbers(biology, fishing, density, recruits, initial)
-            natural = biology.natural_mortality
-            if density:
-                natural *= density.factor(equations.biomass(numbers, biology.weight), pt)[:, None]
-            total = natural + fishing
-            if np.array_equal(biology.m_before_spawning, biology.f_before_spawning):
-                before_spawning = biology.m_before_spawning * total  # often a survey's timing too
-            else:
-                before_spawning = biology.m_before_spawning * natural
-                before_spawning += biology.f_before_spawning * fishing
-            spawners = numbers * pt.exp(-before_spawning) * biology.maturity
-            exposed = equations.mean_numbers(numbers, total, pt)
-            selected = {fleet: exposed * selectivity[fleet] for fleet in rates}
-            return State(
-                numbers=numbers,
-                survivors=numbers * pt.exp(-total),
-                spawning_biomass=equations.biomass(spawners, biology.weight),
-                catch_at_age={fleet: rates[fleet][:, None] * selected[fleet] for fleet in rates},
-                catch={
-                    fleet: rates[fleet] * equations.biomass(selected[fleet], biology.catch_weight)
-                    for fleet in rates
-                },
-                fishing_mortality=rates,
-                exposed=exposed,
-                numbers_at=lambda timing: numbers * pt.exp(-timing[:, None] * total),
-                natural_mortality=natural if density else None,
-            )
-
-        return project
-
-
-def _numbers(
-    biology: Biology,
-    fishing: Tensor,
-    density: DensityEffect | None,
-    recruits: Tensor,
-    initial: Tensor,
-) -> Tensor:
-    """Return the numbers at the start of each year, by year and age."""
-
-    def survive(entering: Tensor, alive: Tensor, numbers: Tensor) -> Tensor:
-        return equations.age_one_year(numbers * alive, entering, pt)
-
-    def crowd(
-        entering: Tensor, m: Tensor, f: Tensor, weight: Tensor, numbers: Tensor, *effect: Tensor
+    def next_selectivity(
+        self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals
     ) -> Tensor:
-        factor = DensityEffect(*effect).factor(equations.biomass(numbers, weight), pt)
-        return survive(entering, pt.exp(-m * factor - f), numbers)
+        """Return a fitted year's selectivity, where `rates` has the year before's."""
+        return rates.selectivity
 
-    natural, weight = biology.natural_mortality, biology.weight
-    rates = [natural, fishing + 0 * weight, weight] if density else [pt.exp(-(natural + fishing))]
-    first = pt.concatenate([recruits[:1], initial])
-    later = pytensor.scan(
-        crowd if density else survive,
-        sequences=[recruits[1:], *(pt.as_tensor(each)[:-1] for each in rates)],
-        outputs_info=[first],
-        non_sequences=list(density or ()),
-        n_steps=len(weight) - 1,
-        return_updates=False,
-    )
-    return pt.specify_shape(pt.concatenate([first[None], later]), weight.shape)
+    def conclude(self, builder: Builder, state: State, removals: Removals) -> State:
+        """Return the fitted population, keeping any quantities that only this form has."""
+        if state.shortfall is not None:
+            builder.deterministic("catch_shortfall", state.shortfall, "year")
+        return state
+
+    def implied_selectivity(self, builder: Builder, state: State) -> dict[str, Tensor]:
+        """Return the selectivity of the fleets for which it is a result of the dynamics."""
+        return {}
+
+    def has_plus_group(self, stock: Stock) -> bool:
+        """Return whether fish stay in the model after the stock's oldest age."""
+        return stock.about.plus_group or not self.allows_true_oldest_age
+
+    def year(
+        self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
+    ) -> State:
+        """Take the `step` under the M that these numbers bring about."""
+        state = self.step(stock, numbers, rates.at_density(numbers, xp), removals, xp)
+        if self.has_plus_group(stock):
+            return state
+        return replace(state, survivors=state.survivors * (stock.ages < stock.ages[-1]))
+
+    def history(
+        self, builder: Builder, rates: AnnualRates, removals: Removals, first: Tensor, later: Tensor
+    ) -> State:
+        """Return the fitted population, from its `first` numbers and the `later` years' recruits."""
+        stock, memory = builder.stock, [rates.selectivity[0]] * self.adapts_selectivity
+
+        def under_known_survival(row: Any, numbers: Tensor) -> list[Tensor]:
+            survival, recruits = row
+            return [equations.age_one_year(numbers * survival, recruits, pt)]
+
+        def by_step(row: Any, numbers: Tensor, *memory: Tensor) -> list[Tensor]:
+            (rates, removals), recruits = row
+            if memory:
+                rates = rates._replace(selectivity=memory[0])
+                memory = (self.next_selectivity(stock, numbers, rates, removals),)
+                rates = rates._replace(selectivity=memory[0])
+            survivors = self.year(stock, numbers, rates, removals, pt).survivors
+            return [equations.age_one_year(survivors, recruits, pt), *memory]
+
+        recruits = pt.concatenate([later, np.zeros(1)])
+        if memory or rates.density or removals.f is None:
+            numbers, *memory = over_years(by_step, ((rates, removals), recruits), [first, *memory])
+        else:  # survival does not depend on the numbers, so all years' can be had at once
+            survival = self.year(stock, np.ones(rates.weight.shape), rates, removals, pt).survivors
+            [numbers] = over_years(under_known_survival, (survival, recruits), [first])
+        numbers = pt.concatenate([first[None], numbers[:-1]])
+        numbers = builder.deterministic("numbers_at_age", numbers, ("year", "age"))
+        rates = rates._replace(selectivity=memory[0]) if memory else rates
+        return self.conclude(builder, self.year(stock, numbers, rates, removals, pt), removals)
+
+    def populate(
+        self, builder: Builder, rates: AnnualRates, from_recruits: Callable[..., State]
+    ) -> State:
+        """Return the fitted population.
+
+        `from_recruits(rates, removals)` adds the recruitment process, and runs `history` with it.
+        """
+        removals = self.removals(builder, rates)
+        return from_recruits(rates._replace(selectivity=self.fleet_selectivity(builder)), removals)
+
+
+def over_years(advance: Callable[..., list[Tensor]], tables: Any, first: list[Tensor]) -> list[Any]:
+    """Return by year what `advance(row, *previous)` gives, given its `first` previous values.
+
+    `tables` holds arrays by year in nested tuples, and `row` one year's values in the same layout.
+    """
+    sequences = arrays_in(tables := map_arrays(pt.as_tensor, tables))
+    count, shapes = sequences[-1].type.shape[0], [each.type.shape for each in first]
+
+    def body(*inputs: Tensor) -> list[Tensor]:
+        row, previous = with_arrays(tables, inputs[: len(sequences)]), inputs[len(sequences) :]
+        return list(map(pt.specify_shape, advance(row, *previous), shapes))
+
+    results = pytensor.scan(body, sequences, first, n_steps=count, return_updates=False)
+    results = results if isinstance(results, list) else [results]
+    return [pt.specify_shape(x, (count, *shape)) for x, shape in zip(results, shapes, strict=True)]

@@ -3,14 +3,19 @@
 The equations take NumPy arrays, or PyTensor variables with `xp=pt`. Numbers are in millions.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.model.core.equations import biomass
+from bayes_herring.model.core.state import AnnualRates, Removals, State
 from bayes_herring.model.core.tensors import Tensor
+from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.stock import Stock, age_groups
+from bayes_herring.stock.stock import before_spawning
 
 
 def year_before(survivors: Tensor, catch: Tensor, mortality: Tensor, xp: Any = np) -> Tensor:
@@ -81,12 +86,32 @@ def exact_catch(stock: Stock) -> tuple[NDArray, NDArray, list[str]]:
     return catch, np.where(catch > 0, catch, least / 2), [note] if starts else []
 
 
-def by_fleet(stock: Stock, f: Tensor, mean_f: Tensor) -> dict[str, tuple[Tensor, Tensor, NDArray]]:
-    """Share out F by year and age: each fleet's part of `mean_f`, selectivity and catch at age."""
-    catch, parts = _by_fleet(stock), {}
-    for fleet, own in zip(stock.fleets, catch.transpose(1, 0, 2), strict=True):
-        share = own.sum(axis=1, keepdims=True) / catch.sum(axis=(1, 2))[:, None]
-        expected = share * catch.sum(axis=1)
-        lean = np.divide(own, expected, out=np.ones(own.shape), where=expected > 0)
-        parts[fleet] = mean_f * share[:, 0], f * lean / mean_f[:, None], own
-    return parts
+def given_rates(stock: Stock, spawning_time: float | None) -> AnnualRates:
+    """Return the rates by year of a stock whose M and maturity are taken as known."""
+    mortality, maturity, weight = map(stock.values, ("natural_mortality", "maturity", "weight"))
+    catch_weight = stock.values("catch_weight", fill=weight)
+    m_before, f_before = before_spawning(stock, spawning_time)
+    return AnnualRates(mortality, maturity, weight, catch_weight, m_before, f_before)
+
+
+def state(
+    dynamics: Dynamics,
+    stock: Stock,
+    numbers: Tensor,
+    rates: AnnualRates,
+    f: Tensor,
+    reference: NDArray,
+    xp: Any = np,
+) -> State:
+    """Return the annual step under an F by year and age, with the stock's exact catches.
+
+    F is divided among the fleets as their catches at age are. Its level is its mean over the ages
+    at the positions `reference`.
+    """
+    catch, mean_f = _by_fleet(stock), f[:, reference].mean(axis=1, keepdims=True)
+    proportion = catch.sum(axis=2) / catch.sum(axis=(1, 2))[:, None]
+    expected = proportion[..., None] * catch.sum(axis=1, keepdims=True)
+    preference = np.divide(catch, expected, out=np.ones(catch.shape), where=expected > 0)
+    rates = rates._replace(selectivity=(f / mean_f)[:, None] * preference)
+    stepped = dynamics.year(stock, numbers, rates, Removals(f=mean_f * proportion), xp)
+    return replace(stepped, catch_at_age=catch, catch=biomass(catch, rates.catch_weight[:, None]))

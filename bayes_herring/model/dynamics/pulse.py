@@ -1,6 +1,6 @@
 """Known catches, removed in one pulse just before spawning."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +9,13 @@ from pydantic import Field, model_validator
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.state import Biology, Fate, Projection, Schedules, State
-from bayes_herring.model.core.tensors import Tensor, pt, pytensor
-from bayes_herring.model.dynamics.base import Population
-from bayes_herring.stock import Stock
+from bayes_herring.model.core.state import AnnualRates, Removals, State
+from bayes_herring.model.core.tensors import Tensor
+from bayes_herring.model.dynamics.base import Dynamics
+from bayes_herring.stock import Stock, age_groups
 
 
-class Pulse(Population):
+class Pulse(Dynamics):
     """Natural loss comes first; then all fleets take their catch at once; then the fish spawn.
 
     A fleet's exploitation rate is its catch over the biomass that it selects. At any age, rates
@@ -26,6 +26,7 @@ class Pulse(Population):
     form: str = "pulse"
     exact_up_to: float = Field(0.85, gt=0)
     highest_rate: float = Field(0.99, lt=1)
+    takes_known_catches: ClassVar = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -33,96 +34,64 @@ class Pulse(Population):
             raise ValueError("exact_up_to is not below highest_rate. Lower it.")
         return self
 
-    def allowed(self, rate: Tensor, xp: Any = np) -> Tensor:
-        """Return the share of an intended exploitation rate that is taken."""
+    def feasible(self, rate: Tensor, xp: Any = np) -> Tensor:
+        """Return the proportion of an intended exploitation rate that is taken."""
         high, room = xp.maximum(rate, self.exact_up_to), self.highest_rate - self.exact_up_to
         return (self.exact_up_to + room * xp.tanh((high - self.exact_up_to) / room)) / high
 
-    def fate(self, stock: Stock, schedules: Schedules, f: NDArray) -> Fate:
-        """F is -ln(1 - u), where u is the fleets' total rate on fully selected fish."""
-        total = f.sum(axis=1, keepdims=True)
-        rates = (f * -np.expm1(-total) / np.maximum(total, 1e-300))[..., None]
-        rates = rates * schedules.selectivity
-        rates /= np.maximum(rates.sum(axis=1, keepdims=True) / self.highest_rate, 1)
-        reach = np.exp(-schedules.m_before_spawning * schedules.natural_mortality)
-        escape = 1 - rates.sum(axis=1)
-        survives = np.exp(-schedules.natural_mortality) * escape
-        return Fate(survives, reach * escape, rates * reach[..., None, :])
-
-    def prepare(self, builder: Builder, biology: Biology) -> Projection:
-        stock, catch = builder.stock, _known_catch(builder)
-        ones = np.ones(biology.weight.shape)
-        selectivity = pt.stack([builder.selectivity(fleet) * ones for fleet in stock.fleets], 1)
-        reach = pt.exp(-biology.m_before_spawning * biology.natural_mortality)
-        remain = pt.exp((biology.m_before_spawning - 1) * biology.natural_mortality)
-        if any(fleet.timing is not None for fleet in stock.about.fleets.values()):
-            builder.notes.append("Fleets' timings are not used: all fish just before spawning.")
-
-        def one_year(*rows: Tensor) -> list[Tensor]:
-            asked, selected, weight, before, after, entering, numbers = rows
-            exposed = numbers * before
-            intended = asked / equations.biomass(selected, exposed * weight)
-            at_age = (intended[:, None] * selected).sum(axis=0)
-            allowed = self.allowed(at_age, pt)
-            escape = 1 - allowed * at_age
-            later = equations.age_one_year(exposed * escape * after, entering, pt)
-            return [later, intended, allowed, escape]
-
-        def project(recruits: Tensor, initial: Tensor) -> State:
-            first = pt.concatenate([recruits[:1], initial])
-            entering = pt.concatenate([recruits[1:], np.zeros(1)])
-            sequences = [catch, selectivity, biology.catch_weight, reach, remain, entering]
-            steps = pytensor.scan(
-                one_year,
-                sequences=[pt.as_tensor(each) for each in sequences],
-                outputs_info=[first, None, None, None],
-                n_steps=len(stock.years),
-                return_updates=False,
+    def step(
+        self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
+    ) -> State:
+        natural, spawning, f = rates.natural_mortality, rates.m_before_spawning, removals.f
+        vulnerable = numbers * xp.exp(-spawning * natural)
+        weight, asked = rates.catch_weight[..., None, :], None
+        if f is None:
+            asked = removals.catch * age_groups.killed(stock)
+            exploitable = equations.biomass(rates.selectivity, vulnerable[..., None, :] * weight)
+            intended = asked / exploitable
+            wanted = intended[..., None] * rates.selectivity
+            feasible = self.feasible(wanted.sum(axis=-2), xp)
+            exploitation, escape = wanted * feasible[..., None, :], 1 - feasible * wanted.sum(-2)
+            total = intended.sum(axis=-1, keepdims=True)
+            f = equations.instantaneous_f(intended, total * self.feasible(total, xp), xp)
+        else:
+            exploitation = equations.exploitation_at_age(
+                f, rates.selectivity, self.highest_rate, xp
             )
-            later, intended, allowed, escape = (
-                pt.specify_shape(each, like.shape)
-                for each, like in zip(steps, (ones, catch, ones, ones), strict=True)
-            )
-            numbers = pt.concatenate([first[None], later[:-1]])
-            exposed = numbers * reach
-            caught = intended[..., None] * selectivity * (exposed * allowed)[:, None]
-            taken = equations.biomass(caught, biology.catch_weight[:, None])
-            builder.report("catch_shortfall", pt.maximum((catch - taken).sum(axis=1), 0), "year")
-            total = pt.maximum(intended.sum(axis=1, keepdims=True), 1e-100)
-            f = -pt.log1p(-total * self.allowed(total, pt)) * intended / total
+            escape = 1 - exploitation.sum(axis=-2)
+        caught = exploitation * vulnerable[..., None, :]
+        catch = equations.biomass(caught, weight)
 
-            def numbers_at(timing: NDArray) -> Tensor:
-                spawning = biology.m_before_spawning
-                # As a share of the year's mortality, fishing has all passed by spawning.
-                fished = np.where(
-                    timing[:, None] >= spawning, 1, timing[:, None] / (spawning + 1e-300)
+        def numbers_at(timing: NDArray) -> Tensor:
+            # As a proportion of the year's mortality, fishing has all passed by spawning.
+            column = timing[..., None]
+            fished = np.where(column >= spawning, 1, column / (spawning + 1e-300))
+            left = escape if (fished == 1).all() else escape**fished
+            return numbers * xp.exp(-column * natural) * left
+
+        return State(
+            numbers=numbers,
+            rates=rates,
+            survivors=vulnerable * escape * xp.exp((spawning - 1) * natural),
+            spawners=vulnerable * escape * rates.maturity,
+            f=f,
+            catch_at_age=caught,
+            catch=catch,
+            selected=vulnerable[..., None, :] * rates.selectivity,
+            vulnerable=vulnerable,
+            numbers_at=numbers_at,
+            shortfall=None if asked is None else xp.maximum((asked - catch).sum(axis=-1), 0),
+        )
+
+    def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
+        stock = builder.stock
+        for fleet, catch in zip(stock.fleets, stock.catch().T, strict=True):
+            if missing := stock.years[np.isnan(catch)].tolist():
+                raise InputError(
+                    f"{stock.name}, catch of '{fleet}' in {missing[0]}: model "
+                    f"'{builder.model_name}' takes every catch as known. Give it (0 for a "
+                    "closure), or choose a model that estimates F."
                 )
-                left = escape if (fished == 1).all() else escape**fished
-                return numbers * pt.exp(-timing[:, None] * biology.natural_mortality) * left
-
-            fleets = list(enumerate(stock.fleets))
-            spawners = exposed * escape
-            return State(
-                numbers=numbers,
-                survivors=spawners * remain,
-                spawning_biomass=equations.biomass(spawners * biology.maturity, biology.weight),
-                catch_at_age={fleet: caught[:, i] for i, fleet in fleets},
-                catch={fleet: taken[:, i] for i, fleet in fleets},
-                fishing_mortality={fleet: f[:, i] for i, fleet in fleets},
-                exposed=exposed,
-                numbers_at=numbers_at,
-            )
-
-        return project
-
-
-def _known_catch(builder: Builder) -> NDArray:
-    """Return the tonnes killed, by year and fleet."""
-    for fleet, catch in builder.dead_catch.items():
-        if missing := builder.stock.years[np.isnan(catch)].tolist():
-            raise InputError(
-                f"{builder.stock.name}, catch of '{fleet}' in {missing[0]}: model "
-                f"'{builder.spec.name}' takes every catch as known. Give it (0 for a closure), "
-                "or choose a model that estimates F."
-            )
-    return np.column_stack(list(builder.dead_catch.values()))
+        if any(fleet.timing is not None for fleet in stock.about.fleets.values()):
+            builder.note("Fleets' timings are not used: all fish just before spawning.")
+        return super().removals(builder, rates)

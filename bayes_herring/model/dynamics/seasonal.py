@@ -1,7 +1,7 @@
 """A year of short fishing seasons with known catches, as in the Alaskan assessments."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,26 +10,18 @@ from pydantic import Field
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.state import Biology, Fate, Projection, Schedules, State
-from bayes_herring.model.core.tensors import Tensor, pt, pytensor
-from bayes_herring.model.dynamics.base import Population
-from bayes_herring.model.mortality.additive import AdditiveMortality
-from bayes_herring.stock import Stock
+from bayes_herring.model.core.state import AnnualRates, Removals, State
+from bayes_herring.model.core.tensors import Tensor, pt
+from bayes_herring.model.dynamics.base import Dynamics
+from bayes_herring.stock import Stock, age_groups
 
-_EXACT, _MOST = 0.8, 0.99  # shares of an age that one season takes in full, and at most
-
-
-@dataclass(frozen=True)
-class SeasonalState(State):
-    """A State that knows which fish spawn, since those held in pounds do not."""
-
-    spawners: Tensor = None
+_EXACT_RATE, _MAX_RATE = 0.8, 0.99  # the proportions of an age that a season takes in full, at most
 
 
-class Seasons(Population):
+class Seasons(Dynamics):
     """Each fleet takes its known catch in an instant, at its own timing or else at `timing`.
 
-    A catch at age is taken as given, and a catch in weight is shared out by selectivity. Fish that
+    A catch at age is taken as given, and a catch in weight is divided by selectivity. Fish that
     are caught and live on do not spawn that year. Spawning follows the fleets that share its
     timing; a survey precedes them, unless `surveys_follow_fishing`.
     """
@@ -37,146 +29,152 @@ class Seasons(Population):
     form: str = "seasons"
     timing: float = Field(0.5, ge=0, le=1)
     surveys_follow_fishing: bool = False
+    takes_known_catches: ClassVar = True
 
-    def prepare(self, builder: Builder, biology: Biology) -> Projection:
-        stock, fleets = builder.stock, builder.stock.fleets
-        times, killed = self._fleets(stock)
-        known = {fleet: _known_at_age(builder, fleet) for fleet in fleets}
-        at_age = {fleet: catch for fleet, catch in known.items() if catch is not None}
-        builder.used |= {("catch_at_age", fleet) for fleet in at_age}
+    def step(
+        self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
+    ) -> State:
+        times, killed = self._times(stock), age_groups.killed(stock)
         # An age with no weight adds nothing to a yield, so no yield can be said to include it.
-        landed = np.where(biology.catch_weight > 0, 1.0, 1e-10)
-        patterns = [
-            at_age[fleet] if fleet in at_age else builder.selectivity(fleet) * landed
-            for fleet in fleets
-        ]
-        by_weight = [fleet not in at_age for fleet in fleets]
-        alive = _natural_survival(builder, biology)
-        sampled = {
-            t for f, t in zip(fleets, times, strict=True) if stock.values("ages", f, fill=0).any()
-        }
-        if len(sampled) > 1:
-            builder.notes.append(
-                "The fleets' age samples are all compared with the fish present at the earliest "
-                "of their seasons."
+        landed = xp.where(rates.catch_weight > 0, 1.0, 1e-10)
+        selectivity, weight = rates.selectivity * landed[..., None, :], rates.catch_weight
+        dead: dict[float, Tensor] = {}  # by season: the proportion of the fish present, by age
+        handled: dict[float, Tensor] = {}  # the same, with the fish that live on
+        present, caught, f, shortfall = {}, {}, {}, 0.0  # by fleet
+
+        def alive(time: Any, lost: dict[float, Tensor], counts: Callable[[float], Any]) -> Tensor:
+            """Return the fish at a time of year, less those `lost` in each season that `counts`."""
+            left = numbers
+            for season, proportion in lost.items():
+                left = left * (1 - counts(season) * proportion)
+            excess = 0.0 if rates.summer_excess is None else rates.summer_excess
+            return left * xp.exp(
+                -time * rates.natural_mortality - xp.minimum(time, 1 - time) * excess
             )
 
-        def one_year(
-            pattern: Tensor,
-            tonnes: Tensor,
-            weight: Tensor,
-            unfished: Tensor,
-            survival: Tensor,
-            entering: Tensor,
-            numbers: Tensor,
-        ) -> list[Tensor]:
-            wanted, taken, met = {}, {}, {}
-            for time in np.unique(times):
-                together = np.flatnonzero(times == time)
-                present = numbers * unfished[together[0]]
-                for k in together:
-                    if by_weight[k]:
-                        exploitable = equations.biomass(present * pattern[k], weight)
-                        wanted[k] = pattern[k] * (tonnes[k] / exploitable)
-                    else:
-                        wanted[k] = pattern[k] / present
-                share = _feasible(pt.add(*(wanted[k] for k in together), 0.0))
-                for k in together:
-                    taken[k], met[k] = wanted[k] * share, share
-                numbers = numbers * (1 - sum(killed[k] * taken[k] for k in together))
-            following = equations.age_one_year(numbers * survival, entering, pt)
-            return [following, *(pt.stack([x[k] for k in sorted(x)]) for x in (taken, met))]
-
-        def project(recruits: Tensor, initial: Tensor) -> State:
-            first, shape = pt.concatenate([recruits[:1], initial]), biology.weight.shape
-            later, taken, met = pytensor.scan(
-                one_year,
-                sequences=[
-                    pt.stack(patterns, axis=1),
-                    pt.as_tensor(stock.catch()),
-                    pt.as_tensor(biology.catch_weight),
-                    pt.stack([alive(time) for time in times], axis=1),
-                    alive(1.0),
-                    pt.concatenate([recruits[1:], np.zeros(1)]),
-                ],
-                outputs_info=[first, None, None],
-                n_steps=shape[0],
-                return_updates=False,
-            )
-            numbers = pt.specify_shape(pt.concatenate([first[None], later[:-1]]), shape)
-            taken, met = (
-                pt.specify_shape(x, (shape[0], len(fleets), shape[1])) for x in (taken, met)
-            )
-
-            def present(time: Any, fished: NDArray, lost: NDArray = killed) -> Tensor:
-                return numbers * alive(time) * _escapement(taken, times, fished * lost)
-
-            def numbers_at(timing: NDArray) -> Tensor:
-                column = timing[:, None]
-                return present(
-                    column, times <= column if self.surveys_follow_fishing else times < column
+        for time in np.unique(times):
+            fleets, fish = np.flatnonzero(times == time), alive(time, dead, lambda _: 1.0)
+            own = selectivity[..., fleets, :]
+            if removals.f is None:
+                wanted = _wanted(removals, fleets, own, fish, weight, xp)
+                feasible = _feasible(wanted.sum(axis=-2, keepdims=True), xp)
+                handled[time] = (wanted * feasible).sum(axis=-2)
+                deaths = killed[fleets, None] * (wanted * feasible)
+                missed = (deaths * (1 / feasible - 1)).sum(axis=-2)
+                shortfall = shortfall + equations.biomass(missed * fish, weight)
+                # Of fully selected fish, each fleet kills its catch over the fish that it selects.
+                rate = (deaths * fish[..., None, :]).sum(-1) / (own * fish[..., None, :]).sum(-1)
+                total = xp.minimum(rate.sum(axis=-1, keepdims=True), _MAX_RATE)
+                own_f = equations.instantaneous_f(rate, total, xp)
+            else:
+                own_f = removals.f[..., fleets]
+                deaths = equations.exploitation_at_age(own_f, own, 1.0, xp)
+                held = deaths / np.where(killed > 0, killed, 1)[fleets, None]
+                handled[time] = xp.minimum(held.sum(axis=-2), 1)
+            dead[time] = deaths.sum(axis=-2)
+            for i, fleet in enumerate(fleets):
+                present[fleet], caught[fleet], f[fleet] = (
+                    fish,
+                    deaths[..., i, :] * fish,
+                    own_f[..., i],
                 )
 
-            spawning = biology.m_before_spawning
-            before = times <= spawning.mean() + 1e-9
-            spawners = present(spawning, before, np.ones(len(fleets))) * biology.maturity
-            exposed = {time: present(time, times < time) for time in times}
-            catch_at_age, shares, missed = {}, [], 0.0
-            for k, fleet in enumerate(fleets):
-                fish = exposed[times[k]]
-                catch_at_age[fleet] = killed[k] * taken[:, k] * fish
-                missed += catch_at_age[fleet] * (1 / met[:, k] - 1)
-                if fleet in at_age:
-                    builder.selectivities[fleet] = _apparent_selectivity(at_age[fleet], fish)
-                selected = (builder.selectivity(fleet) * landed * fish).sum(axis=1)
-                shares.append(catch_at_age[fleet].sum(axis=1) / selected)
-            builder.report(
-                "catch_shortfall", equations.biomass(missed, biology.catch_weight), "year"
-            )
-            mature = present(spawning, np.zeros(len(fleets))) * biology.maturity
-            builder.report("prefishery_biomass", equations.biomass(mature, biology.weight), "year")
-            return SeasonalState(
-                numbers=numbers,
-                survivors=present(1.0, np.ones(len(fleets))),
-                spawning_biomass=equations.biomass(spawners, biology.weight),
-                catch_at_age=catch_at_age,
-                catch={
-                    fleet: equations.biomass(catch, biology.catch_weight)
-                    for fleet, catch in catch_at_age.items()
-                },
-                fishing_mortality=dict(zip(fleets, _rates(shares, times), strict=True)),
-                exposed=exposed[min(sampled or times)] * landed,
-                numbers_at=numbers_at,
-                spawners=spawners,
-            )
+        def by_fleet(values: dict[Any, Tensor], axis: int = -2) -> Tensor:
+            return xp.stack([values[fleet] for fleet in range(len(times))], axis=axis)
 
-        return project
+        def numbers_at(timing: NDArray) -> Tensor:
+            before = np.less_equal if self.surveys_follow_fishing else np.less
+            return alive(timing[..., None], dead, lambda season: before(season, timing[..., None]))
 
-    def fate(self, stock: Stock, schedules: Schedules, f: NDArray) -> Fate:
-        """Fleets that fish together kill 1 - exp(-F) of fully selected fish, F being their sum."""
-        times, killed = self._fleets(stock)
-        natural, spawning = schedules.natural_mortality, schedules.m_before_spawning
-        landed = stock.values("catch_weight", fill=stock.values("weight")).any(axis=0)
-        caught = np.zeros(np.broadcast_shapes(f[..., None].shape, schedules.selectivity.shape))
-        left, spawns = np.ones_like(caught[:, 0]), np.exp(-spawning * natural)
-        for time in np.unique(times):
-            own = times == time
-            total = f[:, own].sum(axis=1, keepdims=True)
-            share = f[:, own] * -np.expm1(-total) / np.maximum(total, 1e-300)
-            dead = share[..., None] * schedules.selectivity[:, own] * landed
-            dead /= np.maximum(dead.sum(axis=1, keepdims=True), 1)
-            caught[:, own] = dead * (left * np.exp(-time * natural))[:, None]
-            left = left * (1 - dead.sum(axis=1))
-            if time <= spawning.mean() + 1e-9:
-                held = dead / np.where(killed[own] > 0, killed[own], 1)[:, None]
-                spawns = spawns * np.maximum(1 - held.sum(axis=1), 0)
-        return Fate(left * np.exp(-natural), spawns, caught)
+        spawning = rates.m_before_spawning
+        latest = spawning.mean(axis=-1, keepdims=True) + 1e-9
+        return State(
+            numbers=numbers,
+            rates=rates,
+            survivors=alive(1.0, dead, lambda _: 1.0),
+            spawners=alive(spawning, handled, lambda season: latest >= season) * rates.maturity,
+            f=by_fleet(f, axis=-1),
+            catch_at_age=by_fleet(caught),
+            catch=equations.biomass(by_fleet(caught), weight[..., None, :]),
+            selected=by_fleet(present) * selectivity,
+            vulnerable=present[times.argmin()] * landed,
+            numbers_at=numbers_at,
+            spawn_is_final=True,
+            shortfall=shortfall if removals.f is None else None,
+        )
 
-    def _fleets(self, stock: Stock) -> tuple[NDArray, NDArray]:
-        """Return each fleet's timing, and the share of its catch that dies."""
+    def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
+        at_age = {}
+        for i, fleet in enumerate(builder.stock.fleets):
+            if (catch := _known_at_age(builder, fleet)) is not None:
+                builder.take_as_known("catch_at_age", fleet)
+                at_age[i] = catch
+        return super().removals(builder, rates)._replace(catch_at_age=at_age)
+
+    def fleet_selectivity(self, builder: Builder) -> Tensor:
+        """Return the selectivities. A fleet known at age needs none until `conclude`."""
+        stock, ones = builder.stock, np.ones(builder.stock.values("weight").shape)
+        curves = [
+            ones if _known_at_age(builder, f) is not None else builder.others.selectivity(f) * ones
+            for f in stock.fleets
+        ]
+        return pt.stack(curves, axis=1)
+
+    def conclude(self, builder: Builder, state: State, removals: Removals) -> State:
+        """Give a fleet that is known at age the relative proportion of each age that it took."""
+        stock, rates = builder.stock, state.rates
+        for i, catch in removals.catch_at_age.items():
+            if (years := np.flatnonzero(catch.any(axis=1))).size:
+                present = state.selected[years, i] / np.where(
+                    rates.catch_weight[years] > 0, 1, 1e-10
+                )
+                taken = catch.sum(axis=0) / present.sum(axis=0)
+                rates = rates._replace(selectivity=rates.selectivity[:, i].set(taken / taken.max()))
+        unfished = self.step(
+            stock, state.numbers, rates, Removals(f=0 * np.nan_to_num(removals.catch)), pt
+        )
+        builder.deterministic("prefishery_biomass", unfished.spawning_biomass, "year")
+        if rates.summer_excess is not None:
+            builder.deterministic("summer_excess_mortality", rates.summer_excess, ("year", "age"))
+        state = self.year(stock, state.numbers, rates, removals, pt)
+        return super().conclude(builder, state, removals)
+
+    def implied_selectivity(self, builder: Builder, state: State) -> dict[str, Tensor]:
+        return {
+            fleet: state.rates.selectivity[-1:, i]
+            for i, fleet in enumerate(builder.stock.fleets)
+            if _known_at_age(builder, fleet) is not None
+        }
+
+    def _times(self, stock: Stock) -> NDArray:
         fleets = stock.about.fleets.values()
-        times = [self.timing if fleet.timing is None else fleet.timing for fleet in fleets]
-        return np.array(times, dtype=float), np.array([fleet.killed for fleet in fleets])
+        return np.array([self.timing if f.timing is None else f.timing for f in fleets], float)
+
+
+def _wanted(
+    removals: Removals, fleets: NDArray, selectivity: Tensor, fish: Tensor, weight: Tensor, xp: Any
+) -> Tensor:
+    """Return by fleet and age the proportion of the fish present that known catches ask for."""
+    wanted = []
+    for i, fleet in enumerate(fleets):
+        if fleet in removals.catch_at_age:
+            wanted.append(removals.catch_at_age[fleet] / fish)
+        else:
+            curve = selectivity[..., i, :]
+            rate = removals.catch[..., fleet] / equations.biomass(fish * curve, weight)
+            wanted.append(curve * rate[..., None])
+    return xp.stack(wanted, axis=-2)
+
+
+def _feasible(wanted: Tensor, xp: Any) -> Tensor:
+    """Return how much of a catch can be taken, given the proportion of the fish that it asks for.
+
+    It is all of it up to _EXACT_RATE. Beyond that the take bends smoothly toward _MAX_RATE, so that
+    a poor guess at the stock's size still has positive numbers and a gradient to follow.
+    """
+    room, high = _MAX_RATE - _EXACT_RATE, xp.maximum(wanted, _EXACT_RATE)
+    bent = (_MAX_RATE - room**2 / (high - _EXACT_RATE + room)) / high
+    return xp.where(wanted > _EXACT_RATE, bent, 1.0)
 
 
 def _known_at_age(builder: Builder, fleet: str) -> NDArray | None:
@@ -191,52 +189,7 @@ def _known_at_age(builder: Builder, fleet: str) -> NDArray | None:
     if missing.any():
         raise InputError(
             f"{stock.name}, {'catch_at_age' if given.any() else 'catch'} of '{fleet}' in "
-            f"{stock.years[missing][0]}: it is missing, but model '{builder.spec.name}' takes "
+            f"{stock.years[missing][0]}: it is missing, but model '{builder.model_name}' takes "
             "catches as known. Give it, or 0 if the fleet did not fish."
         )
     return np.nan_to_num(at_age) if given.any() else None
-
-
-def _natural_survival(builder: Builder, biology: Biology) -> Any:
-    """Return the function from a time of year to the share of fish that M has left by then."""
-    form = builder.spec.mortality
-    excess = form.summer_excess(builder) if isinstance(form, AdditiveMortality) else 0.0
-    return lambda time: pt.exp(
-        -time * biology.natural_mortality - np.minimum(time, 1 - time) * excess
-    )
-
-
-def _feasible(wanted: Tensor) -> Tensor:
-    """Return how much of a catch can be taken, given the share of the fish that it asks for.
-
-    It is all of it up to _EXACT. Beyond that the take bends smoothly toward _MOST, so that a poor
-    guess at the stock's size still has positive numbers and a gradient to follow.
-    """
-    room, high = _MOST - _EXACT, pt.maximum(wanted, _EXACT)
-    return pt.switch(wanted > _EXACT, (_MOST - room**2 / (high - _EXACT + room)) / high, 1.0)
-
-
-def _escapement(taken: Tensor, times: NDArray, lost: NDArray) -> Tensor:
-    """Return the share that is left, if each fleet's take counts by `lost` (by fleet, or year)."""
-    removed, left = taken * np.atleast_2d(lost)[..., None], 1.0
-    for time in np.unique(times):
-        left = left * (1 - removed[:, np.flatnonzero(times == time)].sum(axis=1))
-    return left
-
-
-def _rates(shares: list[Tensor], times: NDArray) -> list[Tensor]:
-    """Return each fleet's F from its share of fully selected fish, as `fate` defines it."""
-    rates = []
-    for share, time in zip(shares, times, strict=True):
-        total = pt.maximum(sum(shares[k] for k in np.flatnonzero(times == time)), 1e-12)
-        rates.append(-share / total * pt.log1p(-pt.minimum(total, _MOST)))
-    return rates
-
-
-def _apparent_selectivity(catch: NDArray, fish: Tensor) -> Tensor:
-    """Return in one row the relative share of each age that a fleet took, in years it fished."""
-    years = np.flatnonzero(catch.any(axis=1))
-    if not years.size:
-        return pt.as_tensor(np.ones((1, catch.shape[1])))
-    share = catch.sum(axis=0) / fish[years].sum(axis=0)
-    return (share / share.max())[None]

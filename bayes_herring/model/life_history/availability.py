@@ -1,12 +1,13 @@
-"""Availability: the share of each age that joins the spawning run, where the fleets find it."""
+"""Availability: the proportion of each age that joins the spawning run, where the fleets find it."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import Parameter
+from bayes_herring.model.core.component import Parameter, standard_deviation
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.life_history.maturity import Maturity
 
@@ -20,18 +21,22 @@ class Availability(Maturity):
 
     youngest_spawner: int = 3
 
+    @abstractmethod
     def available(self, builder: Builder) -> Tensor:
-        """Return the share available by year and age."""
-        raise NotImplementedError
+        """Return the proportion available by year and age."""
 
-    def share(self, builder: Builder) -> Tensor:
+    def proportion(self, builder: Builder) -> Tensor:
+        return self.with_availability(builder)[0]
+
+    def with_availability(self, builder: Builder) -> tuple[Tensor, Tensor]:
         if not (spawning := builder.stock.ages >= self.youngest_spawner).any():
             raise InputError(
-                f"Model '{builder.spec.name}': {builder.stock.name} has no fish as old as "
+                f"Model '{builder.model_name}': {builder.stock.name} has no fish as old as "
                 f"youngest_spawner, {self.youngest_spawner}. Lower it."
             )
-        builder.notes.append("Estimated availability takes the place of the stock's maturity.")
-        return builder.report("availability", self.available(builder), ("year", "age")) * spawning
+        builder.note("Estimated availability takes the place of the stock's maturity.")
+        available = builder.deterministic("availability", self.available(builder), ("year", "age"))
+        return available * spawning, available
 
 
 class AvailabilityByAge(Availability):
@@ -47,7 +52,9 @@ class AvailabilityByAge(Availability):
         "availability_odds": Parameter(
             "median odds of a young age being available; for an older age, relative to the next"
         ),
-        "availability_annual_sd": Parameter("s.d. among years of the log odds at a young age"),
+        "availability_annual_sd": standard_deviation(
+            "s.d. among years of the log odds at a young age"
+        ),
     }
 
     def available(self, builder: Builder) -> Tensor:
@@ -57,11 +64,11 @@ class AvailabilityByAge(Availability):
         if not partial.size:
             return available
         odds = builder.parameter("availability_odds", dims=builder.dim("available_age", partial))
-        young, share = int((partial <= self.annual_to_age).sum()), odds / (1 + odds)
-        available = available[:, :young].set(share[:young])
+        young, proportion = int((partial <= self.annual_to_age).sum()), odds / (1 + odds)
+        available = available[:, :young].set(proportion[:young])
         if young < len(partial):
             available = available[:, young : len(partial)].set(
-                pt.cumprod(share[young:][::-1])[::-1]
+                pt.cumprod(proportion[young:][::-1])[::-1]
             )
         if not young:
             return available
@@ -77,7 +84,7 @@ class LogisticAvailability(Availability):
     form: str = "logistic_availability"
     parameters: ClassVar = {
         "availability_a50": Parameter("median age at which half the fish are available, years"),
-        "availability_a50_annual_sd": Parameter("s.d. among years of its logarithm"),
+        "availability_a50_annual_sd": standard_deviation("s.d. among years of its logarithm"),
         "availability_width": Parameter("years over which the odds of availability rise e-fold"),
     }
 

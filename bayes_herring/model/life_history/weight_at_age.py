@@ -11,7 +11,7 @@ from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.stock import Stock
 
 
-class Growth(Settings):
+class WeightAtAge(Settings):
     """Next year's weights are the mean of `recent_years`; the unfished stock's, of all years.
 
     iSCAM adds an `extra_year` to that second mean: its growth curve in 2011, and next year's
@@ -25,11 +25,11 @@ class Growth(Settings):
         """Return next year's weight at age (kg) from weights by year and age."""
         return weight[-self.recent_years :].mean(axis=0)
 
-    def reference(self, stock: Stock, weight: NDArray, share: Tensor) -> Tensor:
-        """Return by age the long-term mean of weight (kg) times a share, by year and age."""
-        total, count = pt.sum(weight * share, axis=0), len(weight)
+    def reference(self, stock: Stock, weight: NDArray, proportion: Tensor) -> Tensor:
+        """Return by age the long-term mean of weight (kg) times a proportion, by year and age."""
+        total, count = pt.sum(weight * proportion, axis=0), len(weight)
         if self.extra_year == "none":
             return total / count
         curve = stock.values("growth_weight", fill=np.mean(weight, axis=0))
         extra = self.next_year(weight) if self.extra_year == "recent" else curve
-        return (total + extra * share[-1]) / (count + 1)
+        return (total + extra * proportion[-1]) / (count + 1)

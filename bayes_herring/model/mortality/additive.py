@@ -16,7 +16,7 @@ from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.mortality.base import SameAtAllAges
 from bayes_herring.stock import Covariate
 
-_LEAST = 1e-4  # per year: negative effects cannot create fish
+_MIN_RATE = 1e-4  # per year: negative effects cannot create fish
 _HALVES = {"summer": (1, 0), "winter": (0, 1), "both": (1, 1)}
 HalfYear = Annotated[float, Field(multiple_of=0.5)]
 
@@ -71,12 +71,13 @@ class AdditiveMortality(SameAtAllAges):
             rate += size * halves.mean(axis=0)
         if self.plus_group == "added":
             rate += builder.parameter("plus_group_mortality") * (stock.ages == stock.ages[-1])
-        return pt.maximum(rate * self._factor(builder), _LEAST)
+        return pt.maximum(rate * self._factor(builder), _MIN_RATE)
 
-    def summer_excess(self, builder: Builder) -> Tensor:
-        """Return by year and age how far M per year in the first half-year is above its mean."""
-        terms = (size * (halves[0] - halves[1]) / 2 for size, halves in self._terms(builder))
-        return sum(terms) * self._factor(builder)
+    def summer_excess(self, builder: Builder) -> Tensor | None:
+        terms = [(size, (halves[0] - halves[1]) / 2) for size, halves in self._terms(builder)]
+        if not any(split.any() for _, split in terms):
+            return None
+        return sum(size * split for size, split in terms) * self._factor(builder)
 
     def _factor(self, builder: Builder) -> Tensor:
         if self.plus_group != "multiplied":
@@ -94,7 +95,7 @@ class AdditiveMortality(SameAtAllAges):
                 yield (
                     builder.parameter(
                         "mortality_effect",
-                        called=f"mortality_effect_{words[-1]}",
+                        var_name=f"mortality_effect_{words[-1]}",
                         relative_to=1 / np.abs(halves).max(),
                         start=0.1 / np.abs(halves).max(),
                     ),
@@ -102,8 +103,8 @@ class AdditiveMortality(SameAtAllAges):
                 )
         for episode in self.episodes:
             for label, halves in _episode(builder, episode):
-                called = f"episode_mortality_{label}"
-                yield builder.parameter("episode_mortality", called=called, start=0.2), halves
+                var_name = f"episode_mortality_{label}"
+                yield builder.parameter("episode_mortality", var_name=var_name, start=0.2), halves
 
     def _covariates(self, builder: Builder) -> list[str]:
         stock = builder.stock
@@ -113,7 +114,7 @@ class AdditiveMortality(SameAtAllAges):
         known = stock.data["covariate"].values.tolist()
         for name in set(self.covariates) - set(known):
             raise InputError(
-                f"Model '{builder.spec.name}', mortality.covariates: {stock.name} has no "
+                f"Model '{builder.model_name}', mortality.covariates: {stock.name} has no "
                 f"covariate '{name}'. {suggest(name, known) if known else 'Add that table.'}"
             )
         return list(dict.fromkeys(self.covariates))
@@ -129,12 +130,12 @@ def _note_gaps(builder: Builder, names: list[str]) -> None:
         if len(years) < len(stock.years)
     ]
     if partial:
-        builder.notes.append(
+        builder.note(
             f"A covariate adds to M only in the years for which it is given: {', '.join(partial)}."
         )
     latest = max((years[-1] for years in given.values() if years.size), default=stock.years[-1])
     if latest < stock.years[-1]:
-        builder.notes.append(
+        builder.note(
             f"No covariate of M is given after {latest}, so the later years and the forecast have "
             "none of their mortality. If it went on, the biomass is overstated."
         )
@@ -156,7 +157,7 @@ def _episode(builder: Builder, episode: Episode) -> Iterator[tuple[str, NDArray]
     cells = 1.0 * np.multiply.outer(during, (stock.ages >= young) & (stock.ages <= old))
     years, ages = stock.years[cells.any(axis=(0, 2))], f"_ages_{young}_{old}" * bool(episode.ages)
     if not years.size:
-        builder.notes.append(
+        builder.note(
             f"The episode of mortality that starts in {episode.start:g} lies outside the stock's "
             "years or ages, and is left out."
         )

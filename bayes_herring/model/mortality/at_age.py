@@ -31,23 +31,24 @@ class SmoothByAge(SameAtAllAges):
     """Each age has its own M, about their geometric mean, under Hampton's three penalties.
 
     The weights multiply the squared second differences, first differences and values of the
-    departures in ln M. Together they are a normal prior, and are sampled as one.
+    deviations in ln M. Together they are a normal prior, and are sampled as one.
     """
 
     form: str = "smooth_by_age"
     curvature_weight: NonNegativeFloat = 25.0
     slope_weight: NonNegativeFloat = 5.0
-    departure_weight: PositiveFloat = 10.0
+    deviation_weight: PositiveFloat = 10.0
+    aliases: ClassVar = SameAtAllAges.aliases | {"departure_weight": "deviation_weight"}
 
     def rate(self, builder: Builder) -> Tensor:
         from scipy.linalg import helmert
 
         count = len(builder.stock.ages)
         contrasts = helmert(count).T  # orthonormal columns, each summing to zero
-        weights = (self.departure_weight, self.slope_weight, self.curvature_weight)
+        weights = (self.deviation_weight, self.slope_weight, self.curvature_weight)
         differences = (np.diff(contrasts, order, axis=0) for order in range(3))
         precision = 2 * sum(w * d.T @ d for w, d in zip(weights, differences, strict=True))
         basis = contrasts @ np.linalg.inv(np.linalg.cholesky(precision)).T
         dim = builder.dim("age_contrast", np.arange(1, count))
-        departures = pt.dot(basis, pm.Normal("natural_mortality_age_contrasts", dims=dim))
-        return super().rate(builder) * pt.exp(departures)
+        deviations = pt.dot(basis, pm.Normal("natural_mortality_age_contrasts", dims=dim))
+        return super().rate(builder) * pt.exp(deviations)

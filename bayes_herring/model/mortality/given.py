@@ -15,7 +15,7 @@ class GivenMortality(SameAtAllAges):
     def rate(self, builder: Builder) -> Tensor:
         table = builder.stock.values("natural_mortality")
         if np.isnan(table).all():
-            builder.notes.append(
+            builder.note(
                 "The stock has no table 'natural_mortality', so M comes from its prior and the "
                 "data. Catches at age say little about M: give the table, or check that prior."
             )

@@ -1,24 +1,25 @@
 """The likelihood of the age samples."""
 
 import math
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Component, Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import standard_deviation
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
-from bayes_herring.model.dynamics.periods import StateInPeriods
+from bayes_herring.model.observations.base import ObservationModel, in_survey_ages
 from bayes_herring.model.observations.index import surveyed
 from bayes_herring.model.observations.pooling import Bins
 from bayes_herring.stock import Stock
 
 
-class AgeLikelihood(Component):
-    """How a gear's age samples are observed. Ages with a share up to `pool_below` are pooled.
+class AgeLikelihood(ObservationModel, family=True):
+    """How a gear's age samples are observed. Ages with a proportion up to `pool_below` are pooled.
 
     Fish of `plus_age` and older are counted together.
     """
@@ -26,9 +27,17 @@ class AgeLikelihood(Component):
     pool_below: float = Field(0.02, ge=0, lt=0.5)
     plus_age: PositiveInt | None = None
 
+    @abstractmethod
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         """Add the samples, given the numbers in each bin; return standardised residuals."""
-        raise NotImplementedError
+
+    def generative(self) -> "AgeLikelihood":
+        """Return the form with no pooling, as the model that is refitted may pool otherwise."""
+        return self.model_copy(update={"pool_below": 0.0, "plus_age": None})
+
+    def sample_sizes(self, stock: Stock, gear: str) -> NDArray:
+        """Return the size that each fitted sample counts as, if the likelihood has sizes."""
+        return np.zeros(0)
 
     def bins(self, samples: NDArray) -> Bins:
         """Return this form's bins for samples by year and age, before any `plus_age`."""
@@ -39,35 +48,41 @@ class AgeLikelihood(Component):
         bins = self.bins(stock.values("ages", gear))
         return bins.joined_from(self.plus_age - int(stock.ages[0])) if self.plus_age else bins
 
-    def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
+    def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:
         """Return the fish that the gear's samples are drawn from, by year and age."""
         if gear in builder.stock.surveys:
-            return surveyed(builder, biology, state, gear)
-        # F cancels from the shares, so samples from a test fishery in a closure fit too.
-        return _selected(builder, state, gear)
+            return surveyed(builder, state, gear)
+        # F cancels from the proportions, so samples from a test fishery in a closure fit too.
+        return state.selected[:, builder.stock.fleets.index(gear)]
 
-    def observe(self, builder: Builder, biology: Biology, state: State, gear: str) -> None:
+    def observe(self, builder: Builder, state: State, gear: str) -> None:
         """Add the gear's age samples to the model."""
-        samples = builder.stock.values("ages", gear)
+        if not ((samples := builder.stock.values("ages", gear)) > 0).any():
+            return
         bins = self.fitted_bins(builder.stock, gear)
         if lost := np.setdiff1d(np.flatnonzero((samples > 0).any(axis=1)), bins.years).tolist():
             years = ", ".join(map(str, builder.stock.years[lost]))
-            builder.notes.append(f"Age samples of '{gear}' with one bin are not fitted: {years}.")
+            builder.note(f"Age samples of '{gear}' with one bin are not fitted: {years}.")
         if not bins.years.size:
             return
-        numbers = self.sampled(builder, biology, state, gear)[bins.years] * bins.read
+        numbers = in_survey_ages(builder.stock, gear, self.sampled(builder, state, gear))
+        numbers = numbers[bins.years] * bins.read
         residuals = self.likelihood(builder, gear, bins, bins.gather(numbers))
-        builder.fitted += [
-            Fitted("ages", gear, bins.years, numbers / numbers.sum(axis=1, keepdims=True)),
-            Fitted("age_residual", gear, bins.years, pt.switch(bins.held, residuals, np.nan)),
-        ]
+        builder.fitted(
+            gear,
+            bins.years,
+            ages=numbers / numbers.sum(axis=1, keepdims=True),
+            age_residual=pt.switch(bins.held, residuals, np.nan),
+        )
 
 
 class LogisticNormal(AgeLikelihood):
-    """Independent normal errors on the log shares, with one estimated s.d. per gear."""
+    """Independent normal errors on the log proportions, with one estimated s.d. per gear."""
 
     form: str = "logistic_normal"
-    parameters: ClassVar = {"age_sd": Parameter("s.d. of a log share in an age sample")}
+    parameters: ClassVar = {
+        "age_sd": standard_deviation("s.d. of a log proportion in an age sample")
+    }
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         sd, held = builder.parameter("age_sd", gear), 1.0 * bins.held
@@ -87,8 +102,13 @@ class ProfiledLogisticNormal(AgeLikelihood):
 
     form: str = "logistic_normal_profiled"
 
-    def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
-        return _selected(builder, state, gear)
+    def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:
+        if gear in builder.stock.fleets:
+            return super().sampled(builder, state, gear)
+        return state.vulnerable * builder.others.selectivity(gear)
+
+    def generative(self) -> AgeLikelihood:
+        return LogisticNormal().generative()
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         held = 1.0 * bins.held
@@ -96,16 +116,11 @@ class ProfiledLogisticNormal(AgeLikelihood):
         variance = _squares(bins.observed, expected, held).sum() / freedom
         builder.penalise_data("ages", gear, -freedom * pt.log(variance))
         if builder.data_weight("ages", gear) == 1:
-            builder.notes.append(
+            builder.note(
                 "As in iSCAM, the age samples count twice, so the intervals are too narrow."
             )
-        sd = builder.report(builder.name("age_sd", gear), pt.sqrt(variance))
+        sd = builder.deterministic(builder.name("age_sd", gear), pt.sqrt(variance))
         return _standardised(bins.observed, expected, held, sd)
-
-
-def _selected(builder: Builder, state: State, gear: str) -> Tensor:
-    own = state.exposed_to if isinstance(state, StateInPeriods) else {}
-    return own.get(gear, state.exposed) * builder.selectivity(gear)
 
 
 def _log_ratios(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:
@@ -124,7 +139,7 @@ def _standardised(observed: Tensor, expected: Tensor, held: NDArray, sd: Tensor)
 
 
 def _logistic_normal_logp(value: Tensor, expected: Tensor, held: Tensor, sd: Tensor) -> Tensor:
-    """Return the log density of each sample's shares, on the simplex."""
+    """Return the log density of each sample's proportions, on the simplex."""
     bins = held.sum(axis=-1)
     squares = _squares(value, expected, held)
     constant = pt.log(bins) / 2 + pt.log(value + (1 - held)).sum(axis=-1)

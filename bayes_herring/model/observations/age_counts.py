@@ -13,22 +13,40 @@ from bayes_herring.model.core.component import Parameter
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.observations.age_composition import AgeLikelihood
 from bayes_herring.model.observations.pooling import Bins
+from bayes_herring.stock import Stock
 
 
 def effective_sample_size(samples: ArrayLike, age_index: int) -> float:
     """Return the size of a random sample that would be as precise as several loads pooled.
 
-    `samples` has a row of fish at age for each load. The size is p (1 - p) over the variance of
-    the pooled share p of the age in column `age_index`, judged from its spread among loads.
+    The size is p (1 - p) over the variance of the pooled proportion p of one age, which is
+    estimated from its spread among the loads.
+
+    Parameters
+    ----------
+    samples : array_like
+        The fish counted at each age, with a row for each load.
+    age_index : int
+        The column of the age to judge by.
+
+    Returns
+    -------
+    float
+        The effective sample size, in fish.
+
+    Examples
+    --------
+    >>> round(effective_sample_size([[30, 70], [50, 50], [40, 60]], 0))
+    72
     """
     counts = np.asarray(samples, dtype=float)
     if counts.ndim != 2 or len(counts) < 2 or not ((counts >= 0).all() and counts.any(1).all()):
         raise InputError("An effective sample size needs two or more rows of fish counted at age.")
-    shares, pooled = counts[:, age_index] / counts.sum(axis=1), counts[:, age_index].sum()
+    proportions, pooled = counts[:, age_index] / counts.sum(axis=1), counts[:, age_index].sum()
     pooled /= counts.sum()
-    if not np.ptp(shares):
-        raise InputError("That age has the same share in every load. Choose another age.")
-    variance = ((shares - pooled) ** 2).sum() / (len(shares) * (len(shares) - 1))
+    if not np.ptp(proportions):
+        raise InputError("That age has the same proportion in every load. Choose another age.")
+    variance = ((proportions - pooled) ** 2).sum() / (len(proportions) * (len(proportions) - 1))
     return float(pooled * (1 - pooled) / variance)
 
 
@@ -36,75 +54,87 @@ class Counted(AgeLikelihood):
     """A likelihood in which each sample has a size. Ages are pooled only if `pool_below` > 0.
 
     The size is `sample_size` if that is set. Otherwise it is the stock's effective sample size,
-    or n / (1 + n / `most_fish`) for n fish aged, since fish from one load are alike. Where a
+    or n / (1 + n / `max_sample_size`) for n fish aged, since fish from one load are alike. Where a
     sample has both, `use_effective_size` chooses.
     """
 
     pool_below: float = Field(0.0, ge=0, lt=0.5)
     sample_size: PositiveFloat | None = None
     use_effective_size: bool = True
-    most_fish: PositiveFloat = 200.0
+    max_sample_size: PositiveFloat = 200.0
+    aliases: ClassVar = {"most_fish": "max_sample_size"}
 
     def bins(self, samples: NDArray) -> Bins:
         return super().bins(samples) if self.pool_below else Bins.separate(samples)
 
-    def sizes(self, builder: Builder, gear: str, bins: Bins) -> NDArray:
-        """Return the size of each fitted sample."""
+    def sample_sizes(self, stock: Stock, gear: str) -> NDArray:
+        return self._sizes(stock, gear, self.fitted_bins(stock, gear))[0]
+
+    def _sizes(self, stock: Stock, gear: str, bins: Bins) -> tuple[NDArray, list[str]]:
+        """Return the size of each fitted sample, NaN if unknown, and notes on how they were had."""
         if self.sample_size:
-            return np.full(len(bins.years), self.sample_size)
-        stock = builder.stock
+            return np.full(len(bins.years), self.sample_size), []
         total = np.nansum(stock.values("ages", gear), axis=1)[bins.years]
         effective, aged = (
             stock.values(table, gear)[bins.years]
             for table in ("effective_sample_size", "sample_size")
         )
         known = (effective > 0) & (self.use_effective_size | ~(aged > 0))
-        # A row that sums to 1 holds shares. One that sums to 100 may hold percentages, but a
+        # A row that sums to 1 holds proportions. One that sums to 100 may hold percentages, but a
         # size of 100 is then as good a guess as any.
         aged = np.where(aged > 0, aged, np.where(total > 1.5, total, np.nan))
-        sizes = np.where(known, effective, aged / (1 + aged / self.most_fish))
+        sizes = np.where(known, effective, aged / (1 + aged / self.max_sample_size))
+        notes = []
+        if (~known & (effective > 0)).any():
+            notes.append("The model uses the numbers aged, not effective_sample_size.")
+        if (~known & (sizes < 0.9 * aged)).any():
+            notes.append(
+                f"An age sample of n fish counts as n / (1 + n / {self.max_sample_size:.0f})."
+            )
+        return sizes, notes
+
+    def sizes(self, builder: Builder, gear: str, bins: Bins) -> NDArray:
+        """Return the size of each fitted sample, or refuse a sample that has none."""
+        stock = builder.stock
+        sizes, notes = self._sizes(stock, gear, bins)
         if unknown := stock.years[bins.years[np.isnan(sizes)]].tolist():
             raise InputError(
-                f"{stock.name}, ages of '{gear}' in {unknown[0]}: model '{builder.spec.name}' "
+                f"{stock.name}, ages of '{gear}' in {unknown[0]}: model '{builder.model_name}' "
                 "needs the size of the sample. Give the table effective_sample_size or "
                 "sample_size, or set sample_size under [ages] in the model file."
             )
-        if (~known & (effective > 0)).any():
-            builder.notes.append(
-                f"Model '{builder.spec.name}' uses the numbers aged, not effective_sample_size."
-            )
-        if (~known & (sizes < 0.9 * aged)).any():
-            builder.notes.append(
-                f"An age sample of n fish counts as n / (1 + n / {self.most_fish:.0f})."
-            )
+        for note in notes:
+            builder.note(note)
         return sizes
 
     def _add(
         self, builder: Builder, gear: str, bins: Bins, expected: Tensor, *sizes: Tensor, **how: Any
     ) -> Tensor:
-        """Add the samples as shares, given each one's `sizes`; return the expected shares."""
+        """Add the samples as proportions, given each one's `sizes`; return the expected proportions."""
         held = 1.0 * bins.held
-        shares = expected / (expected * held).sum(axis=1, keepdims=True) * held + (1 - held)
+        proportions = expected / (expected * held).sum(axis=1, keepdims=True) * held + (1 - held)
         builder.observe(
             *("ages", gear, bins.years, pm.CustomDist),
-            *(shares, held, *sizes),
+            *(proportions, held, *sizes),
             signature=f"(a),(a){',()' * len(sizes)}->(a)",
             observed=bins.observed,
             dims=("age",),
             **how,
         )
-        return shares
+        return proportions
 
 
 class Multinomial(Counted):
-    """Fish drawn at random. The counts, share times size, need not be whole."""
+    """Fish drawn at random. The counts, proportion times size, need not be whole."""
 
     form: str = "multinomial"
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size = self.sizes(builder, gear, bins)
-        shares = self._add(builder, gear, bins, expected, size, logp=_multinomial, random=_draw)
-        return _residuals(bins, shares, size)
+        proportions = self._add(
+            builder, gear, bins, expected, size, logp=_multinomial, random=_draw
+        )
+        return _residuals(bins, proportions, size)
 
 
 class DirichletMultinomial(Counted):
@@ -112,53 +142,57 @@ class DirichletMultinomial(Counted):
 
     form: str = "dirichlet_multinomial"
     use_effective_size: bool = False
-    most_fish: PositiveFloat = 1e12
+    max_sample_size: PositiveFloat = 1e12
     parameters: ClassVar = {
-        "age_concentration": Parameter("theta: where small, the share of a sample that counts")
+        "age_concentration": Parameter("theta: where small, the proportion of a sample that counts")
     }
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size, theta = self.sizes(builder, gear, bins), builder.parameter("age_concentration", gear)
-        shares = self._add(
+        proportions = self._add(
             *(builder, gear, bins, expected, size, theta * size),
             logp=_dirichlet_multinomial,
             random=_draw_overdispersed,
         )
-        return _residuals(bins, shares, (1 + theta * size) / (1 + theta))
+        return _residuals(bins, proportions, (1 + theta * size) / (1 + theta))
 
 
 class RobustNormal(Counted):
     """Fournier's normal approximation to the multinomial, which discounts outliers.
 
-    The variances come from the observed shares. Simulated samples are multinomial.
+    The variances come from the observed proportions. Simulated samples are multinomial.
     """
 
     form: str = "robust_normal"
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size = self.sizes(builder, gear, bins)
-        shares = self._add(builder, gear, bins, expected, size, logp=_robust_normal, random=_draw)
-        return (bins.observed - shares) / pt.sqrt(_variance(bins.observed, 1.0 * bins.held, size))
+        proportions = self._add(
+            builder, gear, bins, expected, size, logp=_robust_normal, random=_draw
+        )
+        return (bins.observed - proportions) / pt.sqrt(
+            _variance(bins.observed, 1.0 * bins.held, size)
+        )
 
 
-def _residuals(bins: Bins, shares: Tensor, size: Tensor) -> Tensor:
-    """Compare square roots, which for rare ages are far nearer to normal than the shares are."""
-    spread = pt.sqrt((1 - shares * bins.held) / (4 * size[:, None]))
-    return (np.sqrt(bins.observed) - pt.sqrt(shares)) / spread
+def _residuals(bins: Bins, proportions: Tensor, size: Tensor) -> Tensor:
+    """Compare square roots, which for rare ages are far nearer to normal than the proportions are."""
+    spread = pt.sqrt((1 - proportions * bins.held) / (4 * size[:, None]))
+    return (np.sqrt(bins.observed) - pt.sqrt(proportions)) / spread
 
 
 def _arrangements(value: Tensor, size: Tensor) -> Tensor:
     return pt.gammaln(size + 1) - pt.gammaln(value * size[..., None] + 1).sum(axis=-1)
 
 
-def _multinomial(value: Tensor, shares: Tensor, held: Tensor, size: Tensor) -> Tensor:
-    return _arrangements(value, size) + size * (value * pt.log(shares)).sum(axis=-1)
+def _multinomial(value: Tensor, proportions: Tensor, held: Tensor, size: Tensor) -> Tensor:
+    return _arrangements(value, size) + size * (value * pt.log(proportions)).sum(axis=-1)
 
 
 def _dirichlet_multinomial(
-    value: Tensor, shares: Tensor, held: Tensor, size: Tensor, total: Tensor
+    value: Tensor, proportions: Tensor, held: Tensor, size: Tensor, total: Tensor
 ) -> Tensor:
-    alpha = total[..., None] * shares
+    alpha = total[..., None] * proportions
     by_age = pt.switch(
         value > 0, pt.gammaln(value * size[..., None] + alpha) - pt.gammaln(alpha), 0
     )
@@ -171,30 +205,35 @@ def _variance(value: Tensor, held: Tensor, size: Tensor) -> Tensor:
     return (value * (1 - value) + 0.1 / held.sum(axis=-1, keepdims=True)) / size[..., None]
 
 
-def _robust_normal(value: Tensor, shares: Tensor, held: Tensor, size: Tensor) -> Tensor:
+def _robust_normal(value: Tensor, proportions: Tensor, held: Tensor, size: Tensor) -> Tensor:
     variance = _variance(value, held, size)
-    kernel = pt.log(pt.exp(-((value - shares) ** 2) / (2 * variance)) + 0.01)
+    kernel = pt.log(pt.exp(-((value - proportions) ** 2) / (2 * variance)) + 0.01)
     return (held * (kernel - pt.log(2 * math.pi * variance) / 2)).sum(axis=-1)
 
 
 def _draw(
-    shares: NDArray, held: NDArray, fish: NDArray, rng: np.random.Generator, size: Any
+    proportions: NDArray, held: NDArray, fish: NDArray, rng: np.random.Generator, size: Any
 ) -> NDArray:
-    shares = np.broadcast_to(shares * held, (*size, shares.shape[-1]) if size else shares.shape)
+    proportions = np.broadcast_to(
+        proportions * held, (*size, proportions.shape[-1]) if size else proportions.shape
+    )
     whole = np.maximum(np.rint(fish), 1).astype(int)
-    return rng.multinomial(whole, shares / shares.sum(axis=-1, keepdims=True)) / whole[..., None]
+    return (
+        rng.multinomial(whole, proportions / proportions.sum(axis=-1, keepdims=True))
+        / whole[..., None]
+    )
 
 
 def _draw_overdispersed(
-    shares: NDArray,
+    proportions: NDArray,
     held: NDArray,
     fish: NDArray,
     total: NDArray,
     rng: np.random.Generator,
     size: Any,
 ) -> NDArray:
-    alpha = np.asarray(total)[..., None] * shares
-    shape = (*size, shares.shape[-1]) if size else alpha.shape
+    alpha = np.asarray(total)[..., None] * proportions
+    shape = (*size, proportions.shape[-1]) if size else alpha.shape
     # A Dirichlet by way of logarithms: gamma variates of a small shape underflow to zero.
     logs = np.log(rng.gamma(alpha + 1, size=shape)) - rng.exponential(size=shape) / alpha
     logs = np.where(held > 0, logs, -np.inf)

@@ -5,42 +5,47 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Component, Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import standard_deviation
+from bayes_herring.model.core.records import Role
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
+from bayes_herring.model.observations.base import ObservationModel
 from bayes_herring.model.observations.lognormal_table import weighted_sd
+from bayes_herring.stock import Stock
 
 
-class CatchLikelihood(Component):
+class CatchLikelihood(ObservationModel, family=True):
     """How a fleet's catches are observed."""
 
-    def tonnes(self, builder: Builder, fleet: str) -> NDArray:
+    def tonnes(self, stock: Stock, fleet: str) -> NDArray:
         """Return roughly the tonnes killed each year: 0 in a closure, and NaN where unknown."""
-        return builder.dead_catch[fleet]
-
-    def observe(self, builder: Builder, biology: Biology, state: State, fleet: str) -> None:
-        """Add the fleet's catches to the model."""
-        raise NotImplementedError
+        return dead_tonnes(stock, fleet)
 
 
 class LognormalCatch(CatchLikelihood):
     """Catch in weight, lognormal with the model's catch as its median."""
 
     form: str = "lognormal"
-    parameters: ClassVar = {"catch_sd": Parameter("s.d. of log catch, beyond any known error")}
+    parameters: ClassVar = {
+        "catch_sd": standard_deviation("s.d. of log catch, beyond any known error")
+    }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, fleet: str) -> None:
-        if missing := builder.stock.years[np.isnan(self.tonnes(builder, fleet))].tolist():
-            builder.notes.append(
+    def observe(self, builder: Builder, state: State, fleet: str) -> None:
+        if missing := builder.stock.years[np.isnan(self.tonnes(builder.stock, fleet))].tolist():
+            builder.note(
                 f"The catch of '{fleet}' is missing in {', '.join(map(str, missing))}, so its F "
                 "there is estimated from the other data. If it did not fish, give a catch of 0."
             )
         self._fit(builder, state, fleet)
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
-        observe_lognormal(builder, "catch", fleet, builder.dead_catch[fleet], state.catch[fleet])
+        i = builder.stock.fleets.index(fleet)
+        observe_lognormal(
+            builder, "catch", fleet, dead_tonnes(builder.stock, fleet), state.catch[:, i]
+        )
 
 
 class CatchInNumbers(LognormalCatch):
@@ -48,25 +53,25 @@ class CatchInNumbers(LognormalCatch):
 
     form: str = "numbers"
 
-    def tonnes(self, builder: Builder, fleet: str) -> NDArray:
-        weight = equations.TONNES * builder.stock.values("weight").mean()
-        numbers = self._numbers(builder, fleet)
-        return np.where(np.isnan(numbers), builder.dead_catch[fleet], numbers * weight)
+    def tonnes(self, stock: Stock, fleet: str) -> NDArray:
+        weight = equations.TONNES * stock.values("weight").mean()
+        numbers = self._numbers(stock, fleet)
+        return np.where(np.isnan(numbers), dead_tonnes(stock, fleet), numbers * weight)
 
-    def _numbers(self, builder: Builder, fleet: str) -> NDArray:
-        killed = builder.stock.about.fleets[fleet].killed
-        return builder.stock.values("catch_numbers", fleet) * killed
+    def _numbers(self, stock: Stock, fleet: str) -> NDArray:
+        return stock.values("catch_numbers", fleet) * stock.about.fleets[fleet].killed
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
-        numbers = self._numbers(builder, fleet)
-        expected = state.catch_at_age[fleet].sum(axis=1)
+        i = builder.stock.fleets.index(fleet)
+        numbers = self._numbers(builder.stock, fleet)
+        expected = state.catch_at_age[:, i].sum(axis=1)
         observe_lognormal(builder, "catch_numbers", fleet, numbers, expected)
-        weighed = np.where(np.isnan(numbers), builder.dead_catch[fleet], 0)
-        observe_lognormal(builder, "catch", fleet, weighed, state.catch[fleet])
+        weighed = np.where(np.isnan(numbers), dead_tonnes(builder.stock, fleet), 0)
+        observe_lognormal(builder, "catch", fleet, weighed, state.catch[:, i])
         if (weighed > 0).any():
-            builder.notes.append("Catches that are not given in numbers are fitted in weight.")
+            builder.note("Catches that are not given in numbers are fitted in weight.")
         if (years := np.flatnonzero(numbers > 0)).size:
-            builder.fitted.append(Fitted("catch", fleet, years, state.catch[fleet][years]))
+            builder.fitted(fleet, years, catch=state.catch[years, i])
 
 
 class PenalisedShortfall(CatchLikelihood):
@@ -74,16 +79,38 @@ class PenalisedShortfall(CatchLikelihood):
 
     form: str = "penalised_shortfall"
     parameters: ClassVar = {
-        "catch_shortfall_sd": Parameter("s.d. of ln(catch taken / catch), where that is below 0")
+        "catch_shortfall_sd": standard_deviation(
+            "s.d. of ln(catch taken / catch), where that is below 0"
+        )
     }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, fleet: str) -> None:
-        catch = builder.dead_catch[fleet]
+    def observe(self, builder: Builder, state: State, fleet: str) -> None:
+        i = builder.stock.fleets.index(fleet)
+        catch = dead_tonnes(builder.stock, fleet)
         if (years := np.flatnonzero(catch > 0)).size:
-            taken, sd = state.catch[fleet][years], builder.parameter("catch_shortfall_sd", fleet)
+            taken, sd = state.catch[years, i], builder.parameter("catch_shortfall_sd", fleet)
             squares = (pt.log(taken / catch[years]) / sd) ** 2
-            pm.Potential(builder.name("catch_shortfall_penalty", fleet), -squares.sum() / 2)
-            builder.fitted.append(Fitted("catch", fleet, years, taken))
+            name = builder.name("catch_shortfall_penalty", fleet)
+            builder.declare(pm.Potential(name, -squares.sum() / 2), Role.CATCH_PENALTY, fleet)
+            builder.fitted(fleet, years, catch=taken)
+
+
+class ExactCatch(CatchLikelihood):
+    """No likelihood: a cohort analysis takes the catch at age as it is."""
+
+    form: str = "exact_at_age"
+    is_placeholder: ClassVar = True
+
+    def observe(self, builder: Builder, state: State, fleet: str) -> None:
+        raise InputError(
+            f"Model '{builder.model_name}': only the population 'cohort_analysis' takes the catch "
+            "at age as exact. Choose that, or another form of catch."
+        )
+
+
+def dead_tonnes(stock: Stock, fleet: str) -> NDArray:
+    """Return by year the tonnes that a fleet kills."""
+    return stock.dead_catch()[:, stock.fleets.index(fleet)]
 
 
 def observe_lognormal(
@@ -103,4 +130,4 @@ def observe_lognormal(
         builder.observe(
             kind, fleet, years, pm.LogNormal, pt.log(expected), sd, observed=catch[years]
         )
-        builder.fitted.append(Fitted(kind, fleet, years, expected))
+        builder.fitted(fleet, years, **{kind: expected})

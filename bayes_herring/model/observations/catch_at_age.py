@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import standard_deviation
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import pt
 from bayes_herring.model.observations.catch import (
     CatchLikelihood,
     LognormalCatch,
+    dead_tonnes,
     observe_lognormal,
 )
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
-    counted_share,
     observe_cells,
     sd_by_age,
 )
@@ -37,53 +37,52 @@ class CatchAtAge(CatchLikelihood):
     weight: PositiveFloat | None = None
     yield_weight: PositiveFloat | None = None
     parameters: ClassVar = {
-        "catch_at_age_sd": Parameter("s.d. of the log catch at each age, beyond catch_sd"),
+        "catch_at_age_sd": standard_deviation("s.d. of the log catch at each age, beyond catch_sd"),
         **LognormalCatch.parameters,
         **RESIDUAL_SD,
     }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, fleet: str) -> None:
-        stock, tonnes = builder.stock, builder.dead_catch[fleet]
-        catch = age_groups.dead_at_age(stock)[:, stock.fleets.index(fleet)]
+    def observe(self, builder: Builder, state: State, fleet: str) -> None:
+        stock, tonnes = builder.stock, dead_tonnes(builder.stock, fleet)
+        i = stock.fleets.index(fleet)
+        catch = age_groups.dead_at_age(stock)[:, i]
         if (clash := (tonnes == 0) & (catch > 0).any(axis=1)).any():
-            builder.notes.append(
+            builder.note(
                 f"'{fleet}' has a catch of 0 t but a catch at age in {_years(builder, clash)}. It "
                 "is taken as closed then: correct one of the two tables."
             )
         catch = np.where(tonnes[:, None] == 0, np.nan, catch)
         fitted = np.where(age_groups.within(stock, self.ages), catch, np.nan)
         if self.ages:
-            builder.notes.append(
-                f"Only ages {self.ages[0]}-{self.ages[1]} of the catch are fitted."
-            )
+            builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of the catch are fitted.")
         if (held := fitted > 0).any():
             sd = sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight)
             if not self.weight:  # without a floor, the mode fits some one age exactly
                 sd = pt.sqrt(sd**2 + builder.parameter("catch_sd", fleet) ** 2)
-            counted = state.catch_at_age[fleet] * counted_share(builder, state)
+            counted = state.catch_at_age[:, i] * state.counted
             log_expected = pt.log(pt.switch(held, counted, 1.0))
             observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd)
 
         weighed = tonnes if self.yield_weight else np.where(held.any(axis=1), 0, tonnes)
-        observe_lognormal(builder, "catch", fleet, weighed, state.catch[fleet], self.yield_weight)
-        builder.fitted.append(Fitted("yield", fleet, np.arange(len(tonnes)), state.catch[fleet]))
-        self._note_gaps(builder, biology, fleet, catch)
+        observe_lognormal(builder, "catch", fleet, weighed, state.catch[:, i], self.yield_weight)
+        builder.fitted(fleet, np.arange(len(tonnes)), **{"yield": state.catch[:, i]})
+        self._note_gaps(builder, fleet, catch)
         if fleet == stock.fleets[-1]:
-            rates = state.fishing_mortality.items()
-            total = sum(rate[:, None] * builder.selectivity(each) for each, rate in rates)
-            builder.report("fishing_mortality_at_age", total, ("year", "age"))
+            total = (state.f[..., None] * state.rates.selectivity).sum(axis=1)
+            builder.deterministic("fishing_mortality_at_age", total, ("year", "age"))
 
-    def _note_gaps(self, builder: Builder, biology: Biology, fleet: str, catch: NDArray) -> None:
-        tonnes = builder.dead_catch[fleet]
+    def _note_gaps(self, builder: Builder, fleet: str, catch: NDArray) -> None:
+        tonnes = dead_tonnes(builder.stock, fleet)
         if np.isnan(tonnes).any():
-            builder.notes.append(
+            builder.note(
                 f"The catch of '{fleet}' is missing in {_years(builder, np.isnan(tonnes))}, so "
                 "its F there comes from the neighbouring years and the other data. If it did not "
                 "fish, give a catch of 0."
             )
-        summed = 1000 * (catch * biology.catch_weight).sum(axis=1)
+        weight = builder.stock.values("catch_weight", fill=builder.stock.values("weight"))
+        summed = 1000 * (catch * weight).sum(axis=1)
         if (apart := (summed > 0) & (np.abs(summed - tonnes) > 0.1 * tonnes)).any():
-            builder.notes.append(
+            builder.note(
                 f"Catch at age times weight is more than 10% from the tonnes of '{fleet}' in "
                 f"{_years(builder, apart)}. The stock's size follows the catch at age: check it."
             )

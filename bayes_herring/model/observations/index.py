@@ -7,25 +7,24 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
-from bayes_herring.model.core.builder import Builder, Fitted, Use
-from bayes_herring.model.core.component import Component, Parameter
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import Parameter
 from bayes_herring.model.core.distributions import Prior
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
-from bayes_herring.model.dynamics.periods import StateInPeriods
-from bayes_herring.model.recruitment.base import generic_recruits
-from bayes_herring.model.time_varying.base import Constant, Varying
-from bayes_herring.stock import gears
+from bayes_herring.model.observations.base import ObservationModel
+from bayes_herring.model.time_varying.base import Constant, TimeVarying
+from bayes_herring.stock import Stock, age_groups, gears
 
 _TIGHT = 1.1  # a prior's 95% point over its 5% point
 
 
-class IndexLikelihood(Component):
+class IndexLikelihood(ObservationModel, family=True):
     """How a survey's index is observed."""
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
-        """Add the survey's index to the model."""
-        raise NotImplementedError
+    def year_classes(self, stock: Stock, survey: str) -> list[int] | None:
+        """Return the year classes that have a fitted index of their own; None if none is fitted."""
+        return [] if (stock.values("index", survey) > 0).any() else None
 
 
 class LognormalIndex(IndexLikelihood):
@@ -36,52 +35,56 @@ class LognormalIndex(IndexLikelihood):
     """
 
     form: str = "lognormal"
-    varying: Varying = Constant()
+    varying: TimeVarying = Constant()
     rescale_weights: bool = False
     one_spawn_catchability: bool = False
     parameters: ClassVar = {
-        "spawn_catchability": Parameter("q of a spawn index: the share of the spawn that it finds"),
+        "spawn_catchability": Parameter(
+            "q of a spawn index: the proportion of the spawn that it finds"
+        ),
         "catchability": Parameter("q of any other survey, in its unit per tonne or million fish"),
         "relative_catchability": Parameter(
             "where `catchability` is not given: q over (typical index / reference abundance)"
         ),
     }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+    def observe(self, builder: Builder, state: State, survey: str) -> None:
         index = builder.stock.values("index", survey)
         if not (years := np.flatnonzero(index > 0)).size:
             return
-        index, available = index[years], self.available(builder, biology, state, survey)
+        index, available = index[years], self.available(builder, state, survey)
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
         available = (drift * available)[years]
         log_expected = pt.log(self.catchability(builder, survey, index, available) * available)
         sd = self._sd(builder, survey, years)
         builder.observe("index", survey, years, pm.LogNormal, log_expected, sd, observed=index)
-        builder.fitted += [
-            Fitted("index", survey, years, pt.exp(log_expected)),
-            Fitted("index_sd", survey, years, sd),
-            Fitted("index_residual", survey, years, (np.log(index) - log_expected) / sd),
-        ]
+        builder.fitted(
+            survey,
+            years,
+            index=pt.exp(log_expected),
+            index_sd=sd,
+            index_residual=(np.log(index) - log_expected) / sd,
+        )
 
-    def available(self, builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+    def available(self, builder: Builder, state: State, survey: str) -> Tensor:
         """Return by year what the index is proportional to."""
-        return abundance(builder, biology, state, survey)
+        return abundance(builder, state, survey)
 
     def catchability(
         self, builder: Builder, survey: str, index: NDArray, available: Tensor
     ) -> Tensor:
         """Return the survey's q."""
         name, relative_to = catchability_prior(builder, survey, index)
-        if self.one_spawn_catchability and name == "spawn_catchability":
-            return builder.parameter(name, called="catchability_spawn_surveys")
-        return builder.parameter(name, survey, called="catchability", relative_to=relative_to)
+        if name == "spawn_catchability" and self.one_spawn_catchability:
+            return builder.parameter(name, var_name="catchability_spawn_surveys", shared=True)
+        return builder.parameter(name, survey, var_name="catchability", relative_to=relative_to)
 
     def _sd(self, builder: Builder, survey: str, years: NDArray) -> Tensor:
         stock = builder.stock
         weight = stock.values("index_weight", survey, fill=1)[years]
         if self.rescale_weights:
             weight /= stock.values("index_weight", fill=1)[stock.values("index") > 0].mean()
-        sd = builder.spec.variances.index_sd(builder, survey) / weight
+        sd = builder.others.index_sd(survey) / weight
         known = stock.values("index_sd", survey, fill=0)[years]
         return pt.sqrt(sd**2 + known**2) if known.any() else sd
 
@@ -98,18 +101,20 @@ class ProfiledIndex(LognormalIndex):
         key, prior = builder.prior(name, survey) or (None, None)
         if key is None or not isinstance(prior, Prior):
             return super().catchability(builder, survey, index, available)
-        variable = builder.name("catchability", survey)
-        q = builder.report(variable, pt.exp(pt.mean(np.log(index) - pt.log(available))))
-        builder.uses[variable] = Use(key, prior, relative_to, None)
-        pm.Potential(f"{variable}_prior", prior.log_density(q / relative_to))
+        q = pt.exp(pt.mean(np.log(index) - pt.log(available)))
+        q = builder.derived_parameter(
+            builder.name("catchability", survey), q, (key, prior), relative_to
+        )
         low, high = prior.quantiles(np.array([0.05, 0.95]))
-        if high < _TIGHT * low and "log_mean_recruits" in builder.model.named_vars:
-            # Such a prior leaves a thin, curved shell. As q is inversely proportional to mean
-            # recruitment, sampling ln q in its place makes the shell flat.
-            level = builder.model["log_mean_recruits"]
+        if high < _TIGHT * low and (level := builder.on_log_scale("mean_recruits")) is not None:
+            # A tight prior on the profiled q confines the posterior to a narrow, curved ridge.
+            # As q is inversely proportional to mean recruitment, sample ln q in its place.
             at_one = pytensor.graph.graph_replace(pt.log(q), {level: pt.zeros(())})
-            builder.straighten(level, at_one, last=True)
+            builder.reparameterize(level, at_one, last=True)
         return q
+
+    def generative(self) -> LognormalIndex:
+        return LognormalIndex(**{name: each for name, each in self if name != "form"})
 
 
 class DifferencedIndex(LognormalIndex):
@@ -120,27 +125,34 @@ class DifferencedIndex(LognormalIndex):
 
     form: str = "lognormal_differenced"
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+    def observe(self, builder: Builder, state: State, survey: str) -> None:
         index = builder.stock.values("index", survey)
         if (years := np.flatnonzero(index > 0)).size < 2:
-            builder.notes.append(f"'{survey}' has no two index values, and is not fitted.")
+            builder.note(f"'{survey}' has no two index values, and is not fitted.")
             return
-        log_q = np.log(index[years]) - pt.log(
-            self.available(builder, biology, state, survey)[years]
-        )
+        log_q = np.log(index[years]) - pt.log(self.available(builder, state, survey)[years])
         steps = log_q[1:] - log_q[:-1]
         # iSCAM keeps a last residual of zero, which bears on the s.d.
         residuals = pt.concatenate([steps - steps.mean(), np.zeros(1)])
         sd = self._sd(builder, survey, years)
         builder.penalise_data("index", survey, pm.logp(pm.Normal.dist(0, sd), residuals).sum())
         name = builder.name("annual_catchability", survey)
-        builder.report(name, pt.exp(log_q), builder.dim(f"{name}_year", builder.stock.years[years]))
-        # The fitted value is the one foreseen from the value before.
-        builder.fitted += [
-            Fitted("index", survey, years[1:], index[years[1:]] * pt.exp(-residuals[:-1])),
-            Fitted("index_sd", survey, years[1:], sd[:-1]),
-            Fitted("index_residual", survey, years[1:], (residuals / sd)[:-1]),
-        ]
+        builder.deterministic(
+            name, pt.exp(log_q), builder.dim(f"{name}_year", builder.stock.years[years])
+        )
+        # The last q stands for the survey's when data are drawn.
+        builder.deterministic(builder.name("catchability", survey), pt.exp(log_q[-1]))
+        # The fitted value is the one predicted from the value before.
+        builder.fitted(
+            survey,
+            years[1:],
+            index=index[years[1:]] * pt.exp(-residuals[:-1]),
+            index_sd=sd[:-1],
+            index_residual=(residuals / sd)[:-1],
+        )
+
+    def generative(self) -> LognormalIndex:
+        return LognormalIndex(rescale_weights=self.rescale_weights)
 
 
 def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[str, float]:
@@ -150,47 +162,46 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
         return "spawn_catchability", 1.0
     if builder.prior("catchability", survey):
         return "catchability", 1.0
-    size = generic_recruits(builder) if measures == "numbers" else builder.reference_biomass
+    size = (
+        age_groups.rough_recruits(builder.stock, builder.reference_biomass)
+        if measures == "numbers"
+        else builder.reference_biomass
+    )
     return "relative_catchability", float(np.exp(np.log(index).mean()) / size)
 
 
-def surveyed(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+def surveyed(builder: Builder, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
     about = builder.stock.about.surveys[survey]
     timing = builder.timing(survey)
-    numbers = state.numbers_at(timing)
-    mature = (
-        state.spawners_at(timing)
-        if isinstance(state, StateInPeriods)
-        else numbers * biology.maturity
-    )
     if about.measures not in ("biomass", "numbers"):
-        return mature
+        return state.mature_at(timing)
     sampled = any((builder.stock.values(t, survey) > 0).any() for t in ("ages", "index_at_age"))
     own_prior = (builder.prior("selectivity_a50", survey) or [(None,)])[0][0]
-    own_form = builder.choice("selectivity", survey) is not builder.spec.selectivity
-    if sampled or about.selectivity_of or own_prior or own_form:
-        return numbers * builder.selectivity(survey)
-    builder.notes.append(
+    if sampled or about.selectivity_of or own_prior or builder.others.has_own_selectivity(survey):
+        return state.numbers_at(timing) * builder.others.selectivity(survey)
+    builder.note(
         f"'{survey}' has no age samples, so it is taken to see the mature fish. To change that, "
         f"give it its own selectivity_a50 and selectivity_width among the priors."
     )
-    return mature
+    return state.mature_at(timing)
 
 
-def abundance(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+def abundance(builder: Builder, state: State, survey: str) -> Tensor:
     """Return by year what a survey measures, in tonnes or millions of fish."""
     measures = builder.stock.about.surveys[survey].measures
     if measures not in ("numbers", "biomass", "spawn", "mature_biomass"):
         raise InputError(
-            f"{builder.stock.name}, survey '{survey}': model '{builder.spec.name}' cannot fit an "
+            f"{builder.stock.name}, survey '{survey}': model '{builder.model_name}' cannot fit an "
             f"index of {measures}. Choose a model that can, or leave the survey out."
         )
     untimed = builder.stock.about.surveys[survey].timing is None
     untimed &= bool(np.isnan(builder.stock.values("index_timing", survey)).all())
     if measures == "spawn" and untimed and "f_before_spawning" in builder.stock.data:
-        return state.spawning_biomass  # F and M have their own shares, which no one timing gives
-    numbers = surveyed(builder, biology, state, survey)
+        return (
+            state.spawning_biomass
+        )  # F and M have their own proportions, which no one timing gives
+    numbers = surveyed(builder, state, survey)
     if measures == "numbers":
         return numbers.sum(axis=1)
-    return equations.biomass(numbers, biology.weight)
+    return equations.biomass(numbers, state.rates.weight)

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import Parameter, standard_deviation
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
+from bayes_herring.model.observations.base import in_survey_ages
 from bayes_herring.model.observations.index import LognormalIndex
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
-    counted_share,
     observe_cells,
     sd_by_age,
     spread,
@@ -42,39 +42,42 @@ class IndexAtAge(LognormalIndex):
     weight: PositiveFloat | None = None
     year_effect: bool = False
     parameters: ClassVar = {
-        "index_at_age_sd": Parameter("s.d. of a survey's log index at each age"),
-        "index_year_sd": Parameter("s.d. of the log error that all ages share", zero_allowed=True),
+        "index_at_age_sd": standard_deviation("s.d. of a survey's log index at each age"),
+        "index_year_sd": standard_deviation(
+            "s.d. of the log error that all ages share", zero_allowed=True
+        ),
         "index_power": Parameter("the power of the numbers that a young age's index follows"),
         **LognormalIndex.parameters,
         **RESIDUAL_SD,
     }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+    def observe(self, builder: Builder, state: State, survey: str) -> None:
         stock = builder.stock
         index = stock.values("index_at_age", survey)
         timing = builder.timing(survey)
         if (index > 0).any():
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
-                builder.notes.append(
-                    f"Only ages {self.ages[0]}-{self.ages[1]} of the surveys are fitted."
-                )
+                builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of the surveys are fitted.")
             if (stock.values("index", survey) > 0).any():
-                builder.notes.append(f"'{survey}' is fitted by age, so its total index is not.")
+                builder.note(f"'{survey}' is fitted by age, so its total index is not.")
             index = np.where(age_groups.within(stock, self.ages), index, np.nan)
         else:
-            super().observe(builder, biology, state, survey)
+            super().observe(builder, state, survey)
         if (index > 0).any():
             drift = self.varying.apply(builder, 1.0, "catchability", survey)
-            seen = drift * state.numbers_at(timing) * _per_fish(builder, biology, survey)
-            seen *= counted_share(builder, state)
-            (self._pooled if self.pooled else self._by_age)(builder, biology, survey, index, seen)
+            seen = drift * state.numbers_at(timing) * _per_fish(builder, state, survey)
+            own_plus_group = stock.about.surveys[survey].plus_group is not None
+            seen = in_survey_ages(stock, survey, seen) if own_plus_group else seen * state.counted
+            (self._pooled if self.pooled else self._by_age)(builder, survey, index, seen)
         if self._fits_prerecruits(stock):
             self._prerecruits(builder, state, survey)
 
-    def year_classes(self, stock: Stock, survey: str) -> list[int]:
-        """Return the year classes that have a fitted index of their own."""
+    def year_classes(self, stock: Stock, survey: str) -> list[int] | None:
         held = (stock.values("index_at_age", survey) > 0) & age_groups.within(stock, self.ages)
-        born = (stock.years[:, None] - stock.ages)[held & (not self.pooled)].tolist()
+        if not held.any() and super().year_classes(stock, survey) is None:
+            return None
+        single = stock.ages != stock.about.surveys[survey].plus_group
+        born = (stock.years[:, None] - stock.ages)[held & single & (not self.pooled)].tolist()
         if self._fits_prerecruits(stock):
             seen = stock.values("prerecruit_index", survey) > 0
             born += (stock.years[seen] + 1 - stock.ages[0]).tolist()
@@ -83,15 +86,13 @@ class IndexAtAge(LognormalIndex):
     def _fits_prerecruits(self, stock: Stock) -> bool:
         return not self.pooled and (self.ages is None or self.ages[0] < stock.ages[0])
 
-    def _by_age(
-        self, builder: Builder, biology: Biology, survey: str, index: NDArray, seen: Tensor
-    ) -> None:
+    def _by_age(self, builder: Builder, survey: str, index: NDArray, seen: Tensor) -> None:
         stock, held = builder.stock, index > 0
         used = np.flatnonzero(held.any(axis=0))
         typical = np.log(np.where(held, index, 1)).sum(axis=0) / np.maximum(held.sum(axis=0), 1)
         plateau = age_groups.adult_age(stock) if self.plateau is None else self.plateau
         labels, group = age_groups.groups(stock.ages[used], plateau)
-        ratio = (typical - np.log(_rough(builder, biology, survey) + 1e-300))[used]
+        ratio = (typical - np.log(_rough(builder, survey) + 1e-300))[used]
         scale = np.exp(np.bincount(group, ratio) / np.bincount(group))
         dim = builder.dim(builder.name("catchability_age", survey), labels)
         q = spread(builder, used, _catchability(builder, survey, "q", scale, dim)[group])
@@ -103,28 +104,35 @@ class IndexAtAge(LognormalIndex):
             # Turning about the typical index keeps q's meaning, and its unit, whatever the power.
             log_expected = typical + power * (log_expected - typical)
 
-        sd = sd_by_age(builder, "index_at_age_sd", survey, held, self.weight, self.sd == "common")
+        sd = sd_by_age(
+            builder,
+            "index_at_age_sd",
+            survey,
+            held,
+            self.weight,
+            not self.weight and self.sd == "common",
+        )
         shared = 0.0
-        if self.year_effect and held.sum(axis=1).max() > 1:
+        if held.sum(axis=1).max() > 1 and self.year_effect:
             shared = builder.parameter("index_year_sd", survey)
         sd = _with_known_error(builder, survey, sd[None])
         observe_cells(builder, "index_at_age", survey, index, log_expected, sd, shared)
         shown = pt.switch(held.any(axis=0), q, np.nan)[None]
         last = np.flatnonzero(held.any(axis=1))[-1:]
-        builder.fitted.append(Fitted("catchability_at_age", survey, last, shown))
+        builder.fitted(survey, last, catchability_at_age=shown)
 
-    def _pooled(
-        self, builder: Builder, biology: Biology, survey: str, index: NDArray, seen: Tensor
-    ) -> None:
+    def _pooled(self, builder: Builder, survey: str, index: NDArray, seen: Tensor) -> None:
         """A year's sum is over the ages that it reports, in the survey and the model alike."""
         total, given = np.nansum(index, axis=1), ~np.isnan(index)
         years = np.flatnonzero(total > 0)
-        rough = (given * _rough(builder, biology, survey)).sum(axis=1)
+        rough = (given * _rough(builder, survey)).sum(axis=1)
         scale = np.exp(np.log(total[years] / rough[years]).mean())
         expected = _catchability(builder, survey, "q", scale) * (given * seen).sum(axis=1)[years]
         sd = _with_known_error(builder, survey, self._one_sd(builder, survey, "index_at_age_sd"))
-        _observe_series(builder, "index_pooled", survey, total, years, expected, sd[years, 0])
-        builder.used.add(("index_at_age", survey))
+        where = {"table": "index_at_age", "at_age": (given * seen)[years]}
+        _observe_series(
+            builder, "index_pooled", survey, total, years, expected, sd[years, 0], **where
+        )
 
     def _prerecruits(self, builder: Builder, state: State, survey: str) -> None:
         """Fit the index of fish a year too young for the model to the next year's recruits."""
@@ -138,41 +146,42 @@ class IndexAtAge(LognormalIndex):
             _catchability(builder, survey, "prerecruit_q", scale) * state.numbers[years + 1, 0]
         )
         if self.power_below is not None and stock.ages[0] <= self.power_below:
-            power = builder.parameter("index_power", survey, called="prerecruit_power")
+            power = builder.parameter("index_power", survey, var_name="prerecruit_power")
             expected = typical * (expected / typical) ** power
         sd = self._one_sd(builder, survey, "prerecruit_sd") * np.ones(len(years))
         _observe_series(builder, "prerecruit_index", survey, index, years, expected, sd)
 
-    def _one_sd(self, builder: Builder, survey: str, called: str) -> Tensor:
+    def _one_sd(self, builder: Builder, survey: str, var_name: str) -> Tensor:
         if self.weight:
             return weighted_sd(builder, self.weight)
-        return builder.parameter("index_at_age_sd", survey, called=called, late=True)
+        return builder.parameter("index_at_age_sd", survey, var_name=var_name, phase=2)
 
 
-def _per_fish(builder: Builder, biology: Biology, survey: str) -> Tensor:
+def _per_fish(builder: Builder, state: State, survey: str) -> Tensor:
     """Return by year and age what a million fish add to the index, before q."""
     measures = builder.stock.about.surveys[survey].measures
     if measures == "numbers":
-        return np.ones(biology.weight.shape)
-    return 1000 * biology.weight * (1.0 if measures == "biomass" else biology.maturity)
+        return 1.0
+    return 1000 * state.rates.weight * (1.0 if measures == "biomass" else state.rates.maturity)
 
 
-def _rough(builder: Builder, biology: Biology, survey: str) -> NDArray:
+def _rough(builder: Builder, survey: str) -> NDArray:
     numbers = age_groups.rough_numbers(builder.stock, builder.reference_biomass)
     in_numbers = builder.stock.about.surveys[survey].measures == "numbers"
-    return numbers if in_numbers else 1000 * numbers * biology.weight.mean(axis=0)
+    seen = numbers if in_numbers else 1000 * numbers * builder.stock.values("weight").mean(axis=0)
+    return in_survey_ages(builder.stock, survey, seen)
 
 
 def _catchability(
-    builder: Builder, survey: str, called: str, scale: Any, dim: str | None = None
+    builder: Builder, survey: str, var_name: str, scale: Any, dim: str | None = None
 ) -> Tensor:
     """Return q under its own prior, or else as a multiple of `scale`, so that units cancel."""
     if builder.prior("catchability", survey):
-        return builder.parameter("catchability", survey, called=called, dims=dim)
+        return builder.parameter("catchability", survey, var_name=var_name, dims=dim)
     ratio = builder.parameter(
-        "relative_catchability", survey, called=f"relative_{called}", dims=dim
+        "relative_catchability", survey, var_name=f"relative_{var_name}", dims=dim
     )
-    return builder.report(builder.name(called, survey), ratio * scale, dim)
+    return builder.deterministic(builder.name(var_name, survey), ratio * scale, dim)
 
 
 def _with_known_error(builder: Builder, survey: str, sd: Tensor) -> Tensor:
@@ -190,9 +199,11 @@ def _observe_series(
     years: NDArray,
     expected: Tensor,
     sd: Tensor,
+    **where: Any,
 ) -> None:
-    builder.observe(kind, gear, years, pm.LogNormal, pt.log(expected), sd, observed=index[years])
-    builder.fitted += [
-        Fitted(kind, gear, years, expected),
-        Fitted(f"{kind}_residual", gear, years, pt.log(index[years] / expected) / sd),
-    ]
+    builder.observe(
+        kind, gear, years, pm.LogNormal, pt.log(expected), sd, observed=index[years], **where
+    )
+    builder.fitted(
+        gear, years, **{kind: expected, f"{kind}_residual": pt.log(index[years] / expected) / sd}
+    )

@@ -9,33 +9,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, PositiveFloat
+from pydantic import Field
 
 from bayes_herring.model.core import equations
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.observations.age_composition import AgeLikelihood
 from bayes_herring.model.observations.pooling import Bins
-from bayes_herring.model.observations.spawn import EggsAndMilt, spawners
-from bayes_herring.model.variances import Variances
-
-_ERROR_SD = {"error_sd": Parameter("s.d. of a residual whose weight is 1")}
-
-
-class Weighted(Variances):
-    """One estimated s.d., divided by the root of each weight."""
-
-    form: str = "weighted"
-    recruitment_weight: PositiveFloat = 0.03
-    parameters: ClassVar = _ERROR_SD
-
-    def index_sd(self, builder: Builder, survey: str) -> Tensor:
-        return _sd(builder, 1.0)
-
-    def recruitment_sd(self, builder: Builder) -> Tensor:
-        return builder.report("recruitment_sd", _sd(builder, self.recruitment_weight))
+from bayes_herring.model.observations.spawn import EggsAndMilt
+from bayes_herring.model.variances import ERROR_SD, least_squares_sd
 
 
 class LeastSquaresIndex(EggsAndMilt):
@@ -46,16 +29,16 @@ class LeastSquaresIndex(EggsAndMilt):
 
     form: str = "least_squares"
     immature_seen: bool = False
-    parameters: ClassVar = EggsAndMilt.parameters | _ERROR_SD
+    parameters: ClassVar = EggsAndMilt.parameters | ERROR_SD
 
-    def available(self, builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+    def available(self, builder: Builder, state: State, survey: str) -> Tensor:
         about = builder.stock.about.surveys[survey]
-        if self.immature_seen and about.measures == "mature_biomass":
+        if about.measures == "mature_biomass" and self.immature_seen:
             timing = builder.timing(survey)
-            return equations.biomass(state.numbers_at(timing), biology.weight)
-        return super().available(builder, biology, state, survey)
+            return equations.biomass(state.numbers_at(timing), state.rates.weight)
+        return super().available(builder, state, survey)
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+    def observe(self, builder: Builder, state: State, survey: str) -> None:
         index = builder.stock.values("index", survey)
         if not (years := np.flatnonzero(index > 0)).size:
             return
@@ -63,44 +46,42 @@ class LeastSquaresIndex(EggsAndMilt):
             builder.penalise_data("index", survey, pt.zeros(()))
             return
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
-        index, available = index[years], drift * self.available(builder, biology, state, survey)
+        index, available = index[years], drift * self.available(builder, state, survey)
         expected = self.catchability(builder, survey, index, available[years]) * available[years]
-        sd = _sd(builder, weight) * np.ones(len(years))
+        sd = least_squares_sd(builder, weight) * np.ones(len(years))
         builder.observe(
             "index", survey, years, pm.LogNormal, pt.log(expected), sd, observed=index, power=1
         )
-        builder.fitted += [
-            Fitted("index", survey, years, expected),
-            Fitted("index_sd", survey, years, sd),
-            Fitted("index_residual", survey, years, pt.log(index / expected) / sd),
-        ]
+        builder.fitted(
+            survey, years, index=expected, index_sd=sd, index_residual=pt.log(index / expected) / sd
+        )
 
 
 class LeastSquaresAges(AgeLikelihood):
-    """Squared differences of the shares. A survey of mature fish samples those that spawn."""
+    """Squared differences of the proportions. A survey of mature fish samples those that spawn."""
 
     form: str = "least_squares"
     pool_below: float = Field(0.0, ge=0, le=0)
-    parameters: ClassVar = _ERROR_SD
+    parameters: ClassVar = ERROR_SD
 
     def bins(self, samples: NDArray) -> Bins:
         # Ages younger than any fish sampled are not residuals of zero: they would shrink the s.d.
         seen = np.logical_or.accumulate((samples > 0).any(axis=0))
         return Bins.separate(np.where(seen, samples, np.nan))
 
-    def sampled(self, builder: Builder, biology: Biology, state: State, gear: str) -> Tensor:
+    def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:
         survey = builder.stock.about.surveys.get(gear)
         if survey and survey.measures not in ("biomass", "numbers"):
-            return spawners(builder, biology, state, gear)
-        return super().sampled(builder, biology, state, gear)
+            return state.spawners_at(builder.timing(gear))
+        return super().sampled(builder, state, gear)
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         held, weight = 1.0 * bins.held, builder.data_weight("ages", gear)
-        shares = held * expected / (held * expected).sum(axis=1, keepdims=True)
-        sd = _sd(builder, weight or 1.0)
+        proportions = held * expected / (held * expected).sum(axis=1, keepdims=True)
+        sd = least_squares_sd(builder, weight or 1.0)
         if weight:
             builder.observe(
-                *("ages", gear, bins.years, pm.CustomDist, shares, held, sd),
+                *("ages", gear, bins.years, pm.CustomDist, proportions, held, sd),
                 logp=_normal_shares,
                 random=_draw_shares,
                 signature="(a),(a),()->(a)",
@@ -110,22 +91,20 @@ class LeastSquaresAges(AgeLikelihood):
             )
         else:
             builder.penalise_data("ages", gear, pt.zeros(()))
-        return (bins.observed - shares) / sd
+        return (bins.observed - proportions) / sd
 
 
-def _sd(builder: Builder, weight: float) -> Tensor:
-    return builder.parameter("error_sd", late=True) / math.sqrt(weight)
-
-
-def _normal_shares(value: Tensor, shares: Tensor, held: Tensor, sd: Tensor) -> Tensor:
-    squares = ((value - shares) ** 2).sum(axis=-1)
+def _normal_shares(value: Tensor, proportions: Tensor, held: Tensor, sd: Tensor) -> Tensor:
+    squares = ((value - proportions) ** 2).sum(axis=-1)
     return -squares / (2 * sd**2) - held.sum(axis=-1) * pt.log(sd * math.sqrt(2 * math.pi))
 
 
 def _draw_shares(
-    shares: NDArray, held: NDArray, sd: NDArray, rng: np.random.Generator, size: Any
+    proportions: NDArray, held: NDArray, sd: NDArray, rng: np.random.Generator, size: Any
 ) -> NDArray:
-    """Draw normal shares, cut off at zero and rescaled so that they can be an age sample."""
-    shape = (*size, shares.shape[-1]) if size else shares.shape
-    drawn = held * np.maximum(shares + np.asarray(sd)[..., None] * rng.standard_normal(shape), 1e-9)
+    """Draw normal proportions, cut off at zero and rescaled so that they can be an age sample."""
+    shape = (*size, proportions.shape[-1]) if size else proportions.shape
+    drawn = held * np.maximum(
+        proportions + np.asarray(sd)[..., None] * rng.standard_normal(shape), 1e-9
+    )
     return drawn / drawn.sum(axis=-1, keepdims=True)

@@ -6,27 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.model.core.builder import Builder, Fitted
-from bayes_herring.model.core.component import Parameter
-from bayes_herring.model.core.state import State
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import standard_deviation
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 
 RESIDUAL_SD = {
-    "residual_sd": Parameter("s.d. of a log residual whose least-squares weight is 1"),
+    "residual_sd": standard_deviation("s.d. of a log residual whose least-squares weight is 1"),
 }
-
-
-def counted_share(builder: Builder, state: State) -> Tensor:
-    """Return the share of the model's fish that the data count, which may omit a plus group."""
-    if builder.stock.about.plus_group:
-        return 1.0
-    newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]
-    return pt.ones(builder.stock.values("weight").shape)[1:, -1].set(newcomers)
 
 
 def weighted_sd(builder: Builder, weight: float) -> Tensor:
     """Return the s.d. of a log residual that has a least-squares weight."""
-    return builder.parameter("residual_sd", late=True) / math.sqrt(weight)
+    return builder.parameter("residual_sd", phase=2, shared=True) / math.sqrt(weight)
 
 
 def sd_by_age(
@@ -37,7 +28,7 @@ def sd_by_age(
     if weight:
         return spread(builder, used, weighted_sd(builder, weight))
     dim = None if one else builder.dim(builder.name(f"{name}_age", gear), builder.stock.ages[used])
-    return spread(builder, used, builder.parameter(name, gear, dims=dim, late=True))
+    return spread(builder, used, builder.parameter(name, gear, dims=dim, phase=2))
 
 
 def spread(builder: Builder, positions: NDArray, values: Tensor) -> Tensor:
@@ -56,7 +47,7 @@ def observe_cells(
 ) -> None:
     """Add a table by year and age. A cell that is not fitted holds 0."""
     if zeros := int((table == 0).sum()):
-        builder.notes.append(
+        builder.note(
             f"{zeros} zero(s) in the {kind} of '{gear}' have no logarithm, and are not fitted."
         )
     years = np.flatnonzero((table > 0).any(axis=1))
@@ -72,10 +63,14 @@ def observe_cells(
         dims=("age",),
     )
     residual = (np.log(np.where(held, observed, 1)) - log_expected) / pt.sqrt(sd**2 + shared**2)
-    builder.fitted += [
-        Fitted(kind, gear, years, pt.switch(held, pt.exp(log_expected), np.nan)),
-        Fitted(f"{kind}_residual", gear, years, pt.switch(held, residual, np.nan)),
-    ]
+    builder.fitted(
+        gear,
+        years,
+        **{
+            kind: pt.switch(held, pt.exp(log_expected), np.nan),
+            f"{kind}_residual": pt.switch(held, residual, np.nan),
+        },
+    )
 
 
 def _logp(value: Tensor, log_median: Tensor, held: Tensor, sd: Tensor, shared: Tensor) -> Tensor:

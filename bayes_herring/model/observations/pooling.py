@@ -15,23 +15,26 @@ class Bins:
     years: NDArray[np.intp]  # positions among the stock's years
     holder: NDArray[np.intp]  # for each age, the position of the age that holds its bin
     read: NDArray[np.bool_]  # whether the sample counts that age at all
-    observed: NDArray  # shares; zero at ages that hold no bin
+    observed: NDArray  # proportions; zero at ages that hold no bin
 
     @classmethod
     def pool(cls, samples: NDArray, threshold: float) -> "Bins":
-        """Join each age with a share of `threshold` or less to the next older age above it.
+        """Join each age with a proportion of `threshold` or less to the next older age above it.
 
         Trailing ages join the last bin. A sample left with one bin says nothing, and is dropped.
         """
         counts = np.nan_to_num(samples)
-        shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        years = np.flatnonzero((shares > threshold).sum(axis=1) > 1)
+        proportions = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        years = np.flatnonzero((proportions > threshold).sum(axis=1) > 1)
         ages = np.arange(samples.shape[1])
-        holder, observed = np.zeros((len(years), len(ages)), np.intp), np.zeros_like(shares[years])
+        holder, observed = (
+            np.zeros((len(years), len(ages)), np.intp),
+            np.zeros_like(proportions[years]),
+        )
         for row, year in enumerate(years):
-            common = ages[shares[year] > threshold]
+            common = ages[proportions[year] > threshold]
             holder[row] = common[np.minimum(np.searchsorted(common, ages), len(common) - 1)]
-            np.add.at(observed[row], holder[row], shares[year])
+            np.add.at(observed[row], holder[row], proportions[year])
         return cls(years, holder, ~np.isnan(samples[years]), observed)
 
     @classmethod

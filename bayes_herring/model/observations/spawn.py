@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
-from bayes_herring.model.core.builder import Builder, Fitted
+from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter
-from bayes_herring.model.core.state import Biology, State
+from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
-from bayes_herring.model.dynamics.seasonal import SeasonalState
-from bayes_herring.model.observations.index import IndexLikelihood, LognormalIndex, surveyed
-from bayes_herring.model.recruitment.base import generic_recruits
+from bayes_herring.model.observations.base import in_survey_ages
+from bayes_herring.model.observations.index import IndexLikelihood, LognormalIndex
+from bayes_herring.stock import age_groups
 
 _TRILLIONS = 1e-6  # of eggs from a million females that lay one each
 
@@ -23,23 +23,23 @@ class EggsAndMilt(LognormalIndex):
 
     form: str = "eggs_and_milt"
     parameters: ClassVar = LognormalIndex.parameters | {
-        "egg_catchability": Parameter("the share of the eggs laid that an egg survey finds")
+        "egg_catchability": Parameter("the proportion of the eggs laid that an egg survey finds")
     }
 
-    def available(self, builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
+    def available(self, builder: Builder, state: State, survey: str) -> Tensor:
         stock = builder.stock
         about = stock.about.surveys[survey]
         if about.measures not in ("eggs", "milt"):
-            return super().available(builder, biology, state, survey)
+            return super().available(builder, state, survey)
         surveyed_years = stock.values("index", survey) > 0
         if np.isnan(stock.values("female_share")[surveyed_years]).any():
-            builder.notes.append("Where female_share is not given, half the spawners are female.")
+            builder.note("Where female_share is not given, half the spawners are female.")
         fish, female = (
-            spawners(builder, biology, state, survey),
+            state.spawners_at(builder.timing(survey)),
             stock.values("female_share", fill=0.5),
         )
         if about.measures == "milt":
-            return (1 - female) * equations.biomass(fish, biology.weight)
+            return (1 - female) * equations.biomass(fish, state.rates.weight)
         if about.unit != "trillions":
             raise InputError(
                 f"{stock.name}, survey '{survey}': its unit is '{about.unit}'. Give eggs in "
@@ -58,7 +58,7 @@ class EggsAndMilt(LognormalIndex):
         self, builder: Builder, survey: str, index: NDArray, available: Tensor
     ) -> Tensor:
         if builder.stock.about.surveys[survey].measures == "eggs":
-            return builder.parameter("egg_catchability", survey, called="catchability")
+            return builder.parameter("egg_catchability", survey, var_name="catchability")
         return super().catchability(builder, survey, index, available)
 
 
@@ -71,7 +71,7 @@ class Counts(IndexLikelihood):
         "count_dispersion": Parameter("k of a count, whose variance is mean + mean^2 / k"),
     }
 
-    def observe(self, builder: Builder, biology: Biology, state: State, survey: str) -> None:
+    def observe(self, builder: Builder, state: State, survey: str) -> None:
         stock = builder.stock
         if (stock.values("index", survey) > 0).any():
             raise InputError(
@@ -84,11 +84,15 @@ class Counts(IndexLikelihood):
         years = np.flatnonzero(~np.isnan(counts).all(axis=1))
         seen, counts = ~np.isnan(counts[years]), np.rint(np.nan_to_num(counts[years]))
         timing = builder.timing(survey)
-        typical = max(counts[seen].mean(), 1) / generic_recruits(builder)
-        q = builder.parameter(
-            "count_catchability", survey, called="catchability", relative_to=typical
+        typical = max(counts[seen].mean(), 1) / age_groups.rough_recruits(
+            builder.stock, builder.reference_biomass
         )
-        mean = pt.switch(seen, q * state.numbers_at(timing)[years], 1e-9)
+        q = builder.parameter(
+            "count_catchability", survey, var_name="catchability", relative_to=typical
+        )
+        mean = pt.switch(
+            seen, q * in_survey_ages(stock, survey, state.numbers_at(timing))[years], 1e-9
+        )
         k = builder.parameter("count_dispersion", survey)
         builder.observe(
             *("index_at_age", survey, years, pm.NegativeBinomial, mean, k),
@@ -96,14 +100,9 @@ class Counts(IndexLikelihood):
             dims=("age",),
         )
         residual = (counts - mean) / pt.sqrt(mean + mean**2 / k)
-        builder.fitted += [
-            Fitted("index_at_age", survey, years, pt.switch(seen, mean, np.nan)),
-            Fitted("index_at_age_residual", survey, years, pt.switch(seen, residual, np.nan)),
-        ]
-
-
-def spawners(builder: Builder, biology: Biology, state: State, survey: str) -> Tensor:
-    """Return the fish that spawn, in millions by year and age."""
-    if isinstance(state, SeasonalState):
-        return state.spawners
-    return surveyed(builder, biology, state, survey)
+        builder.fitted(
+            survey,
+            years,
+            index_at_age=pt.switch(seen, mean, np.nan),
+            index_at_age_residual=pt.switch(seen, residual, np.nan),
+        )

@@ -1,5 +1,6 @@
-"""Stock-recruit curves, with spawners and recruits as shares of their unfished values."""
+"""Stock-recruit curves, with spawners and recruits as proportions of their unfished values."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -7,25 +8,25 @@ import numpy as np
 from bayes_herring.model.core.component import Component, Parameter
 from bayes_herring.model.core.tensors import Tensor
 
-_STEEPNESS = "recruitment at a fifth of B0, as a share of R0"
+_STEEPNESS = "recruitment at a fifth of B0, as a proportion of R0"
 
 
-class Curve(Component):
+class StockRecruitCurve(Component, family=True):
     """A stock-recruit curve."""
 
+    @abstractmethod
     def recruits(self, depletion: Tensor, steepness: Tensor, xp: Any = np) -> Tensor:
         """Return R / R0 at a spawning biomass of `depletion` times B0."""
-        raise NotImplementedError
 
+    @abstractmethod
     def equilibrium(self, per_recruit: Tensor, steepness: Tensor) -> Tensor:
-        """Return R / R0 where spawning per recruit is that share of its unfished value.
+        """Return R / R0 where spawning per recruit is that proportion of its unfished value.
 
         It is negative where the stock cannot replace itself.
         """
-        raise NotImplementedError
 
 
-class BevertonHolt(Curve):
+class BevertonHolt(StockRecruitCurve):
     """Recruitment that levels off."""
 
     form: str = "beverton_holt"
@@ -38,7 +39,7 @@ class BevertonHolt(Curve):
         return (4 * steepness - (1 - steepness) / per_recruit) / (5 * steepness - 1)
 
 
-class Ricker(Curve):
+class Ricker(StockRecruitCurve):
     """Recruitment that falls again at high biomass."""
 
     form: str = "ricker"

@@ -1,4 +1,4 @@
-"""Fishing mortality that catches at age can follow: a level and a pattern that both drift."""
+"""Selectivity that is free at each age, for fleets with catches at age."""
 
 from typing import ClassVar
 
@@ -6,28 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import Parameter
+from bayes_herring.model.core.component import standard_deviation
+from bayes_herring.model.core.series import random_walk
 from bayes_herring.model.core.tensors import Tensor, pm, pt
-from bayes_herring.model.fishing import Fishing
-from bayes_herring.model.selectivity.base import Logistic, Selectivity
+from bayes_herring.model.selectivity.base import Selectivity
+from bayes_herring.model.selectivity.logistic import Logistic
 from bayes_herring.stock import age_groups
 from bayes_herring.stock.age_groups import AgeRange
-
-
-class WalkingFishing(Fishing):
-    """ln F takes a normal step from one open year to the next, which bridges a missing catch."""
-
-    form: str = "random_walk"
-    parameters: ClassVar = {
-        "typical_f": Parameter("a fleet's median F per year, in years when it fishes"),
-        "f_sd": Parameter("s.d. of ln F among those years"),
-        "f_step_sd": Parameter("s.d. of the annual change in ln F"),
-    }
-
-    def log_rate(self, builder: Builder, fleet: str, name: str, dim: str) -> Tensor:
-        first = pt.log(builder.parameter("typical_f", fleet)), builder.parameter("f_sd", fleet)
-        step = builder.parameter("f_step_sd", fleet, late=True)
-        return _walk(builder, name, *first, step, (dim,))
 
 
 class SelectivityAtAge(Selectivity):
@@ -42,10 +27,14 @@ class SelectivityAtAge(Selectivity):
     reference_ages: AgeRange | None = None
     drifts: bool = True
     parameters: ClassVar = {
-        "young_slope_sd": Parameter("s.d. of the first year's slopes, below the adult age"),
-        "adult_slope_sd": Parameter("the same among adults"),
-        "young_slope_step_sd": Parameter("s.d. of the annual change in a slope, below that age"),
-        "adult_slope_step_sd": Parameter("the same among adults"),
+        "young_slope_sd": standard_deviation(
+            "s.d. of the first year's slopes, below the adult age"
+        ),
+        "adult_slope_sd": standard_deviation("the same among adults"),
+        "young_slope_step_sd": standard_deviation(
+            "s.d. of the annual change in a slope, below that age"
+        ),
+        "adult_slope_step_sd": standard_deviation("the same among adults"),
     }
 
     def curve(self, builder: Builder, gear: str) -> Tensor:
@@ -60,20 +49,20 @@ class SelectivityAtAge(Selectivity):
 
         def by_stage(name: str) -> Tensor:
             stages = ["young" if each else "adult" for each in young]
-            return pt.stack([builder.parameter(f"{s}_{name}", gear, late=True) for s in stages])
+            return pt.stack([builder.parameter(f"{s}_{name}", gear, phase=2) for s in stages])
 
         name = builder.name("selectivity_slopes", gear)
         dim, spread = builder.dim(f"{name}_age", labels[:-1]), by_stage("slope_sd")
         if self.drifts:
             steps = by_stage("slope_step_sd")
-            slopes = _walk(builder, name, np.zeros(len(young)), spread, steps, ("year", dim))
+            slopes = random_walk(name, np.zeros(len(young)), spread, steps, ("year", dim))
         else:
-            slopes = pm.Normal(name, 0, spread, dims=dim)[None]
-        builder.starts[name] = _rough_slopes(builder, gear)[: len(young)]
+            slopes = pm.Normal(name, 0, spread, dims=dim)
+        builder.start_at(slopes, _rough_slopes(builder, gear)[: len(young)])
+        slopes = pt.atleast_2d(slopes)
         logs = pt.concatenate([0 * slopes[:, :1], pt.cumsum(slopes, axis=1)], axis=1)
         curve, ages = pt.exp(logs)[:, group], age_groups.reference_ages(stock, self.reference_ages)
-        if builder.spec.population.form != "updated_selection":  # which rescales it again
-            builder.notes.append(age_groups.meaning_of_f(stock, ages))
+        builder.define_f(ages)
         return curve / curve[:, ages].mean(axis=1, keepdims=True)
 
 
@@ -82,40 +71,3 @@ def _rough_slopes(builder: Builder, fleet: str) -> NDArray:
     catch = stock.values("catch_at_age", fleet, fill=0).mean(axis=0)
     rate = catch / age_groups.rough_numbers(stock, builder.reference_biomass)
     return np.diff(np.log(rate + 1e-3 * rate.max()))
-
-
-def _walk(
-    builder: Builder, name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[str, ...]
-) -> Tensor:
-    """Add random walks along the first of `dims`, from a first value with a mean and a s.d.
-
-    The values are the parameters, rather than the steps, because they are what catches pin down.
-    """
-    shape = tuple(len(builder.model.coords[dim]) for dim in dims)
-    core, axes = ("a", "t,a") if len(dims) == 2 else ("", "t")
-
-    def logp(value: Tensor, _: Tensor, mean: Tensor, sd: Tensor, step: Tensor) -> Tensor:
-        first = pm.logp(pm.Normal.dist(mean, sd), value[0]).sum()
-        return first + pm.logp(pm.Normal.dist(0, step), value[1:] - value[:-1]).sum()
-
-    def random(
-        _: NDArray,
-        mean: NDArray,
-        sd: NDArray,
-        step: NDArray,
-        rng: np.random.Generator,
-        size: object,
-    ) -> NDArray:
-        if size:
-            raise NotImplementedError(f"Draw {name} one series at a time.")
-        noise = rng.standard_normal(shape)
-        return np.concatenate([mean + sd * noise[:1], step * noise[1:]]).cumsum(axis=0)
-
-    return pm.CustomDist(
-        *(name, np.zeros(shape), mean, sd, step),
-        logp=logp,
-        random=random,
-        support_point=lambda _, __, zeros, mean, *___: zeros + mean,
-        signature=f"({axes}),({core}),({core}),({core})->({axes})",
-        dims=dims,
-    )

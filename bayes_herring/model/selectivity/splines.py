@@ -1,5 +1,6 @@
 """Selectivity with no set shape: its logarithm is a coefficient for each age, or a spline."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -7,10 +8,10 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import Parameter
+from bayes_herring.model.core.component import standard_deviation
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.selectivity.base import Selectivity
-from bayes_herring.model.time_varying.base import informed_years, spline_basis
+from bayes_herring.model.time_varying.splines import spline_basis
 
 
 class Flexible(Selectivity):
@@ -24,11 +25,13 @@ class Flexible(Selectivity):
     mean_one: bool = True
     curvature_weight: NonNegativeFloat = 0.2
     dome_weight: NonNegativeFloat = 0.2
-    parameters: ClassVar = {"selectivity_node_sd": Parameter("s.d. of ln selectivity at a node")}
+    parameters: ClassVar = {
+        "selectivity_node_sd": standard_deviation("s.d. of ln selectivity at a node")
+    }
 
+    @abstractmethod
     def by_age(self, ages: int) -> NDArray:
         """Return the matrix from nodes to ages."""
-        raise NotImplementedError
 
     def by_year(self, builder: Builder, gear: str) -> NDArray:
         """Return the matrix from nodes to years, or to one row for all years."""
@@ -79,7 +82,7 @@ class AnnualSpline(AgeSpline):
     form: str = "annual_spline"
 
     def by_year(self, builder: Builder, gear: str) -> NDArray:
-        if not (sampled := informed_years(builder, "selectivity", gear)).size:
+        if not (sampled := builder.scope.informed_years).size:
             return super().by_year(builder, gear)
         distance = np.abs(np.arange(len(builder.stock.years))[:, None] - sampled)
         return np.eye(len(sampled))[distance.argmin(axis=1)]

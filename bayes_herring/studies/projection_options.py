@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bayes_herring._util.errors import AssessmentWarning, InputError, parse
-from bayes_herring.advice.scenario import Scenario
+from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.summary import Advice
 from bayes_herring.fit import Fit
 
@@ -15,11 +15,11 @@ def plan_of(fit: Fit) -> dict[str, Any]:
     return fit.results.record("projection", {})
 
 
-def scenario_of(advice: Advice, plan: Mapping[str, Any], **options: Any) -> Scenario:
+def scenario_of(advice: Advice, plan: Mapping[str, Any], **options: Any) -> ProjectionSettings:
     """Return the user's scenario. A .pfc file's years of M and weight stand unless it says else."""
-    scenario = parse(Scenario, options, "The options")
+    scenario = parse(ProjectionSettings, options, "The options")
     if not advice.has_dynamics:
-        if scenario.model_copy(update={"allocation": None}) != Scenario():
+        if scenario.model_copy(update={"allocation": None}) != ProjectionSettings():
             raise InputError(
                 "This method has its own forecast, and no M or ages to project. Leave out the "
                 "options for recruitment, mortality and weights."

@@ -11,12 +11,10 @@ import pandas as pd
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.options import RUNNER_OPTIONS, shared_options
-from bayes_herring.advice import trials
 from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
-from bayes_herring.advice.trials import Error, Procedure
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
@@ -28,18 +26,20 @@ from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.tables import readable_highest, readable_procedures
 from bayes_herring.stock.windows import Years
 from bayes_herring.studies.fits import finish, listed
-from bayes_herring.studies.plans import plan_of, scenario_of
-from bayes_herring.studies.refits import refit_note, refitted_rules
-from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.screening import screened_rules
-from bayes_herring.studies.study import Chart, Study, WorkbookStudy, study_folder
-from bayes_herring.studies.truths import (
+from bayes_herring.studies.mse import trials
+from bayes_herring.studies.mse.operating_models import (
     Design,
+    operating_model_notes,
+    operating_models,
     procedure_table,
     trajectory_table,
-    truth_notes,
-    truths,
 )
+from bayes_herring.studies.mse.refits import refit_note, refitted_rules
+from bayes_herring.studies.mse.shortcut import shortcut_rules
+from bayes_herring.studies.mse.trials import AssessmentError, ManagementProcedure
+from bayes_herring.studies.projection_options import plan_of, scenario_of
+from bayes_herring.studies.runner import Runner
+from bayes_herring.studies.study import Chart, Study, WorkbookStudy, study_folder
 
 _ASSUMED_SD, _ASSUMED_AUTOCORRELATION = 0.3, 0.5
 
@@ -92,7 +92,7 @@ def mse(
     future: dict[str, Any] = {"recruitment": recruitment, "recruitment_years": recruitment_years}
     future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
     future |= {"weights": weights, "weight_years": weight_years}
-    models = truths(fits, design, future, limit, upper, seed)
+    models = operating_models(fits, design, future, limit, upper, seed)
     if out is not None:
         study_folder(out, "mse")
 
@@ -104,11 +104,12 @@ def mse(
     usual = scenario_of(assessor.advice, plan_of(assessor), allocation=allocation)
     outlook = RiskAnalysis(assessor.advice, usual, seed=seed)
     procedures = {
-        n: Procedure(r, outlook.perceived, outlook.reference_points(r)) for n, r in rules.items()
+        n: ManagementProcedure(r, outlook.perceived, outlook.reference_points(r))
+        for n, r in rules.items()
     }
     sd = float(np.log(outlook.perceived.biomass).std()) if outlook.uncertain else _ASSUMED_SD
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
-    error = parse(Error, defaults | errors, "The assessment's error")
+    error = parse(AssessmentError, defaults | errors, "The assessment's error")
 
     problems: list[str] = []
     tables, notes = {}, []
@@ -116,16 +117,16 @@ def mse(
         paths, tables["refits"], problems = refitted_rules(runner, assessor, models, procedures)
         error = trials.realised_error([p for each in paths.values() for p in each]) or error
         notes.append(refit_note(assessor, models, tables["refits"], error))
-    screened = screened_rules(runner, models, procedures, error, objective)
+    shortcut = shortcut_rules(runner, models, procedures, error, objective)
     if not refit:
-        paths = {name: each["paths"] for name, each in screened.items()}
+        paths = {name: each["paths"] for name, each in shortcut.items()}
         notes.append(
             f"Screening, with no refits: the rule sees the true B0, and {error.describe()}."
         )
     tables = {
         "procedures": procedure_table(models, procedures, paths, objective),
         "highest_rate": pd.DataFrame(
-            [row for each in screened.values() for row in each["highest"]]
+            [row for each in shortcut.values() for row in each["highest"]]
         ),
         "trajectories": trajectory_table(models, paths),
         **tables,
@@ -143,7 +144,7 @@ def mse(
             for name, table in tables.items()
             if len(table)
         },
-        _summary(tables, rules, design, points, [*notes, *truth_notes(models)]),
+        _summary(tables, rules, design, points, [*notes, *operating_model_notes(models)]),
         _charts(tables, objective),
         problems=[*filter(None, map(text.warning, sources)), *problems],
         settings=design.model_dump()

@@ -8,27 +8,30 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice import trials
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.projection.settings import ProjectionSettings, has_curve
+from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.risk import PerceivedStock, RiskAnalysis, RuleReferencePoints
-from bayes_herring.advice.scenario import Scenario, has_curve
-from bayes_herring.advice.trials import Error, Paths, Procedure, paths_of
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Spec
 from bayes_herring.stock import Stock
-from bayes_herring.studies.monitoring import Monitoring
+from bayes_herring.studies.mse import trials
+from bayes_herring.studies.mse.observation import Monitoring, ObservationErrorModel
+from bayes_herring.studies.mse.operating_models import MSEOperatingModel
+from bayes_herring.studies.mse.trials import AssessmentError, ManagementProcedure, Paths, paths_of
 from bayes_herring.studies.runner import Runner, task_seed
-from bayes_herring.studies.truths import Truth
 
-_TOLERATED = 0.05  # the share of refits that may fail
+_TOLERATED = 0.05  # the proportion of refits that may fail
 _AT_THE_MODE = Sampling(mode=True, draws=4)
 
 
 def refitted_rules(
-    runner: Runner, assessor: Fit, models: list[Truth], procedures: Mapping[str, Procedure]
+    runner: Runner,
+    assessor: Fit,
+    models: list[MSEOperatingModel],
+    procedures: Mapping[str, ManagementProcedure],
 ) -> tuple[dict[str, list[Paths]], pd.DataFrame, list[str]]:
     """Return each rule's paths by operating model, an account of the refits, and any problems."""
     tasks = {}
@@ -36,10 +39,14 @@ def refitted_rules(
         n: (float(np.median(p.perceived.biomass)), p.first_catch()) for n, p in procedures.items()
     }
     for model in models:
-        monitoring = Monitoring.of(model.advice.results, model.rows)
+        observation = _observation(model)[0]
         for i in range(len(model.rows)):
             one = np.array([i])
-            true = model.world.future.rows(one), monitoring.rows(one), model.scenario.allocation
+            true = (
+                model.stocks.future.rows(one),
+                observation.replicate(i),
+                model.scenario.allocation,
+            )
             for name, procedure in procedures.items():
                 assessed = model.advice.stock, assessor.spec, procedure.rule, firsts[name]
                 tasks[repr((name, model.name, i))] = (
@@ -81,16 +88,24 @@ def refitted_rules(
     return paths, pd.DataFrame(rows), problems
 
 
-def refit_note(assessor: Fit, models: list[Truth], account: pd.DataFrame, error: Error) -> str:
+def refit_note(
+    assessor: Fit, models: list[MSEOperatingModel], account: pd.DataFrame, error: AssessmentError
+) -> str:
     """Return what the refits were, in words."""
     first = models[0]
     return (
         f"Real refits: '{assessor.spec.name}' was fitted at the mode {account['refits'].sum():,} "
         f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
-        f"year: the catch, {Monitoring.of(first.advice.results, first.rows[:1]).describe()}. "
+        f"year, from the fitted likelihoods: the catch, {Monitoring(*_observation(first)).describe()}. "
         f"The highest rates are by screening, in which the rule sees {error.describe()}"
         f"{', as measured in these refits' if 'error_sd' in account else ''}."
     )
+
+
+def _observation(model: MSEOperatingModel) -> tuple[ObservationErrorModel, ProjectedYear]:
+    """Return an operating model's observation models, and a year of its projection."""
+    year, _ = model.stocks.future.rows([0]).step(catch=0.0)
+    return ObservationErrorModel.of(model.advice.results.draws, year, model.rows), year
 
 
 def replicate(
@@ -98,8 +113,8 @@ def replicate(
     spec: Spec,
     rule: HarvestRule,
     first: tuple[float, float],
-    future: Future,
-    monitoring: Monitoring,
+    future: ProjectionState,
+    observation: ObservationErrorModel,
     allocation: dict[str, float] | None,
     sampling_seed: int,
     seed: int,
@@ -110,13 +125,14 @@ def replicate(
     stands. Samples depend on `sampling_seed` alone, so that all rules meet the same errors.
     """
     forecast, asked = [first[0]], [first[1]]
-    years: list[Year] = []
-    failures, refits = [], 0
-    for i in range(future.shocks.shape[1]):
+    years: list[ProjectedYear] = []
+    failures, refits, monitoring = [], 0, None
+    for i in range(future.years):
         if i:
             biomass, catch = np.nan, asked[-1]
             if rule.needs_assessment:
-                stock = monitoring.extended(stock, years, future.weight[0], [sampling_seed, i])
+                monitoring = monitoring or Monitoring(observation, years[-1])
+                stock = monitoring.extended(stock, years[-1], [sampling_seed, i])
                 refits += 1
                 try:
                     biomass, catch = _advised(stock, spec, rule, allocation)
@@ -142,8 +158,10 @@ def _advised(
     if advice.has_dynamics:
         rows = np.zeros(1, int)
         recruitment: Any = "curve" if has_curve(point.samples) else "geometric_mean"
-        scenario = Scenario(recruitment=recruitment, allocation=allocation, noise=False)
-        perceived = PerceivedStock.of(Future.of(point.samples, advice.settings, scenario, 1))
+        scenario = ProjectionSettings(recruitment=recruitment, allocation=allocation, noise=False)
+        perceived = PerceivedStock.of(
+            ProjectionState.of(point.samples, advice.settings, scenario, 1)
+        )
     else:
         outlook = RiskAnalysis(advice)
         rows, perceived = outlook.rows, outlook.perceived

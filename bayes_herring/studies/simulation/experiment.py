@@ -19,12 +19,12 @@ from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.reporting.html import Block
 from bayes_herring.results import Samples, summarise
 from bayes_herring.stock import Stock, gears
-from bayes_herring.studies import scores
 from bayes_herring.studies.fits import refit
-from bayes_herring.studies.operating_model import OperatingModel
 from bayes_herring.studies.runner import Outcome, Runner, task_seed
-from bayes_herring.studies.scenario import Scenario
-from bayes_herring.studies.simulator import SimulatedStock
+from bayes_herring.studies.simulation import scores
+from bayes_herring.studies.simulation.operating_model import OperatingModel
+from bayes_herring.studies.simulation.scenario import SimulationScenario
+from bayes_herring.studies.simulation.simulator import SimulatedStock
 from bayes_herring.studies.study import Chart, Study
 
 _SERIES = (
@@ -36,7 +36,7 @@ _NOTCHES = "Each box holds half the replicates. Models whose notches do not over
 
 def experiment(
     stock: Stock,
-    truths: Sequence[tuple[Scenario, Fit | Spec]],
+    truths: Sequence[tuple[SimulationScenario, Fit | Spec]],
     specs: Sequence[Spec],
     sampling: Sampling,
     replicates: int,
@@ -82,8 +82,8 @@ def experiment(
 
 
 def _fitted(
-    stock: Stock, truths: Sequence[tuple[Scenario, Fit | Spec]]
-) -> Iterator[tuple[Scenario, Fit]]:
+    stock: Stock, truths: Sequence[tuple[SimulationScenario, Fit | Spec]]
+) -> Iterator[tuple[SimulationScenario, Fit]]:
     """Fit to the real data, once each and at the mode, the models that have no fit yet."""
     fits: dict[int, Fit] = {}
     for scenario, model in truths:
@@ -168,7 +168,7 @@ def _problems(fits: pd.DataFrame) -> Iterator[str]:
             yield f"{count} of {len(own)} fits of '{model}' did not converge. They are scored."
 
 
-def _describe(scenario: Scenario, fit: Fit, discarded: int) -> str:
+def _describe(scenario: SimulationScenario, fit: Fit, discarded: int) -> str:
     text = f"Scenario '{scenario.name}' is simulated from '{fit.spec.name}'."
     if scenario.description:
         text += f" {scenario.description.rstrip('.')}."

@@ -17,11 +17,11 @@ from bayes_herring.model import Prior, Spec, assemble
 from bayes_herring.model.core.priors import Priors
 from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.results import Results
-from bayes_herring.stock import Stock
+from bayes_herring.stock import Stock, gears
 from bayes_herring.studies.fits import refit
-from bayes_herring.studies.operating_model import MOST_TRIES, unpooled
 from bayes_herring.studies.runner import Runner, task_seed
-from bayes_herring.studies.simulator import SimulatedStock, Simulator
+from bayes_herring.studies.simulation.operating_model import MAX_TRIES
+from bayes_herring.studies.simulation.simulator import SimulatedStock, Simulator
 from bayes_herring.studies.study import Chart, Study
 
 RANKS = 200  # the truth's place among 199 draws, so that exactly 90% are the middle 180
@@ -37,12 +37,12 @@ def calibrate(
     """Fit a model to stocks drawn from its own prior, and test the ranks of their truths."""
     if sampling.draws * (1 if sampling.mode else sampling.chains) < 2 * RANKS:
         raise InputError(f"Ranks need at least {2 * RANKS} draws in all. Give more draws.")
-    simulator = prior_simulator(stock, spec)
-    spec, tasks, discarded = simulator.builder.spec, {}, 0
+    simulator, spec = prior_simulator(stock, spec)
+    tasks, discarded = {}, 0
     for replicate in range(1, replicates + 1):
         simulated = prior_stock(simulator, task_seed(runner.seed, f"stock {replicate}"))
         if replicate == 1:
-            _check_unmoved(simulator, simulated)
+            _check_unmoved(simulator, spec, simulated)
         discarded += simulated.truth.attrs["discarded"]
         data = Stock(simulated.about, simulated.data)
         tasks[f"replicate {replicate}"] = (
@@ -125,37 +125,48 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
     return tests.assign(passed=least > FALSE_ALARM / (2 * len(tests)))
 
 
-def prior_simulator(stock: Stock, spec: Spec) -> Simulator:
-    """Return a model's simulator, with all that it takes from the data held at the real stock's.
+def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
+    """Return a simulator and its model, with all that it takes from the data held at the real stock's.
 
     That is the reference biomass, the scale of q, and the bins of the age samples.
     """
-    builder, own = assemble(stock, spec), {}
+    assembled, own, labels = assemble(stock, spec), {}, gears.labels(stock)
     for survey in stock.surveys:
-        use = builder.uses.get(builder.name("catchability", survey))
+        use = assembled.parameters.get(f"catchability_{labels[survey]}")
         if use and use.key[1] == "relative_catchability":
             own[survey] = {"catchability": _scaled(use.prior, use.relative_to, survey)}
     priors = spec.priors.updated(Priors(gear=own))
-    pinned = {"reference_biomass": builder.reference_biomass, "priors": priors}
+    pinned = {"reference_biomass": assembled.reference_biomass, "priors": priors}
     data = stock.data.copy(deep=True)
     for i, gear in enumerate([*stock.fleets, *stock.surveys] if "ages" in data else []):
         samples = data["ages"].values[:, i]
-        bins = builder.choice("ages", gear).fitted_bins(stock, gear)
+        bins = spec.of_gear(stock, "ages", gear).fitted_bins(stock, gear)
         pooled = bins.observed * np.nansum(samples[bins.years], axis=1, keepdims=True)
         samples[:] = np.nan
         samples[bins.years] = np.where(bins.read, pooled, np.nan)
-    simulator = Simulator(Stock(stock.about, data), unpooled(spec.model_copy(update=pinned)))
+    spec = _unpooled(spec.model_copy(update=pinned))
+    simulator = Simulator(assemble(Stock(stock.about, data), spec))
     if simulator.penalties:
         raise InputError(
             f"Model '{spec.name}' has penalties ({', '.join(simulator.penalties)}), so its prior "
             "cannot be drawn from. Calibrate a model with proper priors, such as 'herring'."
         )
-    return simulator
+    return simulator, spec
+
+
+def _unpooled(spec: Spec) -> Spec:
+    """Return a model that pools an age only if a sample has none of it."""
+
+    def own(settings: Any) -> Any:
+        ages = settings.ages and settings.ages.model_copy(update={"pool_below": 0.0})
+        return settings.model_copy(update={"ages": ages})
+
+    return own(spec).model_copy(update={"gear": {n: own(each) for n, each in spec.gear.items()}})
 
 
 def prior_stock(simulator: Simulator, seed: int) -> SimulatedStock:
     """Draw a stock from the prior, F and catches included, until its indices are plausible."""
-    for attempt in range(MOST_TRIES):
+    for attempt in range(MAX_TRIES):
         values = dict(simulator.inputs)
         with np.errstate(all="ignore"):
             for name in values:
@@ -170,14 +181,14 @@ def prior_stock(simulator: Simulator, seed: int) -> SimulatedStock:
             stock.truth.attrs |= {"seed": seed, "discarded": attempt}
             return stock
     raise InputError(
-        f"Model '{simulator.builder.spec.name}': none of {MOST_TRIES} stocks drawn from the prior "
+        f"Model '{simulator.assembled.name}': none of {MAX_TRIES} stocks drawn from the prior "
         f"had indices within {SPAN:g} times the range of the real ones. Narrow the priors."
     )
 
 
-def _check_unmoved(simulator: Simulator, stock: SimulatedStock) -> None:
+def _check_unmoved(simulator: Simulator, spec: Spec, stock: SimulatedStock) -> None:
     """Refuse a model that changes when it is built on other data: its ranks would mislead."""
-    spec, truth = simulator.builder.spec, {n: stock.truth[n].values for n in simulator.free}
+    truth = {n: stock.truth[n].values for n in simulator.free}
 
     def terms(model: Any) -> list[float]:
         density = Density(model, truth)
@@ -194,10 +205,9 @@ def _check_unmoved(simulator: Simulator, stock: SimulatedStock) -> None:
 
 
 def _plausible(simulator: Simulator, name: str, values: NDArray) -> bool:
-    table, _ = simulator.builder.data_sets[name]
-    if not table.startswith("index"):
+    if simulator.assembled.data_sets[name].table not in ("index", "index_at_age"):
         return bool(np.isfinite(values).all())
-    real = simulator.real(name)
+    real = simulator.real[name]
     if not (values[real > 0] > 0).all():
         return False
     drawn, real = (np.where(real > 0, x, 0).reshape(len(x), -1).sum(axis=1) for x in (values, real))

@@ -14,7 +14,7 @@ from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.scenario import Scenario, ScenarioSource
+from bayes_herring.studies.simulation.scenario import ScenarioSource, SimulationScenario
 from bayes_herring.studies.study import Study, study_folder
 
 MOST_REPLICATES = 10_000
@@ -51,7 +51,7 @@ def simulate(
         )
     fit = fits.saved_fit(source)
     stock, specs = _read(fit or source, fits.listed(model), priors, reading)
-    cases = [Scenario.load(each) for each in fits.listed(scenario) or ["self-test"]]
+    cases = [SimulationScenario.load(each) for each in fits.listed(scenario) or ["self-test"]]
     for kind, names in (("model", [s.name for s in specs]), ("scenario", [c.name for c in cases])):
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"Two {kind}s are called '{name}'. Leave one out, or set its `name`.")
@@ -60,13 +60,14 @@ def simulate(
     if out is not None:
         study_folder(out, "simulate")
 
-    from bayes_herring.studies import calibration, experiment  # these import PyMC
+    from bayes_herring.studies.simulation import sbc
+    from bayes_herring.studies.simulation.experiment import experiment
 
     if calibrate:
-        study = calibration.calibrate(stock, specs[0], sampling, replicates, runner)
+        study = sbc.calibrate(stock, specs[0], sampling, replicates, runner)
     else:
         truths = [(case, own[case.model] if case.model else fit or specs[0]) for case in cases]
-        study = experiment.experiment(stock, truths, specs, sampling, replicates, runner)
+        study = experiment(stock, truths, specs, sampling, replicates, runner)
     return fits.finish(study, out)
 
 

@@ -9,17 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
-from bayes_herring.advice import trials
 from bayes_herring.advice.notes import NO_B0
-from bayes_herring.advice.projection import Future
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.scenario import Scenario
 from bayes_herring.advice.summary import Advice
-from bayes_herring.advice.trials import Paths, Procedure, World
 from bayes_herring.fit import Fit
 from bayes_herring.model.core.component import Settings
 from bayes_herring.studies.fits import distinct
-from bayes_herring.studies.plans import plan_of, scenario_of
+from bayes_herring.studies.mse import trials
+from bayes_herring.studies.mse.trials import ManagementProcedure, Paths, TrueStocks
+from bayes_herring.studies.projection_options import plan_of, scenario_of
 from bayes_herring.studies.runner import task_seed
 
 WEIGHTED = "weighted"
@@ -35,21 +35,21 @@ class Design(Settings):
 
 
 @dataclass(frozen=True)
-class Truth:
+class MSEOperatingModel:
     """An operating model, with the fit and the draws that it was made of."""
 
     name: str
     weight: float
     advice: Advice
-    scenario: Scenario
+    scenario: ProjectionSettings
     rows: NDArray
     seed: int
-    world: World
+    stocks: TrueStocks
 
 
-def truths(
+def operating_models(
     fits: list[Fit], options: Design, future: dict[str, Any], limit: str, upper: str, seed: int
-) -> list[Truth]:
+) -> list[MSEOperatingModel]:
     """Return an operating model for each fit. `future` has the options of its scenario."""
     names, models = distinct([WEIGHTED, *(fit.spec.name for fit in fits)])[1:], []
     for i, (name, fit, weight) in enumerate(zip(names, fits, options.model_weights, strict=True)):
@@ -58,18 +58,18 @@ def truths(
         rng = np.random.default_rng(task_seed(own, "draws"))
         draws = rng.permutation(samples.count)
         rows = np.resize(draws, options.replicates)
-        world = World(
-            Future.of(samples, advice.settings, scenario, options.years, own, rows),
+        stocks = TrueStocks(
+            ProjectionState.of(samples, advice.settings, scenario, options.years, own, rows),
             reference(advice, limit, "limit").tonnes(advice.draws)[rows],
             reference(advice, upper, "upper").tonnes(advice.draws)[rows],
             rng.standard_normal((len(rows), options.years)),
         )
         share = weight / sum(options.model_weights)
-        models.append(Truth(name, share, advice, scenario, rows, own, world))
+        models.append(MSEOperatingModel(name, share, advice, scenario, rows, own, stocks))
     return models
 
 
-def truth_notes(models: list[Truth]) -> list[str]:
+def operating_model_notes(models: list[MSEOperatingModel]) -> list[str]:
     """Return each operating model in words."""
     notes = []
     for model in models:
@@ -80,13 +80,13 @@ def truth_notes(models: list[Truth]) -> list[str]:
             stocks = "one estimate, so the risks leave out its uncertainty"
         notes.append(
             f"Operating model '{model.name}', weight {model.weight:.2f}: {stocks}. "
-            f"{model.scenario.describe(results.stock)}"
+            f"{model.scenario.describe(results.draws)}"
             + ("" if model.advice.has_b0 else f" {NO_B0}")
         )
     return notes
 
 
-def views_of(models: Sequence[Truth]) -> dict[str, dict[int, float]]:
+def views_of(models: Sequence[MSEOperatingModel]) -> dict[str, dict[int, float]]:
     """Return the weight of each operating model in each row of a table."""
     each = {model.name: {i: 1.0} for i, model in enumerate(models)}
     return each | (
@@ -106,8 +106,8 @@ def pooled_scores(
 
 
 def procedure_table(
-    models: list[Truth],
-    procedures: Mapping[str, Procedure],
+    models: list[MSEOperatingModel],
+    procedures: Mapping[str, ManagementProcedure],
     paths: Mapping[str, list[Paths]],
     objective: float,
 ) -> pd.DataFrame:
@@ -117,7 +117,7 @@ def procedure_table(
         for name, procedure in procedures.items():
             pairs = zip(paths[name], models, strict=True)
             row = pooled_scores(
-                [trials.scores(p, m.world.limit, m.world.upper) for p, m in pairs], view
+                [trials.scores(p, m.stocks.limit, m.stocks.upper) for p, m in pairs], view
             )
             allowed = procedure.perceived.allowed(procedure.rule, procedure.basis)
             rows.append(
@@ -134,10 +134,12 @@ def procedure_table(
     return pd.DataFrame(rows)
 
 
-def trajectory_table(models: list[Truth], paths: Mapping[str, list[Paths]]) -> pd.DataFrame:
+def trajectory_table(
+    models: list[MSEOperatingModel], paths: Mapping[str, list[Paths]]
+) -> pd.DataFrame:
     """Return quantiles by rule and year, over the weighted operating models."""
     weights = np.concatenate([np.full(len(m.rows), m.weight) for m in models])
-    limit, parts = np.concatenate([m.world.limit for m in models])[:, None], []
+    limit, parts = np.concatenate([m.stocks.limit for m in models])[:, None], []
     for name, each in paths.items():
         series = {n: np.vstack([p[n] for p in each]) for n in ("spawning_biomass", "catch")}
         for quantity, values in (

@@ -9,31 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice import trials
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.risk import RuleReferencePoints
-from bayes_herring.advice.trials import Error, Procedure, World
+from bayes_herring.studies.mse import trials
+from bayes_herring.studies.mse.operating_models import MSEOperatingModel, pooled_scores, views_of
+from bayes_herring.studies.mse.trials import AssessmentError, ManagementProcedure, TrueStocks
 from bayes_herring.studies.runner import Runner
-from bayes_herring.studies.truths import (
-    Truth,
-    pooled_scores,
-    views_of,
-)
 
 
-def screened_rules(
+def shortcut_rules(
     runner: Runner,
-    models: list[Truth],
-    procedures: Mapping[str, Procedure],
-    error: Error,
+    models: list[MSEOperatingModel],
+    procedures: Mapping[str, ManagementProcedure],
+    error: AssessmentError,
     objective: float,
 ) -> dict[str, Any]:
-    """Return the result of `screening` for each rule."""
+    """Return the result of `shortcut_trial` for each rule."""
     views, tasks = views_of(models), {}
     shapes: list[HarvestRule] = []
     for name, procedure in procedures.items():
-        worlds = [
-            (m.world, RuleReferencePoints.of(m.advice.draws, procedure.rule, m.rows))
+        populations = [
+            (m.stocks, RuleReferencePoints.of(m.advice.draws, procedure.rule, m.rows))
             for m in models
         ]
         tuning = procedure.rule.tuning_parameter
@@ -42,7 +38,7 @@ def screened_rules(
         tasks[name] = (
             name,
             procedure,
-            worlds,
+            populations,
             views,
             error,
             None if shape in shapes else objective,
@@ -50,33 +46,37 @@ def screened_rules(
         shapes.append(shape)
     # Screening takes less time than to start a worker, or to keep its results.
     workers = runner.workers or (None if runner.scheduler else 1)
-    outcomes = replace(runner, out=None, workers=workers).run(screening, tasks, "Screening")
+    outcomes = replace(runner, out=None, workers=workers).run(shortcut_trial, tasks, "Screening")
     for name, outcome in outcomes.items():
         if outcome.error is not None:
             raise InputError(f"The rule '{name}' could not be tried: {outcome.error}")
     return {name: outcome.value for name, outcome in outcomes.items()}
 
 
-def screening(
+def shortcut_trial(
     name: str,
-    procedure: Procedure,
-    worlds: Sequence[tuple[World, RuleReferencePoints]],
+    procedure: ManagementProcedure,
+    populations: Sequence[tuple[TrueStocks, RuleReferencePoints]],
     views: Mapping[str, Mapping[int, float]],
-    error: Error,
+    error: AssessmentError,
     objective: float | None,
     seed: int,
 ) -> dict[str, Any]:
     """Return a rule's paths by operating model, and its highest rate that meets any objective."""
-    paths = [trials.screen(procedure, world, basis, error) for world, basis in worlds]
+    paths = [
+        trials.shortcut_paths(procedure, stocks, basis, error) for stocks, basis in populations
+    ]
     if (tuning := procedure.rule.tuning_parameter) is None or objective is None:
         return {"paths": paths, "highest": []}
     setting, values = tuning
 
     @cache
     def scores(i: int, value: float) -> dict[str, NDArray]:
-        world, basis = worlds[i]
+        stocks, basis = populations[i]
         tried = procedure._replace(rule=procedure.rule.model_copy(update={setting: value}))
-        return trials.scores(trials.screen(tried, world, basis, error), world.limit, world.upper)
+        return trials.scores(
+            trials.shortcut_paths(tried, stocks, basis, error), stocks.limit, stocks.upper
+        )
 
     def at(view: Mapping[int, float], value: float) -> dict[str, float]:
         return pooled_scores({i: scores(i, value) for i in view}, view)  # type: ignore[arg-type]

@@ -16,10 +16,10 @@ from bayes_herring.model.spec import merged_tables
 _Range = tuple[NonNegativeFloat, NonNegativeFloat]
 
 
-class Scenario(Settings):
+class SimulationScenario(Settings):
     """How replicates differ from a fit of `model` to the real data.
 
-    `truth` is laid over that model as a model file would be, and `assumed` as priors over every
+    `truth` overrides that model as a model file would, and `assumed` the priors of every
     model under test. The two errors are multiples of the model's own. `uniform` replaces maturity
     or availability with annual draws between two limits, which hold from an age until the next.
     """
@@ -40,16 +40,18 @@ class Scenario(Settings):
     def _check(self) -> Self:
         for name, ages in self.uniform.items():
             if not all(lower <= upper <= 1 for lower, upper in ages.values()):
-                raise ValueError(f"uniform.{name} holds shares. Give [lower, upper], from 0 to 1.")
+                raise ValueError(
+                    f"uniform.{name} holds proportions. Give [lower, upper], from 0 to 1."
+                )
         Priors.from_table(self.assumed, f"Scenario '{self.name}', assumed")
         return self
 
     @classmethod
     def load(
         cls, source: "ScenarioSource", beside: Path | None = None, depth: int = 0
-    ) -> "Scenario":
+    ) -> "SimulationScenario":
         """Read a shipped scenario by name, a TOML file, or a mapping laid out like that file."""
-        if isinstance(source, Scenario):
+        if isinstance(source, SimulationScenario):
             return source
         path = None if isinstance(source, Mapping) else library.locate("scenarios", source, beside)
         table = read_toml(path) if path else dict(source)  # type: ignore[arg-type]
@@ -65,4 +67,4 @@ class Scenario(Settings):
         return parse(cls, merged_tables(inherited, own), path or "scenario")
 
 
-ScenarioSource = Scenario | Mapping[str, Any] | str | Path
+ScenarioSource = SimulationScenario | Mapping[str, Any] | str | Path

@@ -1,4 +1,4 @@
-"""A normal series in which each mean depends on the earlier values."""
+"""Distributions of annual series, in which each value depends on the earlier ones."""
 
 from collections.abc import Callable
 from functools import cache
@@ -32,7 +32,9 @@ def recursive_normal[T](
 
     @cache
     def program() -> Any:
-        from bayes_herring.autodiff import Program, Tape, Translator
+        from bayes_herring.autodiff.program import Program
+        from bayes_herring.autodiff.trace import Tape
+        from bayes_herring.autodiff.translate import Translator
 
         variables = [series, *parents]
         tape = Tape(sum(np.prod(each.type.shape, dtype=int) for each in variables))
@@ -63,3 +65,39 @@ def recursive_normal[T](
     )
     mean, sd, result = follow(series)
     return result
+
+
+def random_walk(name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[str, ...]) -> Tensor:
+    """Add random walks along the first of `dims`, from a first value with a mean and a s.d.
+
+    The values are the parameters, rather than the steps, because they are what catches pin down.
+    Unlike `pm.GaussianRandomWalk`, time is the first axis, and a walk may have a single year.
+    """
+    shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
+    core, axes = ("a", "t,a") if len(dims) == 2 else ("", "t")
+
+    def logp(value: Tensor, _: Tensor, mean: Tensor, sd: Tensor, step: Tensor) -> Tensor:
+        first = pm.logp(pm.Normal.dist(mean, sd), value[0]).sum()
+        return first + pm.logp(pm.Normal.dist(0, step), value[1:] - value[:-1]).sum()
+
+    def random(
+        _: NDArray,
+        mean: NDArray,
+        sd: NDArray,
+        step: NDArray,
+        rng: np.random.Generator,
+        size: object,
+    ) -> NDArray:
+        if size:
+            raise NotImplementedError(f"Draw {name} one series at a time.")
+        noise = rng.standard_normal(shape)
+        return np.concatenate([mean + sd * noise[:1], step * noise[1:]]).cumsum(axis=0)
+
+    return pm.CustomDist(
+        *(name, np.zeros(shape), mean, sd, step),
+        logp=logp,
+        random=random,
+        support_point=lambda _, __, zeros, mean, *___: zeros + mean,
+        signature=f"({axes}),({core}),({core}),({core})->({axes})",
+        dims=dims,
+    )

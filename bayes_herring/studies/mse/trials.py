@@ -1,4 +1,4 @@
-"""Closed-loop trials: the true stocks, screening with a simple assessment error, and the scores."""
+"""The shortcut closed loop, which has an assessment error in place of refits, and the scores."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.advice.projection import Future, Year
+from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.risk import TOLERANCE, PerceivedStock, RuleReferencePoints
 from bayes_herring.model.core.component import Settings
 
 Paths = dict[str, NDArray]  # tonnes by replicate and year: asked, catch, spawning_biomass, ...
 
 
-class Error(Settings):
+class AssessmentError(Settings):
     """The log of assessed over true biomass: its mean, s.d. and correlation from year to year."""
 
     bias: float = Field(0.0, ge=-3, le=3)
@@ -32,16 +32,16 @@ class Error(Settings):
 
 
 @dataclass(frozen=True)
-class World:
+class TrueStocks:
     """An operating model: a true stock for each replicate, with its reference points in tonnes."""
 
-    future: Future
+    future: ProjectionState
     limit: NDArray
     upper: NDArray
     noise: NDArray  # standard normal, by replicate and year, for the assessment's error
 
 
-class Procedure(NamedTuple):
+class ManagementProcedure(NamedTuple):
     """A rule, with the real assessment's view of next year, which sets the first catch."""
 
     rule: HarvestRule
@@ -53,31 +53,41 @@ class Procedure(NamedTuple):
         return self.perceived.quota(self.rule, self.basis)
 
 
-def paths_of(years: Sequence[Year], asked: Sequence[Any], forecast: Sequence[Any]) -> Paths:
+def paths_of(
+    years: Sequence[ProjectedYear], asked: Sequence[Any], forecast: Sequence[Any]
+) -> Paths:
     """Return the series of a trial. `forecast` is the assessed pre-fishery biomass."""
     series = {
         "asked": asked,
         "forecast": forecast,
         "catch": [year.catch for year in years],
-        "prefishery_biomass": [year.season.prefishery(year.numbers) for year in years],
-        "spawning_biomass": [year.outcome.spawning_biomass for year in years],
+        "prefishery_biomass": [
+            year.conditions.unfished(year.state.numbers).spawning_biomass for year in years
+        ],
+        "spawning_biomass": [year.state.spawning_biomass for year in years],
     }
-    size = len(years[0].numbers)
+    size = len(years[0].catch)
     return {n: np.column_stack([np.broadcast_to(x, size) for x in s]) for n, s in series.items()}
 
 
-def screen(procedure: Procedure, world: World, basis: RuleReferencePoints, error: Error) -> Paths:
+def shortcut_paths(
+    procedure: ManagementProcedure,
+    stocks: TrueStocks,
+    basis: RuleReferencePoints,
+    error: AssessmentError,
+) -> Paths:
     """Run a rule that sees the true stock times an autocorrelated error, and the true B0.
 
-    The error starts from the real assessment's: too high where a replicate's stock is small.
+    The first assessment error is set from each replicate's biomass: replicates below average
+    start overestimated, as all share the real assessment.
     """
-    future, rho = world.future, error.autocorrelation
-    smallness = -np.log(np.maximum(PerceivedStock.of(future).biomass, 1e-300))
-    spread = smallness.std()
-    z = (smallness - smallness.mean()) / spread if spread > 1e-9 else world.noise[:, 0]
+    future, rho = stocks.future, error.autocorrelation
+    below = -np.log(np.maximum(PerceivedStock.of(future).biomass, 1e-300))
+    spread = below.std()
+    z = (below - below.mean()) / spread if spread > 1e-9 else stocks.noise[:, 0]
     asked: list[Any] = [procedure.first_catch()]
     forecast, years = [np.median(procedure.perceived.biomass)], []
-    for i, noise in enumerate(world.noise.T):
+    for i, noise in enumerate(stocks.noise.T):
         if i:
             z = rho * z + np.sqrt(1 - rho**2) * noise
             perceived = PerceivedStock.of(future, np.exp(error.bias + error.sd * z))
@@ -89,7 +99,7 @@ def screen(procedure: Procedure, world: World, basis: RuleReferencePoints, error
 
 
 def scores(paths: Paths, limit: NDArray, upper: NDArray) -> dict[str, NDArray]:
-    """Return each replicate's performance. A probability is its share of the years."""
+    """Return each replicate's performance. A probability is its proportion of the years."""
     spawning, catch = paths["spawning_biomass"], paths["catch"]
     changes, total = np.abs(np.diff(catch)).sum(axis=1), catch.sum(axis=1)
     return {
@@ -109,7 +119,7 @@ def pooled(groups: Sequence[NDArray], weights: Sequence[float]) -> tuple[float, 
     return float(np.dot(weights, means)), float(np.sqrt(np.dot(np.square(weights), variances)))
 
 
-def realised_error(trials: Sequence[Paths]) -> Error | None:
+def realised_error(trials: Sequence[Paths]) -> AssessmentError | None:
     """Return the error that refits made, from the second year on, if there is enough to tell."""
     logs = np.vstack([np.log(each["forecast"] / each["prefishery_biomass"]) for each in trials])
     logs = np.where(np.isfinite(logs), logs, np.nan)[:, 1:]
@@ -118,7 +128,7 @@ def realised_error(trials: Sequence[Paths]) -> Error | None:
     centred, variance = logs - np.nanmean(logs), max(float(np.nanvar(logs)), 1e-12)
     rho = np.nanmean(centred[:, 1:] * centred[:, :-1]) / variance
     bias, sd = np.clip([np.nanmean(logs), variance**0.5], -3, 3)
-    return Error(bias=bias, sd=sd, autocorrelation=np.clip(rho, -1, 1))
+    return AssessmentError(bias=bias, sd=sd, autocorrelation=np.clip(rho, -1, 1))
 
 
 def highest(values: NDArray, meets: Callable[[float], bool]) -> float:

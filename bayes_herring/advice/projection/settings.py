@@ -7,10 +7,7 @@ from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, PositiveFloat
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.advice.equilibrium import (
-    Renewal,
-    density_effect,
-)
+from bayes_herring.advice.projection.fitted import FittedStockRecruit, density_effect
 from bayes_herring.model.core.component import Settings
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
@@ -21,21 +18,23 @@ RECENT = 5  # years
 
 def has_curve(samples: Samples) -> bool:
     """Return whether future recruits can be drawn around a stock-recruit curve."""
-    return Renewal.of(samples) is not None and samples.recruitment_sd is not None
+    return FittedStockRecruit.of(samples) is not None and samples.recruitment_sd is not None
 
 
-class Scenario(Settings):
+class ProjectionSettings(Settings):
     """What is assumed of the future. Windows are first and last years.
 
     By default recruits follow the fit's curve, or are resampled if it has none; M is its mean of
-    the last five years, or depends on density if it was fitted so. A number for `recruitment` is
-    in millions. Without `noise`, recruits and M take their expected values.
+    the last five years, unless it was fitted to depend on density or its component says how it
+    goes on ("process"). A number for `recruitment` is in millions. Without `noise`, recruits and M
+    take their expected values.
     """
 
     recruitment: Literal["curve", "resample", "geometric_mean"] | PositiveFloat | None = None
     recruitment_years: Years | None = None
     mortality: (
-        Literal["recent", "long_term", "reverting", "random_walk", "density_dependent"] | None
+        Literal["recent", "long_term", "reverting", "random_walk", "density_dependent", "process"]
+        | None
     ) = None
     mortality_years: Years | None = None
     weights: Literal["recent", "long_term"] = "recent"
@@ -43,17 +42,17 @@ class Scenario(Settings):
     allocation: dict[str, NonNegativeFloat] | None = None
     noise: bool = True
 
-    def resolved(self, samples: Samples) -> "Scenario":
-        """Return this scenario with the fit's defaults, or refuse what the fit cannot give."""
+    def resolved(self, samples: Samples) -> "ProjectionSettings":
+        """Return these settings with the fit's defaults, or refuse what the fit cannot give."""
         stock = samples.stock
         curve = has_curve(samples)
         density = density_effect(samples) is not None
         recruitment = self.recruitment or (
             "curve" if curve and not self.recruitment_years else "resample"
         )
-        mortality = self.mortality or (
-            "density_dependent" if density and not self.mortality_years else "recent"
-        )
+        usual = "density_dependent" if density else "recent"
+        usual = "process" if samples.model.mortality_has_process else usual
+        mortality = self.mortality or ("recent" if self.mortality_years else usual)
         if recruitment == "curve" and not curve:
             raise InputError("recruitment: this fit has no stock-recruit curve. Use 'resample'.")
         if mortality == "density_dependent" and not density:
@@ -73,21 +72,33 @@ class Scenario(Settings):
                     raise InputError(f"{name} has no effect in this scenario. Leave it out.")
         return self.model_copy(update={"recruitment": recruitment, "mortality": mortality})
 
-    def shares(self, stock: Stock) -> NDArray:
-        """Return each fleet's share of the catch."""
+    @property
+    def has_recent_weights(self) -> bool:
+        """Whether the future has the weights of the forecast."""
+        return self.weights == "recent" and not self.weight_years
+
+    def mortality_follows_weights(self, samples: Samples) -> bool:
+        """Return whether M is a function of weight, and must be adjusted to other weights."""
+        return samples.mortality_at_weight is not None and not self.has_recent_weights
+
+    def allocation_of(self, stock: Stock) -> NDArray:
+        """Return each fleet's proportion of the catch."""
         if self.allocation is None:
             return stock.allocation()
         for fleet in self.allocation.keys() - set(stock.fleets):
             raise InputError(
                 f"allocation: {stock.name} has no fleet '{fleet}'. {suggest(fleet, stock.fleets)}"
             )
-        shares = np.array([self.allocation.get(fleet, 0.0) for fleet in stock.fleets])
-        if not shares.any():
-            raise InputError("allocation: every share is 0. Give some fleet a share.")
-        return shares / shares.sum()
+        proportions = np.array([self.allocation.get(fleet, 0.0) for fleet in stock.fleets])
+        if not proportions.any():
+            raise InputError(
+                "allocation: every proportion is 0. Give some fleet part of the catch."
+            )
+        return proportions / proportions.sum()
 
-    def describe(self, stock: Stock) -> str:
-        """Return a resolved scenario in words."""
+    def describe(self, samples: Samples) -> str:
+        """Return resolved settings in words, with how the fit's other processes go on."""
+        stock = samples.stock
         last = int(stock.years[-1])
         past = "{}-{}".format(*(self.recruitment_years or stock.years[[0, -1]]))
         recent = "{}-{}".format(*(self.mortality_years or recent_years(stock, RECENT)))
@@ -99,14 +110,18 @@ class Scenario(Settings):
         mortality = {
             "recent": f"stays at its mean of {recent}",
             "long_term": "is at the mean that the reference points use",
-            "reverting": f"wanders back from its value in {last} to its long-term mean",
-            "random_walk": f"walks on from its value in {last}",
+            "reverting": f"reverts from its value in {last} to its long-term mean, as AR(1)",
+            "random_walk": f"takes a random walk from its value in {last}",
             "density_dependent": "rises as the stock shrinks",
+            "process": "goes on as its fitted process says",
         }[str(self.mortality)]
+        mortality += ", adjusted to the weights" * self.mortality_follows_weights(samples)
         weights = "recent means" if self.weights == "recent" else "those of the reference points"
         if self.weight_years:
             weights = "the means of {}-{}".format(*self.weight_years)
-        shares = zip(stock.fleets, self.shares(stock), strict=True)
-        fleets = ", ".join(f"{fleet} {share:.0%}" for fleet, share in shares)
-        shared = f" The fleets' shares: {fleets}." if len(stock.fleets) > 1 else ""
-        return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}"
+        proportions = zip(stock.fleets, self.allocation_of(stock), strict=True)
+        fleets = ", ".join(f"{fleet} {each:.0%}" for fleet, each in proportions)
+        shared = f" The fleets' allocations: {fleets}." if len(stock.fleets) > 1 else ""
+        processes = "; ".join(f"{name} {text}" for name, text in samples.model.processes.items())
+        processes = f" In the future, {processes}." if processes else ""
+        return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}{processes}"

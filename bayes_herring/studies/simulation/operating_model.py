@@ -10,28 +10,44 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.fit import Fit
-from bayes_herring.model import Spec
+from bayes_herring.model import assemble
 from bayes_herring.model.core.priors import Priors
-from bayes_herring.model.observations.age_composition import LogisticNormal, ProfiledLogisticNormal
-from bayes_herring.model.observations.index import LognormalIndex, ProfiledIndex
-from bayes_herring.stock import Stock
-from bayes_herring.studies.scenario import Scenario, ScenarioSource
-from bayes_herring.studies.simulator import SimulatedStock, Simulator, Values, stream
+from bayes_herring.model.core.records import Role
+from bayes_herring.studies.simulation.scenario import ScenarioSource, SimulationScenario
+from bayes_herring.studies.simulation.simulator import (
+    SimulatedStock,
+    Simulator,
+    Values,
+    stream,
+    with_all_ages_seen,
+)
 
-MOST_TRIES = 1000  # histories drawn for one replicate
-EXTINCT = 1e-4  # spawning biomass, as a share of its own greatest
+MAX_TRIES = 1000  # histories drawn for one replicate
+EXTINCT = 1e-4  # spawning biomass, as a proportion of its own greatest
 _ROUNDS, _TOLERANCE = 5000, 1e-9
 
 
 class OperatingModel:
-    """A fit's model, run forwards under a scenario.
+    """A fit's model, run forwards under a scenario to make stocks whose truth is known.
 
-    Parameters are those at the mode, or one posterior draw for each replicate. The scenario's
-    `model` is not read here: it tells `simulate` which fit to make.
+    Parameters
+    ----------
+    fit : Fit
+        Its parameters are those at the mode, or one posterior draw for each replicate.
+    scenario : str, path or mapping
+        How replicates differ from the fit. The scenario's ``model`` is not read here: it tells
+        `simulate` which fit to make.
+
+    Examples
+    --------
+    >>> fit = bh.assess("haida-gwaii", mode=True)
+    >>> stock = bh.OperatingModel(fit, "new-history").draw(seed=1)
+    >>> stock.truth["spawning_biomass"].sizes["year"]
+    50
     """
 
     def __init__(self, fit: Fit, scenario: ScenarioSource = "self-test") -> None:
-        self.scenario = scenario = Scenario.load(scenario)
+        self.scenario = scenario = SimulationScenario.load(scenario)
         self._place = place = f"Scenario '{scenario.name}'"
         self._samples = samples = fit.results.point_or_draws
         if fit.spec.method:
@@ -40,42 +56,49 @@ class OperatingModel:
                 "Name a statistical model first, or as the scenario's `model`."
             )
         spec = fit.spec.updated(scenario.truth, f"{place}, truth")
-        self.simulator = simulator = Simulator(
-            _all_ages_seen(fit.stock), _generative(spec), [*scenario.uniform, "recruitment_sd"]
-        )
-        builder, model = simulator.builder, simulator.model
+        assembled = assemble(with_all_ages_seen(fit.stock), spec.generative())
+        replaced = [
+            name for name in (*scenario.uniform, "recruitment_sd") if name in assembled.model
+        ]
+        self.simulator = simulator = Simulator(assembled, {n: assembled.model[n] for n in replaced})
         self._check_uniform()
 
-        given = Priors.from_table(scenario.truth.get("priors", {}), place)
-        keys = {key for key, _ in given.entries()}
-        used = {use.key for use in builder.uses.values()}
-        self._unused = sorted({name for _, name in keys - used})
-        self._fitted = {}  # by input, a row for each draw
-        for name in simulator.free:
-            parameter, centre = simulator.parameters.get(name), simulator.inputs[name]
-            known = samples.get(parameter or name)
-            if known is not None and known.shape[1:] == centre.shape:
-                if not parameter:
-                    self._fitted[name] = known
-                elif builder.uses[parameter].key not in keys:
-                    self._fitted[name] = simulator.free_value(name, known)
-        self._rates = {
-            fleet: name
-            for fleet in fit.stock.fleets
-            if (name := builder.name("log_f", fleet)) in model
+        given = {
+            key for key, _ in Priors.from_table(scenario.truth.get("priors", {}), place).entries()
         }
-        self._recruits = None
-        if "recruitment_deviation" in model:
-            annual = (n for n in simulator.inputs if model.named_vars_to_dims.get(n) == ("year",))
-            self._recruits = next((name for name in annual if "recruit" in name), None)
+        used = {info.key for info in assembled.parameters.values()}
+        self._unused = sorted({name for _, name in given - used})
+        reset = {info.free for info in assembled.parameters.values() if info.key in given}
+        self._fitted = {n: x for n, x in simulator.fitted_values(samples).items() if n not in reset}
+        self._rates = {
+            str(assembled.variables[n].gear): n for n in assembled.with_role(Role.FISHING)
+        }
+        self._recruits = next(iter(assembled.with_role(Role.RECRUITS)), None)
+        self._processes = [
+            name
+            for name in simulator.free
+            if name in assembled.with_role(Role.DEVIATIONS, Role.RECRUITS)
+        ]
 
     def draw(self, seed: int = 0) -> SimulatedStock:
-        """Return one replicate. Its truth's attribute `discarded` counts the histories before it.
+        """Return one replicate.
 
-        A history is discarded if the stock dies out, or cannot yield the real catch.
+        A history is discarded, and another drawn, if the stock dies out or cannot yield the real
+        catch.
+
+        Parameters
+        ----------
+        seed : int
+            The same seed gives the same replicate.
+
+        Returns
+        -------
+        Stock
+            Simulated data, with the attribute ``truth``: a Dataset of the quantities of a fit,
+            under the same names and units. ``truth.attrs["discarded"]`` counts discarded histories.
         """
         with np.errstate(all="ignore"):
-            for attempt in range(MOST_TRIES if self._is_random else 1):
+            for attempt in range(MAX_TRIES if self._is_random else 1):
                 if (truth := self._history((seed, attempt))) is not None:
                     break
             else:
@@ -105,12 +128,6 @@ class OperatingModel:
         if self._unused:
             notes.append(f"{self._place}: its model has no {', '.join(self._unused)} to set.")
         return notes
-
-    @cached_property
-    def _processes(self) -> list[str]:
-        """The free variables that vary over years or ages, F apart."""
-        others = {*self.simulator.parameters, *self._rates.values()}
-        return [name for name in self.simulator.free if name not in others]
 
     @property
     def _is_random(self) -> bool:
@@ -142,7 +159,7 @@ class OperatingModel:
         return truth if alive and (truth["catch"] >= self._least_catch).all() else None
 
     def _altered(self, values: Values, seed: Sequence[int]) -> Values:
-        """Apply `uniform` and `process_error`. A process keeps its departures from its centre."""
+        """Apply `uniform` and `process_error`. A process keeps its deviations from its centre."""
         simulator, error = self.simulator, self.scenario.process_error
         new = values | {
             name: self._uniform(name, values[name], seed) for name in self.scenario.uniform
@@ -151,15 +168,15 @@ class OperatingModel:
             new["recruitment_sd"] = error * values["recruitment_sd"]
         for name in self._processes:
             if name != self._recruits and not simulator.is_flat(name):
-                departure = values[name] - simulator.centre(name, values)
-                new[name] = simulator.centre(name, new) + error * departure
+                deviation = values[name] - simulator.centre(name, values)
+                new[name] = simulator.centre(name, new) + error * deviation
         return new
 
     def _uniform(self, name: str, value: NDArray, seed: Sequence[int]) -> NDArray:
-        value, shares = value.copy(), stream(seed, name).random(value.shape)
+        value, levels = value.copy(), stream(seed, name).random(value.shape)
         for age, (lower, upper) in sorted(self.scenario.uniform[name].items()):
             older = self.simulator.stock.ages >= age
-            value[:, older] = lower + (upper - lower) * shares[:, older]
+            value[:, older] = lower + (upper - lower) * levels[:, older]
         return value
 
     def _deviations(self, values: Values, row: Any, seed: Sequence[int]) -> NDArray:
@@ -204,15 +221,18 @@ class OperatingModel:
     @cached_property
     def _conditions(self) -> tuple[Any, NDArray]:
         """The function that gives deviations and log catches, and the real log catches."""
-        builder, model = self.simulator.builder, self.simulator.model
+        assembled, model = self.simulator.assembled, self.simulator.model
         now = [model["recruitment_deviation"] if self._recruits else np.zeros(0)]
         real = [np.zeros(0)]
         for fleet, name in self._rates.items() if self.scenario.fishing == "catch" else ():
-            years = np.array(model.coords[f"{name}_year"]) - builder.stock.years[0]
-            catch = builder.dead_catch[fleet]
-            now.append(pt.log(builder.state.catch[fleet][years[catch[years] > 0]]))
+            years, i = (
+                np.asarray(assembled.variables[name].years),
+                assembled.stock.fleets.index(fleet),
+            )
+            catch = assembled.stock.dead_catch()[:, i]
+            now.append(pt.log(assembled.state.catch[years[catch[years] > 0], i]))
             real.append(np.log(catch[years]))
-        return self.simulator.program({"now": pt.concatenate(now)}), np.concatenate(real)
+        return self.simulator.function({"now": pt.concatenate(now)}), np.concatenate(real)
 
     @cached_property
     def _least_catch(self) -> NDArray:
@@ -220,7 +240,7 @@ class OperatingModel:
         simulator = self.simulator
         fitted = simulator.inputs | {name: rows[0] for name, rows in self._fitted.items()}
         known = [fleet not in self._rates for fleet in simulator.stock.fleets]
-        real = np.nan_to_num(np.column_stack(list(simulator.builder.dead_catch.values())))
+        real = np.nan_to_num(simulator.stock.dead_catch())
         return np.where(known, 0.95 * np.fmin(real, simulator.evaluate(fitted)["catch"]), 0)
 
     def _check_uniform(self) -> None:
@@ -229,7 +249,7 @@ class OperatingModel:
         for name, limits in self.scenario.uniform.items():
             if name not in choices:
                 raise InputError(
-                    f"{self._place}, uniform.{name}: the operating model has no such share by "
+                    f"{self._place}, uniform.{name}: the operating model has no such proportion by "
                     f"year and age. {suggest(name, choices)}"
                 )
             for age in set(limits).difference(ages):
@@ -237,40 +257,3 @@ class OperatingModel:
                     f"{self._place}, uniform.{name}: the stock has no age {age}. "
                     f"Give ages from {ages[0]} to {ages[-1]}."
                 )
-
-
-def unpooled(spec: Spec) -> Spec:
-    """Return a model that pools an age only if a sample has none of it."""
-
-    def own(settings: Any) -> Any:
-        ages = settings.ages and settings.ages.model_copy(update={"pool_below": 0.0})
-        return settings.model_copy(update={"ages": ages})
-
-    return own(spec).model_copy(update={"gear": {n: own(each) for n, each in spec.gear.items()}})
-
-
-def _generative(spec: Spec) -> Spec:
-    """Replace iSCAM's profiled likelihoods, which need data, with the ones that they profile."""
-
-    def own(settings: Any) -> Any:
-        changes: dict[str, Any] = {}
-        if type(settings.ages) is ProfiledLogisticNormal:
-            changes["ages"] = LogisticNormal()
-        elif settings.ages:  # another model may want the old ages apart
-            changes["ages"] = settings.ages.model_copy(update={"plus_age": None})
-        if type(settings.index) is ProfiledIndex:
-            changes["index"] = LognormalIndex(**settings.index.model_dump(exclude={"form"}))
-        return settings.model_copy(update=changes)
-
-    defaults = Priors.load("default").general
-    priors = Priors(general={"age_sd": defaults["age_sd"]}).updated(spec.priors)
-    gear = {name: own(each) for name, each in spec.gear.items()}
-    return unpooled(own(spec).model_copy(update={"gear": gear, "priors": priors}))
-
-
-def _all_ages_seen(stock: Stock) -> Stock:
-    """Spread each real sample over all ages, so that its zeros are not simulated as certain."""
-    if "ages" not in stock.data:
-        return stock
-    samples = stock.data["ages"]
-    return Stock(stock.about, stock.data.assign(ages=0 * samples + samples.mean("age")))

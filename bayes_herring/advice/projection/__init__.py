@@ -1,0 +1,1 @@
+"""The years after the data, by the annual step of the model that was fitted."""

@@ -1,0 +1,48 @@
+"""Natural mortality that depends on the size of the stock."""
+
+from typing import ClassVar
+
+from bayes_herring._util.errors import InputError
+from bayes_herring.model.core import equations
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.component import Parameter, standard_deviation
+from bayes_herring.model.core.state import Biology, DensityEffect, Unfished
+from bayes_herring.model.core.tensors import Tensor, pt
+from bayes_herring.model.mortality.base import Mortality
+from bayes_herring.model.time_varying.base import Constant, TimeVarying
+
+
+class DensityDependent(Mortality):
+    """M rises as the stock shrinks. `varying` multiplies it by a deviation for each year."""
+
+    form: str = "density_dependent"
+    varying: TimeVarying = Constant()
+    depends_on_density: ClassVar = True
+    parameters: ClassVar = {
+        "density_free_mortality": Parameter("M per year in a very large stock"),
+        "mortality_decay": Parameter("how fast the rest of M falls as total biomass nears B0"),
+        "natural_mortality_step_sd": standard_deviation("s.d. of the annual change in ln M"),
+    }
+
+    def rate(self, builder: Builder) -> Tensor:
+        """Return M as it would be at B0."""
+        base, decay = self._parameters(builder)
+        return self.varying.apply(builder, base + pt.exp(-decay), "natural_mortality")
+
+    def density_effect(
+        self, builder: Builder, biology: Biology, unfished: Unfished | None
+    ) -> DensityEffect:
+        if unfished is None:
+            raise InputError(
+                f"Model '{builder.model_name}': density-dependent mortality needs B0. Use a "
+                "recruitment with a stock-recruit curve, such as 'lognormal', and dynamics that "
+                "run forwards in time."
+            )
+        alive = equations.survivorship(biology.reference_mortality, pt)
+        per_recruit = equations.biomass(alive, biology.rates.weight.mean(axis=0))
+        b0 = builder.deterministic("unfished_total_biomass", unfished.recruits * per_recruit)
+        return DensityEffect(*self._parameters(builder), b0)
+
+    def _parameters(self, builder: Builder) -> tuple[Tensor, Tensor]:
+        base = builder.parameter("density_free_mortality", start=0.4)
+        return base, builder.parameter("mortality_decay", start=4.0)

@@ -1,0 +1,1 @@
+"""Management strategy evaluation: harvest rules tried in a closed loop."""

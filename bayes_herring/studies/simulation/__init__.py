@@ -1,0 +1,1 @@
+"""Stocks simulated from a model, to test how well models recover them."""
