@@ -21,7 +21,6 @@ from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.component import recording_access
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.input_checks import unread_settings
-from bayes_herring.model.life_history.maturity import GivenMaturity
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock

@@ -1,19 +1,16 @@
 """Projection, risk tables and closed loops."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
-from bayes_herring.advice.season import past_season
 from numpy.typing import NDArray
 
 import bayes_herring as bh
-from bayes_herring.advice.equilibrium import mortality_apart_from_density
 from bayes_herring.advice.projection.fitted import density_effect
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.risk import RiskAnalysis
 from validation.common import DATA, beside, table
+from validation.replay import replay_error
 
 _RISK_COLUMNS = (
     "Stock",
@@ -22,33 +19,6 @@ _RISK_COLUMNS = (
     "Shortfalls not reported",
     "Times that a risk fell",
 )
-
-
-def replay_error(fit: bh.Fit) -> float:
-    """Return the largest relative gap in spawning biomass when the mode's history is projected.
-
-    The projection is given the first year's numbers, the recruits and the catches, but not F.
-    """
-    mode, stock = fit.results.point, fit.stock
-    count, weight = len(stock.years), stock.values("weight")
-    scenario = ProjectionSettings(recruitment="geometric_mean", noise=False)
-    future = ProjectionState.of(mode, fit.advice.settings, scenario, count)
-    numbers, rates = mode["numbers_at_age"][:1], mortality_apart_from_density(mode)[:1]
-    future = replace(future, survivors=numbers[:, 0], recruits=numbers[:, :, 0])
-    future = replace(future, mortality=future.mortality._make(np.zeros((4, 1))))
-    curves = fit.idata["fitted"]["selectivity"].sel(statistic="median", gear=stock.fleets)
-    gaps = []
-    for i, curve in enumerate(curves.values):
-        season = past_season(mode, i)
-        # A curve that changes by year is kept for the mode alone.
-        curve = np.where(np.isnan(curve), season.schedules.selectivity, curve)
-        season = replace(season, schedules=season.schedules._replace(selectivity=curve))
-        catch = season.outcome(numbers[:, i], mode["fleet_fishing_mortality"][:1, i]).catch
-        season = season.with_mortality(rates[:, i] * np.ones(len(stock.ages)))
-        season = replace(season, allocation=catch / (catch.sum() or 1))
-        year, future = replace(future, season=season, weight=weight[i]).step(catch=catch.sum())
-        gaps.append(year.outcome.spawning_biomass[0] / mode["spawning_biomass"][0, i] - 1)
-    return float(np.abs(gaps).max())
 
 
 def settled(fit: bh.Fit, f: NDArray | None = None, years: int = 300) -> ProjectedYear:
@@ -77,7 +47,7 @@ def _dynamics() -> str:
         fit = bh.assess(source, model, mode=True, draws=4)
         advice = fit.advice.point
         msy = advice.msy if advice.has_msy else None
-        gaps = [replay_error(fit), settled(fit).outcome.spawning_biomass[0] / advice.b0[0] - 1]
+        gaps = [replay_error(fit), settled(fit).state.spawning_biomass[0] / advice.b0[0] - 1]
         gaps.append(
             settled(fit, msy.f[0] * msy.effort[:1]).catch[0] / msy.catch[0] - 1 if msy else np.nan
         )

@@ -46,7 +46,7 @@ class Equilibrium:
     def at(
         self, f: NDArray, effort: NDArray | None = None, tolerance: float = 1e-7
     ) -> EquilibriumPoint:
-        """Return the equilibrium at each draw's total F; `effort` guesses the fleets' proportions."""
+        """Return the equilibrium at each draw's total F; `effort` is a first guess at its split."""
         return self._solve(f, effort, tolerance, self.curve)
 
     def per_recruit(self, f: NDArray, effort: NDArray | None = None) -> EquilibriumPoint:
@@ -107,7 +107,7 @@ class Equilibrium:
     def _solve(
         self, f: NDArray, effort: NDArray | None, tolerance: float, curve: FittedStockRecruit | None
     ) -> EquilibriumPoint:
-        """Adjust the proportions of F, and any M that depends on density, until each draw converges.
+        """Adjust the split of F, and any M that depends on density, until each draw converges.
 
         M starts from its unfished value, so of two stable states the larger stock is found.
         """

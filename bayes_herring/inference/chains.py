@@ -11,7 +11,7 @@ import pyarrow
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.autodiff.evaluator import LogDensity
+from bayes_herring.autodiff import LogDensity
 from bayes_herring.autodiff.nutpie_model import nutpie_model
 from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.metric import Metric

@@ -59,7 +59,7 @@ def unread_settings(stock: Stock, spec: Spec, accessed: set[tuple[int, str]]) ->
 
     paths = (path for path in spec.changed_settings if path[0] != "gear" or path[1] in present)
     for fault in dict.fromkeys(filter(None, map(unread, paths))):
-        yield f"Model '{spec.name}', {fault} use it on this stock. Remove it, or choose another form."
+        yield f"Model '{spec.name}', {fault} use it on this stock. Remove it."
 
 
 def shared_parameters(spec: Spec, declared: Declarations) -> Iterator[str]:

@@ -15,7 +15,7 @@ from bayes_herring import classical, components  # noqa: F401  (classical regist
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
-from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.priors import ALIASES
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.fishing import Fishing
 from bayes_herring.model.life_history.weight_at_age import WeightAtAge
@@ -40,13 +40,13 @@ INTERNAL = {
 }
 # What the manual offers to the author of a component.
 OFFERED = {
-    "Maturity": ("form", "parameters", "share"),
-    "Mortality": ("form", "parameters", "rate"),
+    "Maturity": ("form", "parameters", "share", "proportion", "future"),
+    "Mortality": ("form", "parameters", "rate", "future"),
     "SameAtAllAges": ("form", "parameters", "rate", "varying"),
-    "Selectivity": ("form", "parameters", "curve"),
-    "Varying": ("form", "parameters", "deviations", "apply"),
+    "Selectivity": ("form", "parameters", "curve", "future"),
+    "Varying": ("form", "parameters", "deviations", "apply", "future"),
 }
-BUILDER = ("dim", "name", "notes", "parameter", "report", "stock")
+BUILDER = ("deterministic", "dim", "name", "note", "notes", "parameter", "report", "stock")
 # Each table of a user's file, by its key there.
 SETTINGS = {
     "stock.toml": About,
@@ -94,13 +94,21 @@ def arguments(function):
 
 def lent_builder():
     """Return the object that a component is given."""
-    return Builder(bh.read("haida-gwaii"), Spec.load("herring"))
+    lent = []
+
+    class Borrower(components.SameAtAllAges):
+        def rate(self, builder):
+            lent.append(builder)
+            return super().rate(builder)
+
+    bh.build("haida-gwaii", Spec.load("herring").model_copy(update={"mortality": Borrower()}))
+    return lent[0]
 
 
 def component_interface():
     for name in components.__all__:
-        yield f"components.{name}{arguments(components.Parameter) * (name == 'Parameter')}"
         kind = getattr(components, name)
+        yield f"components.{name}{arguments(kind) * issubclass(kind, tuple)}"
         for member in OFFERED.get(name, ()):
             found = None if member in kind.model_fields else getattr(kind, member)
             yield f"components.{name}.{member}{arguments(found)}"
@@ -126,7 +134,9 @@ def interface():
 
 def keys(settings):
     """Return every key that a table of settings accepts."""
-    found = set()
+    found = {
+        a for a, name in getattr(settings, "aliases", {}).items() if name in settings.model_fields
+    }
     for name, field in settings.model_fields.items():
         found.update(getattr(field.validation_alias, "choices", [name]))
     return sorted(found)
@@ -144,7 +154,7 @@ def vocabulary():
             if form.__module__.startswith("bayes_herring."):
                 parameters.update(form.parameters)
                 yield " ".join([f"{place} = {name}:", *keys(form)])
-    yield from (f"priors: {name}" for name in sorted(parameters))
+    yield from (f"priors: {name}" for name in sorted({*parameters, *ALIASES}))
 
 
 def test_the_words_of_stored_files():

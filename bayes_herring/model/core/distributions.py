@@ -56,7 +56,8 @@ class Prior(Settings):
         ):
             raise ValueError(
                 f"a {self.distribution} prior takes {' and '.join(sorted(needed)) or 'nothing'}, "
-                f"not {' and '.join(self._hyperparameters()) or 'nothing'}. Correct its hyperparameters."
+                f"not {' and '.join(self._hyperparameters()) or 'nothing'}. "
+                "Correct its hyperparameters."
             )
         if self._bounds()[0] >= self._bounds()[1]:
             raise ValueError("the prior has no room between its bounds. Put lower below upper.")

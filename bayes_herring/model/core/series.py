@@ -32,9 +32,9 @@ def recursive_normal[T](
 
     @cache
     def program() -> Any:
+        from bayes_herring.autodiff import Translator
         from bayes_herring.autodiff.program import Program
         from bayes_herring.autodiff.trace import Tape
-        from bayes_herring.autodiff.translate import Translator
 
         variables = [series, *parents]
         tape = Tape(sum(np.prod(each.type.shape, dtype=int) for each in variables))

@@ -45,7 +45,7 @@ class Dynamics(Component, family=True):
         """
 
     def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
-        """Return the fishing of the fitted years, adding any parameters. By default, the catches."""
+        """Return the fitted years' fishing, adding any parameters. By default, the catches."""
         return Removals(catch=builder.stock.catch())
 
     def fleet_selectivity(self, builder: Builder) -> Tensor:
@@ -85,7 +85,7 @@ class Dynamics(Component, family=True):
     def history(
         self, builder: Builder, rates: AnnualRates, removals: Removals, first: Tensor, later: Tensor
     ) -> State:
-        """Return the fitted population, from its `first` numbers and the `later` years' recruits."""
+        """Return the fitted population, from its `first` numbers and its `later` recruits."""
         stock, memory = builder.stock, [rates.selectivity[0]] * self.adapts_selectivity
 
         def under_known_survival(row: Any, numbers: Tensor) -> list[Tensor]:

@@ -1,4 +1,4 @@
-"""Availability: the proportion of each age that joins the spawning run, where the fleets find it."""
+"""Availability: the proportion of each age that joins the spawning run, which is fished."""
 
 from abc import abstractmethod
 from typing import ClassVar

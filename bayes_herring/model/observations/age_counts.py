@@ -110,7 +110,7 @@ class Counted(AgeLikelihood):
     def _add(
         self, builder: Builder, gear: str, bins: Bins, expected: Tensor, *sizes: Tensor, **how: Any
     ) -> Tensor:
-        """Add the samples as proportions, given each one's `sizes`; return the expected proportions."""
+        """Add the samples, given each one's `sizes`; return the expected proportions."""
         held = 1.0 * bins.held
         proportions = expected / (expected * held).sum(axis=1, keepdims=True) * held + (1 - held)
         builder.observe(
@@ -176,7 +176,7 @@ class RobustNormal(Counted):
 
 
 def _residuals(bins: Bins, proportions: Tensor, size: Tensor) -> Tensor:
-    """Compare square roots, which for rare ages are far nearer to normal than the proportions are."""
+    """Compare square roots, which for rare ages are far nearer to normal than proportions."""
     spread = pt.sqrt((1 - proportions * bins.held) / (4 * size[:, None]))
     return (np.sqrt(bins.observed) - pt.sqrt(proportions)) / spread
 

@@ -37,7 +37,7 @@ def unfished_initial(biology: Biology, recruits: Tensor = 1.0) -> Tensor:
 
 
 def early_mortality(builder: Builder, biology: Biology) -> Tensor:
-    """Return the natural mortality that each year's recruits meet until they are well into the fishery.
+    """Return the natural mortality that each year's recruits meet until they are fully fished.
 
     Catches and surveys fix a year class at that age, not at recruitment. Sampling it there takes
     out of the posterior a curved ridge between recruits and M.

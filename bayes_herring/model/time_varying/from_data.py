@@ -106,7 +106,7 @@ def _log_weight(builder: Builder) -> NDArray:
 
 
 def _recruit_proportion(builder: Builder) -> NDArray:
-    """Return by year the first fished age's proportion, averaged over the gears that were sampled."""
+    """Return by year the first fished age's proportion, averaged over the sampled gears."""
     stock = builder.stock
     samples = stock.values("ages", fill=0)
     totals = samples.sum(axis=2)

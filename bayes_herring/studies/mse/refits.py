@@ -96,7 +96,8 @@ def refit_note(
     return (
         f"Real refits: '{assessor.spec.name}' was fitted at the mode {account['refits'].sum():,} "
         f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
-        f"year, from the fitted likelihoods: the catch, {Monitoring(*_observation(first)).describe()}. "
+        f"year, from the fitted likelihoods: the catch, "
+        f"{Monitoring(*_observation(first)).describe()}. "
         f"The highest rates are by screening, in which the rule sees {error.describe()}"
         f"{', as measured in these refits' if 'error_sd' in account else ''}."
     )

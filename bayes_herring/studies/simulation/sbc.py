@@ -126,7 +126,7 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
 
 
 def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
-    """Return a simulator and its model, with all that it takes from the data held at the real stock's.
+    """Return a simulator and its model, with what it takes from data held at the real stock's.
 
     That is the reference biomass, the scale of q, and the bins of the age samples.
     """

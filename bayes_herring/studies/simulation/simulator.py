@@ -15,9 +15,7 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.type import RandomType
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.autodiff.evaluator import Evaluator, Function
-from bayes_herring.autodiff.model import ModelEvaluator
-from bayes_herring.autodiff.translate import evaluate
+from bayes_herring.autodiff import Evaluator, Function, ModelEvaluator, evaluate
 from bayes_herring.model import Prior
 from bayes_herring.model.core.records import AssembledModel, Role
 from bayes_herring.model.core.tensors import Tensor
