@@ -10,12 +10,12 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
+from bayes_herring.studies.scenario import Scenario
 
 import bayes_herring as bh
 from bayes_herring.advice.rule_sources import read_rule
 from bayes_herring.cli import main
 from bayes_herring.model import Priors, Spec
-from bayes_herring.studies.scenario import Scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

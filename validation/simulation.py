@@ -239,7 +239,7 @@ def _calibration() -> Iterator[str]:
         f"{(fits['max_rhat'] > 1.05).sum()} had an R-hat over 1.05, and "
         f"{(fits['divergences'] > 0).sum()} had a divergence."
     )
-    simulator = prior_simulator(stock, once)
+    simulator, _ = prior_simulator(stock, once)
     for replicate in sorted(set(range(1, REPLICATES + 1)) - set(fits["replicate"])):
         truth = prior_stock(simulator, task_seed(0, f"stock {replicate}")).truth
         yield (

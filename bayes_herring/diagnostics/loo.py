@@ -81,7 +81,7 @@ def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]
     found, weights = {}, spec.data_weights
     observed = results.idata["observed_data"]
     for name, (kind, gear) in results.data_sets.items():
-        family = "ages" if kind == "ages" else "catch" if kind.startswith("catch") else "index"
+        family = "ages" if kind == "ages" else "catch" if gear in results.stock.fleets else "index"
         form = spec.of_gear(results.stock, family, gear)
         sizes = form.sample_sizes(results.stock, gear) if kind == "ages" else np.zeros(0)
         if name not in observed:

@@ -8,6 +8,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.diagnostics.importance import ImportanceWeights, smoothed
 from bayes_herring.diagnostics.rebuilt import Draws, RebuiltModel
 from bayes_herring.model import Prior, Spec
+from bayes_herring.model.core.records import Role
 from bayes_herring.results import Results
 
 
@@ -51,7 +52,9 @@ class Reweighter:
         # A draw must give the same population in both models. A s.d. only weights the draws.
         few = {name: each[:5] for name, each in self.draws.items()}
         fit = self.results.draws.select(*(v.name for v in other.model.deterministics))
-        named = [other.model[name] for name in fit if "_sd" not in name]
+        sds = [name for name, info in other.assembled.parameters.items() if info.is_sd]
+        sds += other.assembled.with_role(Role.DERIVED_SD)
+        named = [other.model[name] for name in fit if name not in sds]
         for name, values in other.evaluator.evaluate({v.name: v for v in named}, few).items():
             if not np.allclose(values, fit[name][:5], rtol=1e-8, atol=0, equal_nan=True):
                 return f"it changes {name} itself"

@@ -8,6 +8,7 @@ from pydantic import PositiveFloat
 
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Component, Parameter, standard_deviation
+from bayes_herring.model.core.records import Role
 from bayes_herring.model.core.tensors import Tensor, pt
 
 ERROR_SD = {"error_sd": standard_deviation("s.d. of a residual whose weight is 1")}
@@ -56,7 +57,8 @@ class Partitioned(Variances):
 
     def recruitment_sd(self, builder: Builder) -> Tensor:
         proportion = 1 - builder.parameter("observation_share", start=0.3, phase=2)
-        return builder.deterministic("recruitment_sd", self._sd(builder, proportion))
+        sd = builder.deterministic("recruitment_sd", self._sd(builder, proportion))
+        return builder.declare(sd, Role.DERIVED_SD)
 
     def _sd(self, builder: Builder, proportion: Tensor) -> Tensor:
         part = proportion / builder.parameter("precision", start=1.0, phase=2)
@@ -74,9 +76,9 @@ class Weighted(Variances):
         return least_squares_sd(builder, 1.0)
 
     def recruitment_sd(self, builder: Builder) -> Tensor:
-        return builder.deterministic(
-            "recruitment_sd", least_squares_sd(builder, self.recruitment_weight)
-        )
+        sd = least_squares_sd(builder, self.recruitment_weight)
+        sd = builder.deterministic("recruitment_sd", sd)
+        return builder.declare(sd, Role.DERIVED_SD)
 
 
 def least_squares_sd(builder: Builder, weight: float) -> Tensor:

@@ -10,6 +10,7 @@ from typing import Any
 import xarray as xr
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.results.migration import migrated
 from bayes_herring.stock import Stock
 
 FORMAT_VERSION = 1
@@ -70,12 +71,13 @@ def read(path: Path) -> xr.DataTree:
                     json.loads(idata.attrs[name])
                 for group in ("posterior", "constant_data", "fitted", "stock"):
                     idata[group].to_dataset()
-                return idata
     except Exception as error:  # HDF5 raises many kinds
         raise InputError(
             f"{path}: this is not a bayes_herring fit, or it is damaged ({error!r:.120}). "
             "Restore it from a copy, or run `assess` again."
         ) from None
+    if stored <= FORMAT_VERSION:
+        return migrated(idata)
     raise InputError(
         f"{path}: it is of format {stored}, and this version of bayes_herring reads up to "
         f"{FORMAT_VERSION}. Upgrade bayes_herring."

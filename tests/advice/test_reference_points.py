@@ -140,7 +140,7 @@ def test_simulated_unfished_stock_is_the_mean_of_schweigerts_simulation(mode_fit
     spawning = []
     for _ in range(230):
         year, future = future.step(catch=0.0)
-        spawning.append(year.outcome.spawning_biomass)
+        spawning.append(year.state.spawning_biomass)
     means = np.mean(spawning[30:], axis=0)
     assert abs(means.mean() - advice.point.simulated_b0[0]) < 3 * means.std() / 10
     assert advice.under(Cutoff(simulated=True)).cutoff == 0.25 * advice.point.simulated_b0[0]

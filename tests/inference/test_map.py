@@ -28,13 +28,13 @@ def test_a_ridge_is_not_called_a_mode():
 
 
 def test_scattered_starts_find_no_higher_mode(haida_gwaii, mode_fit):
-    builder = assemble(haida_gwaii, Spec.load("herring"))
+    assembled = assemble(haida_gwaii, Spec.load("herring"))
     density, rng = (
-        Density(builder.model, builder.starts, builder.transforms),
+        Density(assembled.model, assembled.starts, assembled.transforms),
         np.random.default_rng(0),
     )
     for start in density.start + 0.5 * rng.standard_normal((4, len(density.start))):
-        late = np.isin(density.names, builder.late)
+        late = np.isin(density.names, assembled.second_phase)
         mode = find_mode(density.penalised_likelihood.value_and_gradient, start, late)
         assert mode.log_density == pytest.approx(mode_fit.diagnostics["mode_log_density"], abs=1e-4)
 

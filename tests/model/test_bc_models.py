@@ -36,15 +36,15 @@ def test_very_precise_data_do_not_end_at_a_false_optimum(haida_gwaii):
 
 
 def test_a_tight_prior_on_q_is_sampled_flat_and_leaves_the_model_alone(haida_gwaii):
-    builder = assemble(haida_gwaii, Spec.load("hcam"))
-    ours = Density(builder.model, builder.starts, builder.transforms)
+    assembled = assemble(haida_gwaii, Spec.load("hcam"))
+    ours = Density(assembled.model, assembled.starts, assembled.transforms)
     point = ours.start + 0.1 * np.random.default_rng(0).normal(size=len(ours.start))
-    names = [each.name for each in builder.model.free_RVs]
-    values = ours.program({n: builder.model[n] for n in (*names, "catchability_dive")})(point)
+    names = [each.name for each in assembled.model.free_RVs]
+    values = ours.program({n: assembled.model[n] for n in (*names, "catchability_dive")})(point)
     [free] = point[ours.names == "log_mean_recruits"]
     # The first year's fish have a level of their own, and a trace of them lives on.
     assert np.log(values["catchability_dive"]) == pytest.approx(-free, abs=1e-4)
-    plain = Density(builder.model, values)
+    plain = Density(assembled.model, values)
     value = plain.penalised_likelihood.value_and_gradient(plain.start)[0]
     assert ours.penalised_likelihood.value_and_gradient(point)[0] == pytest.approx(value)
 
@@ -56,8 +56,8 @@ def test_nasm_says_that_it_leaves_out_effective_sizes(haida_gwaii):
 
 @pytest.mark.parametrize("model", ["hcam", "nasm-4", "easm-2", "asm-smooth-m"])
 def test_gradients_match_differences(model):
-    builder = assemble(bc_plain.STOCK, Spec.load(model))
-    density = Density(builder.model, builder.starts, builder.transforms)
+    assembled = assemble(bc_plain.STOCK, Spec.load(model))
+    density = Density(assembled.model, assembled.starts, assembled.transforms)
     # Few recruits, so that the pulse fishery meets its limit.
     point = density.start - 2.5 * (density.names == "log_recruits")
     step = 1e-6 * np.random.default_rng(0).normal(size=len(point))

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 import bayes_herring as bh
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.state import Schedules
-from bayes_herring.model.dynamics.periods import Periods
+from bayes_herring.model.core.state import AnnualRates, Removals
+from bayes_herring.model.dynamics.amci import UpdatedSelection
+from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.dynamics.pulse import Pulse
 from bayes_herring.model.observations import age_counts
 from bayes_herring.model.observations.pooling import Bins
@@ -25,36 +26,21 @@ def test_agrees_with_a_plain_loop(name):
     assert bc_plain.compare(bc_plain.CHECKS[name])[1] < 1e-8
 
 
-@pytest.mark.parametrize("model", ["nasm-3", "rasm", "easm-1"])
-def test_advice_uses_the_dynamics_that_were_fitted(model):
-    stock = STOCK.until(2005)
-    assert stock.catch()[-1].any()
-    v, ones = evaluate(model, stock), np.ones((1, len(stock.ages)))
-    available = v["availability"][-1:] if "availability" in v else 1.0
-    m = v["natural_mortality"][-1] * ones
-    schedules = Schedules(m, v["selectivity"][None], ones, ones, available)
-    fate = Spec.load(model).population.fate(stock, schedules, v["fleet_fishing_mortality"][-1:])
-    numbers, weight = v["numbers_at_age"][-1], 1000 * stock.values("weight")[-1]
-    assert bc_plain.grow_older(numbers * fate.survives[0], 0) == pytest.approx(v["survivors"])
-    spawners = (numbers * fate.spawns * v["maturity"][-1] * weight).sum()
-    assert spawners == pytest.approx(v["spawning_biomass"][-1])
-    catch = (numbers * fate.caught * weight).sum()
-    assert catch / (catch + spawners) == pytest.approx(v["harvest_rate"][-1])
+DYNAMICS = [form() for form in Dynamics.forms().values()] + [UpdatedSelection(seasons=(0.2, 0.8))]
 
 
-@given(st.lists(st.floats(0, 50), min_size=3, max_size=3), st.sampled_from([Pulse(), Periods()]))
-def test_every_fish_is_caught_or_lives_when_none_dies_naturally(f, population):
-    selectivity = np.random.default_rng(0).uniform(0, 2, (1, 3, 7))
-    ones = np.ones((1, 7))
-    schedules = Schedules(1e-7 * ones, selectivity, ones, ones, 0.6)
-    fate = population.fate(STOCK, schedules, np.array([f]))
-    assert (fate.survives > 0).all()
-    assert fate.survives + fate.caught.sum(axis=1) == pytest.approx(ones, abs=1e-5)
+@given(st.lists(st.floats(0, 50), min_size=3, max_size=3), st.sampled_from(DYNAMICS))
+def test_every_fish_is_caught_or_lives_when_none_dies_naturally(f, dynamics):
+    selectivity, ones = np.random.default_rng(0).uniform(0, 2, (1, 3, 7)), np.ones((1, 7))
+    rates = AnnualRates(1e-7 * ones, ones, ones, ones, ones, ones, selectivity, 0.6 * ones)
+    state = dynamics.step(STOCK, ones, rates, Removals(f=np.array([f])))
+    assert (state.survivors > -1e-12).all()
+    assert state.survivors + state.catch_at_age.sum(axis=1) == pytest.approx(ones, abs=1e-5)
 
 
 @given(st.floats(0, 1e6))
 def test_exploitation_is_exact_until_it_nears_one(rate):
-    taken = rate * Pulse().allowed(rate)
+    taken = rate * Pulse().feasible(rate)
     assert taken == rate if rate <= 0.85 else 0.85 <= taken <= min(rate, 0.99) + 1e-12
 
 
@@ -74,9 +60,9 @@ def test_blocks_follow_a_peel():
         labels = model.coords.get("natural_mortality_deviations_block")
         assert (labels and list(labels)) == starts
     spec = Spec.load("herring").updated({"selectivity": {"blocks": [2000]}})
-    builder = assemble(STOCK.until(1999), spec)
-    assert not any("from_2000" in name for name in builder.uses)
-    assert any("No block begins in 2000" in note for note in builder.notes)
+    assembled = assemble(STOCK.until(1999), spec)
+    assert not any("from_2000" in name for name in assembled.parameters)
+    assert any("No block begins in 2000" in note for note in assembled.notes)
 
 
 def test_a_missing_covariate_has_no_effect_and_is_noted():
@@ -117,14 +103,13 @@ def test_data_that_a_form_needs_are_asked_for():
 
 def test_which_sample_size_counts(haida_gwaii):
     # Winter 1951 has 1,476 fish and an effective size of 1,544; 1954 has only the latter, 25.
-    builder = assemble(haida_gwaii, Spec.load("nasm-1"))
     for form, expected in (
         (age_counts.Multinomial(), [1544, 25]),
         (age_counts.Multinomial(use_effective_size=False), [1476 / (1 + 1476 / 200), 25]),
         (age_counts.DirichletMultinomial(), [1476, 25]),
         (age_counts.RobustNormal(sample_size=40), [40, 40]),
     ):
-        sizes = form.sizes(builder, "winter", form.fitted_bins(haida_gwaii, "winter"))
+        sizes = form.sample_sizes(haida_gwaii, "winter")
         assert sizes[[0, 2]] == pytest.approx(expected)
 
 

@@ -127,8 +127,10 @@ def plain_model(stock, p, ricker):
 
 
 def density_of(stock, model="herring", straightened=True):
-    builder = assemble(stock, Spec.load(model))
-    return Density(builder.model, builder.starts, builder.transforms if straightened else None)
+    assembled = assemble(stock, Spec.load(model))
+    return Density(
+        assembled.model, assembled.starts, assembled.transforms if straightened else None
+    )
 
 
 def near_start(density, seed=0):

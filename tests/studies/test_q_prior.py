@@ -18,6 +18,6 @@ def test_own_factors_give_the_closed_form():
     prior = bh.q_prior(0.8, loss, 10, bias, others={"drift": 0.5})
     assert (prior.mean, prior.sd) == pytest.approx((np.log(0.36) - 0.5, 0.5), abs=0.004)
     spec = problem[1].with_priors({"spawn_catchability": prior})
-    assert assemble(problem[0], spec).uses["catchability_dive"].prior == prior
+    assert assemble(problem[0], spec).parameters["catchability_dive"].prior == prior
     with pytest.raises(bh.InputError, match=r"density_bias: .* not positive"):
         bh.q_prior(density_bias={"distribution": "normal", "mean": 1, "sd": 1})

@@ -16,7 +16,7 @@ def problem():
 
 
 def test_dive_q_alone_is_fixed(problem):
-    uses = assemble(problem[0], problem[1].with_priors("dive-q-1")).uses
+    uses = assemble(problem[0], problem[1].with_priors("dive-q-1")).parameters
     assert uses["catchability_dive"].prior == 1 and uses["catchability_surface"].free
 
 
@@ -30,14 +30,20 @@ def test_a_grid_reaches_constants_fixed_values_gears_and_settings(problem):
     crossed, single = (variants(*problem, [], grid, each) for each in (False, True))
     assert (len(crossed), len(single)) == (6, 7)
     last = assemble(problem[0], list(crossed.values())[-1].spec)
-    assert [last.uses[f"catchability_{s}"].prior.sd for s in ("surface", "dive")] == [0.274, 0.5]
-    assert last.uses["catch_sd_winter"].prior == 0.2 and last.data_weight("ages", "winter") == 3
+    assert [last.parameters[f"catchability_{s}"].prior.sd for s in ("surface", "dive")] == [
+        0.274,
+        0.5,
+    ]
+    assert (
+        last.parameters["catch_sd_winter"].prior == 0.2
+        and last.data_sets["ages_winter"].weight == 3
+    )
     assert last.spec.mortality.varying.form == "constant"
 
 
 def test_a_grid_changes_priors_that_a_control_file_gives_by_gear(reference_data):
     stock, spec = load_stock_and_model(reference_data / "iscam-2011" / "sog" / "sog.dat")
-    uses = assemble(stock, changed(stock, spec, "spawn_catchability.sd", 0.1)).uses
+    uses = assemble(stock, changed(stock, spec, "spawn_catchability.sd", 0.1)).parameters
     assert [uses[f"catchability_{survey}"].prior.sd for survey in stock.surveys] == [0.1, 0.1]
 
 

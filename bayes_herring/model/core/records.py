@@ -18,12 +18,13 @@ from bayes_herring.stock import Stock
 
 
 class Role(StrEnum):
-    """What a free variable or a potential stands for. Nothing is inferred from its name."""
+    """What a variable stands for. Nothing is inferred from its name."""
 
     PARAMETER = "parameter"  # a named parameter under a prior from the prior file
     RECRUITS = "recruits"  # ln recruits by year, or their deviations from a level
     FISHING = "fishing"  # a fleet's ln F in the years in which it fishes
     DEVIATIONS = "deviations"  # any other free variable, such as the steps of a random walk
+    DERIVED_SD = "derived_sd"  # a standard deviation that is worked out from parameters
     PRIOR_PENALTY = "prior_penalty"  # a potential that involves no data
     CATCH_PENALTY = "catch_penalty"  # a potential that holds the model to a known catch
     DATA_PENALTY = "data_penalty"  # a potential that is part of a data set's likelihood
@@ -130,7 +131,7 @@ class AssembledModel:
     model: Any
     state: State
     reference_biomass: float  # tonnes
-    variables: Mapping[str, Variable]  # every free variable and potential
+    variables: Mapping[str, Variable]  # including every free variable and potential
     parameters: Mapping[str, ParameterInfo]
     data_sets: Mapping[str, DataSet]
     fitted: tuple[FittedValues, ...]

@@ -16,6 +16,11 @@ from bayes_herring.model.observations.base import ObservationModel
 from bayes_herring.model.time_varying.base import Constant, TimeVarying
 from bayes_herring.stock import Stock, age_groups, gears
 
+# The priors that the shipped forms read for q.
+CATCHABILITIES = (
+    *("catchability", "relative_catchability"),
+    *("spawn_catchability", "egg_catchability", "count_catchability"),
+)
 _TIGHT = 1.1  # a prior's 95% point over its 5% point
 
 

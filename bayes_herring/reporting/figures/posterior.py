@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
+from bayes_herring.model.observations.index import CATCHABILITIES
 from bayes_herring.reporting.figures import style
 from bayes_herring.reporting.figures.base import because, report_figure
 
@@ -32,10 +33,10 @@ def _leading(advice: Advice) -> pd.DataFrame:
     if not advice.results.has_intervals:
         raise because(advice, "gives one estimate and no draws")
     draws = advice.results.idata["posterior"].to_dataset().isel(year=-1, drop=True)
-    q = [name for name in advice.results.parameters if name.startswith("catchability_")]
+    q = [name for name, each in advice.results.parameters.items() if each.name in CATCHABILITIES]
     names = [
         *list(_LABELS)[:-1],
-        *[name for name in q if name in draws][-1:],
+        *[name for name in q if name in draws and draws[name].ndim == 2][-1:],
         "fishing_mortality",
     ]
     names = [n for n in names if n in draws and draws[n].ndim == 2 and draws[n].std() > 0]

@@ -7,7 +7,7 @@ from scipy import stats
 import bayes_herring as bh
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.state import Schedules
+from bayes_herring.model.core.state import AnnualRates, Removals
 from bayes_herring.model.dynamics.seasonal import Seasons
 from bayes_herring.stock import Covariate, Stock
 from bayes_herring.studies.simulation.simulator import Simulator
@@ -26,7 +26,7 @@ def blank(*where):
 
 @pytest.fixture(scope="module")
 def simulator(sound, true_model):
-    return Simulator(sound, Spec.load(true_model))
+    return Simulator(assemble(sound, Spec.load(true_model)))
 
 
 def at(simulator, recruits, initial):
@@ -74,21 +74,42 @@ def test_a_stock_too_small_for_its_catch_stays_positive_and_owns_up(simulator, t
     )
 
 
-def test_the_forecasts_year_repeats_the_fitted_one(sound):
-    # With all fleets known by weight, their selectivities describe the last year exactly.
-    data = sound.data.drop_vars("catch_at_age").assign(catch=(("year", "fleet"), sound.catch()))
-    stock = Stock(sound.about, data)
-    simulator = Simulator(stock, Spec.load("pws"))
-    found = at(simulator, np.full(20, 900.0), np.full(6, 300.0))
-    schedules = Schedules(
-        found["natural_mortality_at_age"][-1:], found["selectivity"][None], *np.zeros((2, 1, 7))
-    )
-    fate = Seasons().fate(stock, schedules, found["fleet_fishing_mortality"][-1:])
-    numbers, weight = found["numbers_at_age"][-1], 1000 * stock.values("weight")[-1]
-    np.testing.assert_allclose(fate.caught[0] @ (numbers * weight), found["catch"][-1])
-    np.testing.assert_allclose(fate.survives[0] @ numbers, found["survivors"].sum())
-    spawning = fate.spawns[0] @ (numbers * weight * found["maturity"][-1])
-    np.testing.assert_allclose(spawning, found["spawning_biomass"][-1])
+def test_an_f_takes_the_catch_that_gave_it(sound):
+    rng, ones = np.random.default_rng(0), np.ones((1, 7))
+    rates = AnnualRates(0.3 * ones, ones, 0.1 * ones, 0.1 * ones, 0 * ones, 0 * ones)
+    rates = rates._replace(selectivity=rng.uniform(0.1, 1, (1, 3, 7)), summer_excess=0.1 * ones)
+    known = Seasons().step(sound, 100 * ones, rates, Removals(catch=np.array([[9e3, 4e3, 2e3]])))
+    assert known.catch[0] == pytest.approx([9e3, 0.75 * 4e3, 2e3])
+    by_f = Seasons().step(sound, 100 * ones, rates, Removals(f=known.f))
+    for name in ("catch_at_age", "survivors", "spawners"):
+        np.testing.assert_allclose(getattr(by_f, name), getattr(known, name))
+
+
+@pytest.mark.parametrize(("start", "by_spawning"), [(2000.0, 0.4), (2000.5, 0.0)])
+def test_the_forecast_keeps_the_split_of_m_between_half_years(
+    start, by_spawning, haida_gwaii, tmp_path
+):
+    model = {
+        "extends": "herring",
+        "population": "seasons",
+        "catch": "penalised_shortfall",
+        "spawning_time": 0.5,
+        "mortality": {"form": "additive", "episodes": [{"start": start, "end": start + 0.5}]},
+        "priors": {"episode_mortality": 0.8, "natural_mortality": 0.5},
+    }
+    fit = bh.assess(haida_gwaii.since(1985), model, mode=True, draws=4)
+    mature = fit.stock.values("maturity")[-1] * fit.stock.values("weight")[-1]
+    older = fit.idata["mode"]["survivors"].values[2:] @ mature[2:]
+    expected = 1000 * older * np.exp(-0.25 - by_spawning)
+
+    # Release 1.0 stored neither the split nor the record `future`.
+    old = fit.idata.copy()
+    old["constant_data"] = old["constant_data"].to_dataset().drop_vars("summer_excess_mortality")
+    del old.attrs["future"]
+    bh.Fit(old).save(tmp_path / "old.nc")
+    for each in (fit, bh.load(tmp_path / "old.nc")):
+        returning = each.reference_points().set_index("quantity")["median"]["returning_biomass"]
+        assert returning == pytest.approx(expected)
 
 
 def test_the_default_recovers_the_truth(sound, truth):
@@ -127,7 +148,9 @@ def test_least_squares_has_hulsons_likelihood(sound):
 
 def test_the_scenarios_add_the_parameters_of_table_1_3(sound):
     sizes = [
-        sum(each.size for each in Simulator(sound, Spec.load(f"pws-m{i}")).inputs.values())
+        sum(
+            each.size for each in Simulator(assemble(sound, Spec.load(f"pws-m{i}")).inputs.values())
+        )
         for i in range(5)
     ]
     assert [size - sizes[0] for size in sizes] == [p - 42 for p in (42, 42, 43, 44, 47)]
@@ -135,7 +158,7 @@ def test_the_scenarios_add_the_parameters_of_table_1_3(sound):
 
 def varied(stock, model, name):
     """Return a quantity when every free variable is at its own arbitrary value."""
-    simulator, rng = Simulator(stock, Spec.load(model)), np.random.default_rng(0)
+    simulator, rng = Simulator(assemble(stock, Spec.load(model))), np.random.default_rng(0)
     inputs = {n: x * rng.uniform(0.9, 1, x.shape) for n, x in simulator.inputs.items()}
     inputs |= {
         n: rng.normal(0, 1, x.shape) for n, x in inputs.items() if "deviations" in n or "_eff" in n

@@ -166,3 +166,15 @@ def test_the_default_converges_near_sam(reference_data):
     result = bh.assess(folder, progress=False)
     assert result.converged
     assert np.median(np.abs(np.log(result.table.biomass()["median"] / sam))) < 0.2
+
+
+@pytest.mark.parametrize("model", ["catch-at-age", "adapt"])
+def test_a_survey_with_its_own_plus_group_sees_all_older_fish(made_up, edit, model):
+    stock, numbers = made_up(noise=0.02, pope=model == "adapt")
+    index = stock.values("index_at_age")
+    index[..., 4], index[..., 5:] = index[..., 4:].sum(axis=-1), np.nan
+    survey = {"measures": "numbers", "timing": 0.5, "plus_group": 5}
+    pooled = edit(stock, {"surveys": {"acoustic": survey}}, index_at_age=index)
+    found = fit(pooled, model, index={"ages": [1, 8], "plateau": 3}).results.point
+    np.testing.assert_allclose(found["q_acoustic"][0], [2, 5, 7], rtol=0.1)
+    np.testing.assert_allclose(found.numbers_at_age[0, -1, :4], numbers[-1, :4], rtol=0.12)

@@ -9,7 +9,7 @@ from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.risk import RiskAnalysis, RuleReferencePoints
 from bayes_herring.cli import main
 from bayes_herring.studies.mse import refits, trials
-from bayes_herring.studies.mse.observation import Monitoring
+from bayes_herring.studies.mse.observation import Monitoring, ObservationErrorModel
 
 SMALL = {"years": 5, "replicates": 60, "progress": False}
 REFITS = {"refit": True, "replicates": 2, "years": 3, "workers": 1, "progress": False}
@@ -25,15 +25,15 @@ def screened(fit, error, replicates=200):
         fit.results.draws, fit.advice.settings, ProjectionSettings(), 6, rows=rows
     )
     noise = np.random.default_rng(3).standard_normal((replicates, 6))
-    procedure = trials.Procedure(rule, outlook.perceived, outlook.reference_points(rule))
-    world = trials.World(future, np.ones(replicates), np.ones(replicates), noise)
-    return trials.screen(
+    procedure = trials.ManagementProcedure(rule, outlook.perceived, outlook.reference_points(rule))
+    world = trials.TrueStocks(future, np.ones(replicates), np.ones(replicates), noise)
+    return trials.shortcut_paths(
         procedure, world, RuleReferencePoints.of(fit.advice.draws, rule, rows), error
     )
 
 
 def test_with_no_error_the_rule_is_applied_to_the_truth(mode_fit):
-    paths = screened(mode_fit, trials.Error(sd=0, autocorrelation=0))
+    paths = screened(mode_fit, trials.AssessmentError(sd=0, autocorrelation=0))
     true, b0 = paths["prefishery_biomass"][:, 1:], mode_fit.advice.draws.b0[:, None]
     assert paths["catch"][:, 1:] == pytest.approx(np.clip(true - 0.25 * b0, 0, 0.2 * true))
     assert paths["catch"][:, 0] == pytest.approx(
@@ -42,7 +42,7 @@ def test_with_no_error_the_rule_is_applied_to_the_truth(mode_fit):
 
 
 def test_screening_has_the_error_asked_for(mode_fit):
-    error = trials.Error(bias=0.2, sd=0.3, autocorrelation=0.6)
+    error = trials.AssessmentError(bias=0.2, sd=0.3, autocorrelation=0.6)
     found = trials.realised_error([screened(mode_fit, error, 3000)])
     assert dict(found) == pytest.approx(dict(error), abs=0.025)
 
@@ -92,36 +92,76 @@ def test_the_highest_rate_meets_the_objective_and_the_next_does_not(mode_fit):
     assert "none, even with no fishing" in str(hopeless)
 
 
-def test_new_data_are_the_truth_as_the_surveys_have_seen_it(mode_fit):
-    posterior, rows = mode_fit.results.draws, np.zeros(1, int)
-    monitoring = Monitoring.of(mode_fit.results, rows)
-    future = ProjectionState.of(
-        posterior, mode_fit.advice.settings, ProjectionSettings(), 1, rows=rows
+def observed_years(fit, count, catch=1000.0):
+    """Return a projected year of the mode, and many stocks that each add an observation of it."""
+    mode = fit.results.point
+    year, _ = ProjectionState.of(mode, fit.advice.settings, ProjectionSettings(), 1).step(
+        catch=catch
     )
-    year, _ = future.step(catch=1000.0)
-    stocks = [
-        monitoring.extended(mode_fit.stock, [year], future.weight[0], [s]) for s in range(100)
-    ]
+    monitoring = Monitoring(ObservationErrorModel.of(mode, year, [0]), year)
+    return year.state, [monitoring.extended(fit.stock, year, [seed]) for seed in range(count)]
+
+
+def test_new_data_are_drawn_from_the_fitted_likelihoods(mode_fit):
+    mode, (state, stocks) = mode_fit.results.point, observed_years(mode_fit, 150)
     assert stocks[0].until(2000) == mode_fit.stock
-    assert stocks[0].catch()[-1] == pytest.approx(1000 * mode_fit.stock.allocation())
     assert np.isnan(stocks[0].values("index", "surface")[-1])  # it ended in 1987
 
-    past = np.log(mode_fit.stock.values("index", "dive") / posterior["spawning_biomass"][0])[-13:]
-    new = np.log(
-        [each.values("index", "dive")[-1] for each in stocks] / year.outcome.spawning_biomass
-    )
-    assert (new.mean(), new.std()) == pytest.approx((past.mean(), past.std(ddof=1)), abs=0.07)
-    true = np.log(year.numbers * year.outcome.fate.caught[:, 1])[0]
-    errors = np.log([each.values("ages", "roe_seine")[-1] for each in stocks]) - true
+    def assert_lognormal(values, median, sd):
+        z = np.log(np.array(values) / median) / sd
+        assert (z.mean(), z.std()) == pytest.approx((0, 1), abs=3 / np.sqrt(len(z)))
+
+    seine = mode_fit.stock.allocation()[1]
+    assert_lognormal([each.catch()[-1, 1] for each in stocks], 1000 * seine, 0.0707)
+    expected = mode["catchability_dive"] * state.spawning_biomass
+    sd = mode["index_sd_dive"] / mode_fit.stock.values("index_weight", "dive", fill=1)[-1]
+    assert_lognormal([each.values("index", "dive")[-1] for each in stocks], expected, sd)
+    samples = np.array([each.values("ages", "roe_seine")[-1] for each in stocks])
+    errors = np.log(samples / state.catch_at_age[0, 1])
     sd = np.sqrt(errors.var(axis=1, ddof=1).mean())
-    assert sd == pytest.approx(posterior["age_sd_roe_seine"][0], rel=0.1)
+    assert sd == pytest.approx(mode["age_sd_roe_seine"][0], rel=0.1)
 
 
-def test_refits_track_the_true_stock_and_resume(iceland_fit, tmp_path, monkeypatch):
+def test_a_walk_in_catchability_goes_on(haida_gwaii):
+    priors = {"index_sd": 0.05, "catchability_step_sd": 0.3}
+    model = {"extends": "herring", "index": {"varying": "random_walk"}, "priors": priors}
+    fit = bh.assess(haida_gwaii.since(1985), model, mode=True, draws=4)
+    state, stocks = observed_years(fit, 40)
+    last = fit.stock.values("index", "dive")[-1] / fit.results.point.spawning_biomass[0, -1]
+    q = np.log(
+        [each.values("index", "dive")[-1] for each in stocks] / state.spawning_biomass / last
+    )
+    assert np.diff(q).std() == pytest.approx(np.sqrt(0.3**2 + 2 * 0.05**2), rel=0.3)
+    assert abs(q[0]) < 0.9
+
+
+def test_a_classical_method_is_observed_with_its_own_catchabilities(xsa_fit):
+    stock, numbers = xsa_fit.stock, xsa_fit.results.point.numbers_at_age[0]
+    state, stocks = observed_years(xsa_fit, 60, catch=50_000.0)
+    survey, ages = stock.surveys[0], (stock.ages >= 5) & (stock.ages <= 8)
+    past = stock.values("index_at_age", survey) / numbers
+    past = np.log(past[:, ages][past[:, ages] > 0]).mean()
+    new = np.log([each.values("index_at_age", survey)[-1] for each in stocks] / state.numbers)
+    assert new[:, ages].mean() == pytest.approx(past, abs=0.2)
+
+
+def test_refits_of_precise_data_find_the_true_stock(haida_gwaii):
+    """With errors of 1%, all that a forecast cannot know is its recruits, which are fixed here."""
+    precise = {"index_sd": 0.01, "age_sd": 0.01, "catch_sd": 0.01, "spawn_catchability": 1.0}
+    model = {"extends": "herring", "mortality": {"varying": "constant"}, "priors": precise}
+    fit = bh.assess(haida_gwaii.since(1980), {**model, "priors": {}}, mode=True, draws=4)
+    stock = bh.OperatingModel(fit, {"history": "fitted", "truth": {"priors": precise}}).draw(0)
+    fit = bh.assess(stock, model | {"ages": {"pool_below": 0}}, mode=True, draws=4)
+    usual = float(np.median(fit.results.point.recruitment))
+    account = bh.mse(fit, rule="cutoff", recruitment=usual, **REFITS)["refits"].iloc[0]
+    assert abs(account["error_bias"]) < 0.05
+    assert account["error_sd"] < 0.05
+
+
+def test_refits_resume(iceland_fit, tmp_path, monkeypatch):
     study = bh.mse(iceland_fit, rule="constant_f", out=tmp_path, **REFITS)
     account = study["refits"].iloc[0]
     assert (account["refits"], account["failed"], account["assessment"]) == (4, 0, "refits")
-    assert abs(account["error_bias"]) < 0.3
     assert account["error_sd"] > 0
     monkeypatch.setattr(refits, "fit_model", None)
     again = bh.mse(iceland_fit, rule="constant_f", out=tmp_path, **REFITS)

@@ -178,3 +178,15 @@ def test_every_shipped_scenario_loads():
 def test_a_bad_scenario_is_refused(mode_fit, scenario, message):
     with pytest.raises(bh.InputError, match=message):
         OperatingModel(mode_fit, scenario).draw()
+
+
+@pytest.mark.parametrize("history", ["fitted", "new"])
+def test_recruits_are_steered_whatever_else_is_named_for_them(mode_fit, history):
+    varying = {"form": "regimes", "cv": 0.2, "multiples": {1980: 0.8}}
+    truth = {"recruitment": {"form": "lognormal_varying", "varying": varying}}
+    scenario = {"history": history, "fishing": "effort", "truth": truth, "process_error": 0.5}
+    truth = bh.OperatingModel(mode_fit, scenario).draw(0).truth
+    assert float(truth["recruitment_noise"].std()) == pytest.approx(0.5, abs=0.15)
+    if history == "fitted":
+        fitted = mode_fit.results.point.recruitment_deviation[0]
+        np.testing.assert_allclose(truth["recruitment_deviation"], 0.5 * fitted, atol=1e-6)

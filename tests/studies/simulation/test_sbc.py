@@ -25,8 +25,8 @@ def test_the_default_model_is_calibrated_unless_its_ages_count_twice(small_stock
 def test_a_relative_q_is_held_at_the_real_stocks_scale(small_stock):
     survey = small_stock.about.surveys["surface"].model_copy(update={"measures": "mature_biomass"})
     about = small_stock.about.model_copy(update={"surveys": {"surface": survey}})
-    simulator = prior_simulator(Stock(about, small_stock.data), Spec.load("herring"))
-    use = assemble(prior_stock(simulator, 3), simulator.builder.spec).uses["catchability_surface"]
+    simulator, spec = prior_simulator(Stock(about, small_stock.data), Spec.load("herring"))
+    use = assemble(prior_stock(simulator, 3), spec).parameters["catchability_surface"]
     typical = stats.gmean(small_stock.values("index", "surface")) / small_stock.catch().max()
     assert use.relative_to * use.prior.median == pytest.approx(0.5 * typical)
 
