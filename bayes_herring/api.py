@@ -245,8 +245,9 @@ def check(
     if spec.method:  # a classical method takes no longer to run than to check
         fit_model(stock, spec, Sampling(mode=True), rule).decision_table()
     else:
-        model_variables = assemble(stock, spec).model.named_vars
-        if rule.target_f == "FMSY" and "steepness" not in model_variables:
+        assembled = assemble(stock, spec)
+        assembled.warn()
+        if rule.target_f == "FMSY" and "steepness" not in assembled.parameters:
             raise InputError(
                 f"{stock.name}, harvest_rule: model '{spec.name}' has no stock-recruit curve, and "
                 "so no FMSY. Use F0.1, or another model."

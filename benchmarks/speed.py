@@ -156,7 +156,7 @@ def scaling(times: str) -> dict[str, float]:
     stock, spec = load_stock_and_model(SOG, "herring")
     rows = np.tile(np.arange(len(stock.years)), int(times))
     data = stock.data.isel(year=rows).assign_coords(year=1000 + np.arange(len(rows)))
-    density = _density(Stock(stock.about, data), spec)
+    density = _density(Stock(stock.metadata, data), spec)
     program, n = density.log_posterior, len(density.start)
     factor, out = np.eye(n, dtype=np.float32), np.zeros(n)
     points = density.start + 0.01 * np.random.default_rng(0).standard_normal((600, n))

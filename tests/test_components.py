@@ -194,7 +194,7 @@ def test_gears_that_share_a_parameter_must_say_so(shrinking, recwarn):
     bh.build(shrinking, model(shared=True))
     assert not [each for each in recwarn if each.category is bh.AssessmentWarning]
     with pytest.warns(
-        bh.AssessmentWarning, match="winter, roe_seine, roe_gillnet share one 'half_age'"
+        bh.AssessmentWarning, match="winter, roe_seine, gillnet share one 'half_age'"
     ):
         fit = bh.assess(shrinking, model(shared=False), mode=True, draws=4)
     assert any("share one 'half_age'" in note for note in fit.notes)

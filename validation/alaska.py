@@ -187,7 +187,7 @@ def _thesis_stock() -> Stock:
     stock = bh.read(PWS).until(2004)
     data = stock.data.copy(deep=True)
     data["index"].loc[:, "pwssc_acoustic"] = [np.nan] * 15 + list(ACOUSTIC)
-    return Stock(stock.about, data)
+    return Stock(stock.metadata, data)
 
 
 def _maturity(stock: Stock) -> str:
@@ -285,7 +285,7 @@ the thesis finds a slight rise that is gone by 2002."""
 
 def _sitka_scenarios() -> str:
     whole = bh.read(SITKA)
-    about = whole.about.model_copy(update={"fitted_years": (1978, 2006)})
+    about = whole.metadata.model_copy(update={"fitted_years": (1978, 2006)})
     changes = {"A": {"mortality": {"varying": "constant"}}, "B": {}}
     parts = ("mortality", "selectivity", "maturity")
     for (name, (varying, _)), part in product(SITKA_SCENARIOS.items(), parts):

@@ -61,7 +61,7 @@ def with_index(stock: bh.Stock, index: pd.Series) -> bh.Stock:
     values, early = index.reindex(stock.years).replace(0, np.nan).to_numpy(), stock.years < 1988
     data = stock.data.drop_vars("index_weight", errors="ignore").copy(deep=True)
     data["index"].values[:] = np.where(np.column_stack([early, ~early]), values[:, None], np.nan)
-    return bh.Stock(stock.about, data)
+    return bh.Stock(stock.metadata, data)
 
 
 def distance(ours: NDArray, theirs: Any) -> float:
@@ -91,7 +91,7 @@ def recovery(stock: bh.Stock, model: str, noise: float = 0.005) -> dict[str, NDA
         precise["variances"], precise["priors"]["recruitment_sd"] = "separate", 0.8
     else:
         precise["ages"] = {"sample_size": 1 / noise**2}
-    refit = mode(bh.Stock(stock.about, data), model, **precise)
+    refit = mode(bh.Stock(stock.metadata, data), model, **precise)
     names = ("spawning_biomass", "recruitment", "natural_mortality")
     # The last recruits have been seen at most once, and at an age of unknown selectivity.
     pairs = {name: (refit.point[name][0, :-1], truth.point[name][0, :-1]) for name in names}
@@ -126,7 +126,7 @@ def haida_gwaii_2000() -> bh.Stock:
     index = pd.read_csv(TABLES / "haida-gwaii" / "spawn_index_2000_t.csv", index_col="year")
     stock = with_index(bh.read("haida-gwaii"), index["index"])
     return bh.Stock(
-        stock.about, stock.data.assign(catch_numbers=stock.data.catch_numbers.fillna(0))
+        stock.metadata, stock.data.assign(catch_numbers=stock.data.catch_numbers.fillna(0))
     )
 
 
@@ -134,7 +134,7 @@ def schweigert() -> str:
     """Tabulate ASM and RASM beside the published fits."""
     means, rows = haida_gwaii_2000(), []
     weights = means.data["weight"].copy(data=agency_stock("hg").until(2000).values("weight"))
-    annual = bh.Stock(means.about, means.data.assign(weight=weights))
+    annual = bh.Stock(means.metadata, means.data.assign(weight=weights))
     for label, stock, model, changes in (
         ("`asm`", means, "asm", {}),
         ("`asm`, annual weights", annual, "asm", {}),

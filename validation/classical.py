@@ -120,7 +120,7 @@ def _escapement() -> str:
     index = pd.read_csv(TABLES / "haida-gwaii" / "spawn_index_2000_t.csv", index_col=0)["index"]
     earlier = bundled.data["index"] * 0 + index.rename_axis("year").to_xarray()
     columns = []
-    for stock in (bh.Stock(bundled.about, bundled.data.assign(index=earlier)), bundled):
+    for stock in (bh.Stock(bundled.metadata, bundled.data.assign(index=earlier)), bundled):
         fit = bh.assess(stock, "escapement", cutoff=10_700)
         decision, chance = fit.decision_table(), fit.advice.probability_below_cutoff
         tonnes = [at_mode(fit, "returning_biomass"), *decision["forecast_biomass"]]

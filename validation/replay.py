@@ -72,7 +72,9 @@ def _fishing(
         curves = np.array(rates.selectivity)
         for k, row in known.items():
             curves[:, k] *= np.divide(row, state.selected[:, k], out=0 * row, where=row > 0) + 1e-99
-            tonnes[k] = 1000 * (row * rates.catch_weight).sum() * age_groups.killed(stock)[k]
+            tonnes[k] = (
+                1000 * (row * rates.catch_weight).sum() * age_groups.handling_mortality(stock)[k]
+            )
         conditions = conditions.with_rates(selectivity=curves)
     allocation = tonnes[None] / (tonnes.sum() or 1)
     return replace(conditions, allocation=allocation, by_catch=True), {"catch": tonnes.sum()}

@@ -86,7 +86,7 @@ class Equilibrium:
         Where the oldest age of the data is a true age, yield is counted no further.
         """
         counted, stock = copy(self), self.conditions.stock
-        counted._outliving = 1.0 * ((stock.ages < stock.ages[-1]) | stock.about.plus_group)
+        counted._outliving = 1.0 * ((stock.ages < stock.ages[-1]) | stock.metadata.plus_group)
         first = counted.per_recruit(np.full(self.rows, 1e-7))
         effort, wanted = first.effort, 0.1 * first.catch / first.f
 

@@ -16,7 +16,9 @@ from bayes_herring.stock import Stock
 
 def rule_of(stock: Stock) -> HarvestRule:
     """Return a stock's own rule; by default British Columbia's."""
-    return read_rule({"form": "cutoff", **stock.about.harvest_rule}, f"{stock.name}, harvest_rule")
+    return read_rule(
+        {"form": "cutoff", **stock.metadata.harvest_rule}, f"{stock.name}, harvest_rule"
+    )
 
 
 def read_rule(table: Mapping[str, Any], source: str) -> HarvestRule:

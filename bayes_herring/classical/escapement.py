@@ -195,12 +195,12 @@ def _catch_at_age(stock: Stock, spawners: NDArray, notes: list[str]) -> NDArray:
     weight = stock.values("catch_weight", fill=stock.values("weight"))
     total = np.zeros(weight.shape)
     dead, dead_at_age = stock.dead_catch(), age_groups.dead_at_age(stock)
-    for i, (name, fleet) in enumerate(stock.about.fleets.items()):
+    for i, (name, fleet) in enumerate(stock.metadata.fleets.items()):
         tonnes, at_age = dead[:, i], _proportions(stock, name)
         if (np.isnan(at_age[:, 0]) & (tonnes > 0)).any():
             notes.append("A catch without an age sample is given the spawners' ages.")
         at_age = np.where(np.isnan(at_age), spawners, at_age)
-        counted = at_age * (stock.values("catch_numbers", name) * fleet.killed)[:, None]
+        counted = at_age * (stock.values("catch_numbers", name) * fleet.handling_mortality)[:, None]
         fish = dead_at_age[:, i]
         for next_best in (counted, _numbers(tonnes, at_age, weight)):
             fish = np.where(np.isnan(fish), next_best, fish)

@@ -55,7 +55,7 @@ class Xsa(Method, Tuning):
             )
         fitted = _fitted(stock, problem, indices, numbers, survivors)
         f = np.maximum(np.log(numbers / survivors) - problem.mortality, 0)
-        if stock.about.plus_group:
+        if stock.metadata.plus_group:
             numbers, survivors, f = _with_plus_group(numbers, survivors, f, catch, mortality)
         else:
             survivors[:, -1] = 0  # the oldest fish leave the stock

@@ -18,7 +18,7 @@ def withheld(stock: Stock, tables: tuple[str, ...] = SAMPLE_TABLES) -> Stock:
     """Return the stock with its last year's catch, but not that year's surveys or age samples."""
     earlier = stock.data["year"] < stock.years[-1]
     blanked = {name: stock.data[name].where(earlier) for name in tables if name in stock.data}
-    return Stock(stock.about, stock.data.assign(blanked))
+    return Stock(stock.metadata, stock.data.assign(blanked))
 
 
 def can_be_forecast(stock: Stock) -> bool:
@@ -58,7 +58,7 @@ def forecast_indices(
             raise InputError(f"the population of '{spec.name}' changes with the data to forecast")
         others = (stock.data["year"] < year) | (stock.data["age"] > youngest)
         fewer = stock.data.assign(index_at_age=stock.data["index_at_age"].where(others))
-        return forecast_indices(Stock(stock.about, fewer), spec, samples, rng)
+        return forecast_indices(Stock(stock.metadata, fewer), spec, samples, rng)
     forecasts = []
     for name, rows in rebuilt.evaluator.simulate(tables, draws, rng).items():
         table, rows = tables[name], rows.reshape(len(rows), -1)[:, tables[name].index]

@@ -16,7 +16,7 @@ def misfit(results: Results) -> pd.DataFrame:
             expected = fitted[kind].sel(statistic="median", gear=gear).values
             observed = stock.values(kind, gear)
             if kind == "catch_at_age":
-                observed = observed * stock.about.fleets[gear].killed
+                observed = observed * stock.metadata.fleets[gear].handling_mortality
             with np.errstate(all="ignore"):
                 if kind == "ages":
                     residuals = observed / np.nansum(observed, axis=1, keepdims=True) - expected

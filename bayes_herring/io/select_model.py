@@ -1,18 +1,17 @@
 """Which model runs on a source, and whether a faulty table matters to it."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
-
-from pydantic import BaseModel
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring.io.overrides import SettingsSource
 from bayes_herring.io.reading import SourceData
 from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec
+from bayes_herring.model.core.component import components, is_shipped
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.input_checks import check_gears
@@ -117,13 +116,6 @@ def _reads(spec: Spec, table: str) -> bool:
         return True
     return any(
         # A user's own component may read any table.
-        not type(part).__module__.startswith("bayes_herring.") or _READS[table](dict(part))
-        for part in _parts(spec.method or spec)
+        not is_shipped(type(part)) or _READS[table](dict(part))
+        for part in components(spec.method or spec)
     )
-
-
-def _parts(value: object) -> Iterator[BaseModel]:
-    if isinstance(value, BaseModel):
-        yield value
-    for each in dict(value).values() if isinstance(value, BaseModel | dict) else ():
-        yield from _parts(each)

@@ -133,7 +133,7 @@ class _Assembler:
             builder.deterministic("recruitment", state.numbers[:, 0], "year")
             builder.deterministic("spawning_biomass", state.spawning_biomass, "year")
         self._selectivity |= dynamics.implied_selectivity(builder, state)
-        if stock.about.plus_group:
+        if stock.metadata.plus_group:
             return state
         newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]
         return replace(state, counted=pt.as_tensor(self._ones)[1:, -1].set(newcomers))
@@ -270,7 +270,7 @@ class _Assembler:
     # What follows is the protocol OtherComponents.
 
     def selectivity(self, gear: str) -> Tensor:
-        survey = self.stock.about.surveys.get(gear)
+        survey = self.stock.metadata.surveys.get(gear)
         gear = (survey and survey.selectivity_of) or gear
         if gear not in self._selectivity:
             self._selectivity[gear] = None

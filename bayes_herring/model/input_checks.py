@@ -101,7 +101,7 @@ def unused_inputs(
             f"Model '{spec.name}' estimates M, and does not use the table 'natural_mortality'. "
             'To use it, set form = "given" under [mortality] in a model file.'
         )
-    acting = [name for name, each in stock.about.covariates.items() if each.used]
+    acting = [name for name, each in stock.metadata.covariates.items() if each.used]
     ignored = [name for name in acting if ("covariates", name) not in reads]
     if ignored and ("covariates", None) not in reads:
         yield f"Model '{spec.name}' does not use the covariates {ignored}."

@@ -26,7 +26,7 @@ def assemble_tree(
         {name: c.values.astype(str) for name, c in stock.data.coords.items() if c.dtype == object}
     )
     tree = xr.DataTree.from_dict({**groups, "stock": data})
-    records |= {"about": stock.about.model_dump(mode="json"), "versions": _versions()}
+    records |= {"about": stock.metadata.model_dump(mode="json"), "versions": _versions()}
     records["assumed"] = stock.assumptions
     tree.attrs = {
         "format_version": FORMAT_VERSION,

@@ -56,14 +56,14 @@ def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
     return ages[first], group
 
 
-def killed(stock: Stock) -> NDArray:
+def handling_mortality(stock: Stock) -> NDArray:
     """Return by fleet the proportion of the fish caught that die."""
-    return np.array([fleet.killed for fleet in stock.about.fleets.values()])
+    return np.array([fleet.handling_mortality for fleet in stock.metadata.fleets.values()])
 
 
 def dead_at_age(stock: Stock) -> NDArray:
     """Return the millions that fishing kills, by year, fleet and age."""
-    return stock.values("catch_at_age") * killed(stock)[:, None]
+    return stock.values("catch_at_age") * handling_mortality(stock)[:, None]
 
 
 def rough_numbers(stock: Stock, reference_biomass: float) -> NDArray:

@@ -141,7 +141,7 @@ def resample(stock: Stock, expected: dict[str, dict[str, NDArray]], seed: int) -
         # A row's total may be the only record of how many fish were aged.
         new = new * (np.nansum(real, axis=1) / sizes)[:, None] + 0 * real
         data["ages"].values[years, [*stock.fleets, *stock.surveys].index(gear)] = new
-    return Stock(stock.about, data)
+    return Stock(stock.metadata, data)
 
 
 def _expected(fit: Fit) -> tuple[dict[str, dict[str, NDArray]], str]:

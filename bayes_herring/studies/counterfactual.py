@@ -110,7 +110,7 @@ def _without(stock: Stock, closed: NDArray) -> Stock:
         cells[closed] *= 0  # what is missing stays so
     if "catch" in data:
         data["catch"].values[closed] = 0
-    return Stock(stock.about, data)
+    return Stock(stock.metadata, data)
 
 
 def _replayer(fit: Fit, closed: NDArray) -> Callable[[Samples], NDArray]:

@@ -56,7 +56,7 @@ def regression_hindcast(
     for name in (index, biomass):
         if name not in stock.surveys:
             raise InputError(f"{stock.name} has no survey '{name}'. {suggest(name, stock.surveys)}")
-    if stock.about.surveys[biomass].unit != "t" or index == biomass:
+    if stock.metadata.surveys[biomass].unit != "t" or index == biomass:
         raise InputError(f"{stock.name}: as `biomass`, name a survey in t other than '{index}'.")
     x, y = stock.values("index", index), stock.values("index", biomass)
     both = (x > 0) & (y > 0)

@@ -67,7 +67,7 @@ def test_gradients_match_differences(model):
 
 
 def test_asm_is_near_the_published_fit(reference_data):
-    fit = bc.mode(bc.haida_gwaii_2000(), "asm")
+    fit = bc.mode(bc.haida_gwaii_2000(), "asm").point
     published = pd.read_csv(bc.TABLES / "haida-gwaii" / "published" / "asm_2000.csv")
     assert fit["natural_mortality"][0, 0] == pytest.approx(0.486, rel=0.15)
     assert fit["availability"][0, -1, 1:4] == pytest.approx([0.42, 0.61, 0.89], abs=0.05)
@@ -77,7 +77,7 @@ def test_asm_is_near_the_published_fit(reference_data):
 def test_the_gillnet_run_of_table_1_2(reference_data):
     fit = bc.mode(bc.agency_stock("sog2010"), "hcam-gillnet")
     assert fit.diagnostics["parameters"] == 279
-    assert fit["unfished_spawning_biomass"][0] == pytest.approx(121_650, rel=0.01)
+    assert fit.point["unfished_spawning_biomass"][0] == pytest.approx(121_650, rel=0.01)
 
 
 def edited(folder, tmp_path, rows):

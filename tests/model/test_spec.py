@@ -105,5 +105,5 @@ def test_pymcs_density_integrates_to_scipys_quantiles(constants):
     prior = Prior(**constants)
     values = np.linspace(*prior.quantiles(np.array([0.2, 0.8])), 401)
     density = np.exp(evaluate([prior.log_density(pt.as_tensor(values))])[0])
-    free = [prior.free_value(value) for value in values]
+    free = [prior.start_near(value) for value in values]
     assert integrate.trapezoid(density, free) == pytest.approx(0.6, abs=1e-3)

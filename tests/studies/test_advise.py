@@ -151,7 +151,7 @@ def test_production_adds_back_the_catch_between_two_spawnings(mode_fit, iceland_
         ({"catches": [5, -1]}, "none below 0"),
         ({"catches": []}, "one or more"),
         ({"allocation": {"gilnet": 1}}, "Did you mean 'gillnet'"),
-        ({"allocation": {"gillnet": 0}}, "every share is 0"),
+        ({"allocation": {"gillnet": 0}}, "every proportion is 0"),
         ({"years": 0}, "years"),
         ({"applied_to": "means"}, "applied_to"),
         ({"mortality": "density_dependent"}, "does not depend on density"),

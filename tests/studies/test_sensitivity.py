@@ -38,7 +38,7 @@ def test_a_grid_reaches_constants_fixed_values_gears_and_settings(problem):
         last.parameters["catch_sd_winter"].prior == 0.2
         and last.data_sets["ages_winter"].weight == 3
     )
-    assert last.spec.mortality.varying.form == "constant"
+    assert list(crossed.values())[-1].spec.mortality.varying.form == "constant"
 
 
 def test_a_grid_changes_priors_that_a_control_file_gives_by_gear(reference_data):

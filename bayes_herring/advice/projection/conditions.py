@@ -67,7 +67,7 @@ class YearConditions:
         """Return the fishing that takes a total catch, in the way that the fit took its catches."""
         if not (self.dynamics.takes_known_catches and self.by_catch):
             return Removals(f=self.f_for(numbers, catch))
-        killed = age_groups.killed(self.stock)
+        killed = age_groups.handling_mortality(self.stock)
         dead = np.reshape(catch, (-1, 1)) * self.allocation
         return Removals(catch=dead / np.where(killed > 0, killed, 1))
 

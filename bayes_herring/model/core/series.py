@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring import autodiff
 from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
 
 
@@ -31,16 +32,9 @@ def recursive_normal[T](
         return pm.logp(pm.Normal.dist(*moments), value).sum()
 
     @cache
-    def program() -> Any:
-        from bayes_herring.autodiff import Translator
-        from bayes_herring.autodiff.program import Program
-        from bayes_herring.autodiff.trace import Tape
-
-        variables = [series, *parents]
-        tape = Tape(sum(np.prod(each.type.shape, dtype=int) for each in variables))
-        inputs = tape.split_inputs([each.type.shape for each in variables])
-        trace = Translator(tape, dict(zip(variables, inputs, strict=True)))
-        return Program(tape, {"mean": trace(mean), "sd": trace(sd)})
+    def program(*shapes: tuple[int, ...]) -> Any:
+        inputs = dict(zip((series, *parents), shapes, strict=True))
+        return autodiff.Evaluator(inputs).function({"mean": mean, "sd": sd})
 
     def random(_: NDArray, *others: NDArray, rng: np.random.Generator, size: Any) -> NDArray:
         if size:
@@ -48,7 +42,7 @@ def recursive_normal[T](
         point = np.concatenate([start, *map(np.ravel, others)])
         noise = rng.standard_normal(len(start))
         for i in range(len(start)):
-            moments = program()(point)
+            moments = program(start.shape, *map(np.shape, others))(point)
             point[i] = moments["mean"][i] + moments["sd"] * noise[i]
         return point[: len(start)]
 

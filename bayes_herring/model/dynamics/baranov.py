@@ -58,6 +58,6 @@ class Continuous(Baranov):
     fishing: Fishing = AroundFleetMean()
 
     def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
-        if any(fleet.timing is not None for fleet in builder.stock.about.fleets.values()):
+        if any(fleet.timing is not None for fleet in builder.stock.metadata.fleets.values()):
             builder.note("Fleets' timings are not used: here they fish all through the year.")
         return Removals(f=self.fishing.rates(builder))

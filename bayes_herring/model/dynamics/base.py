@@ -71,7 +71,7 @@ class Dynamics(Component, family=True):
 
     def has_plus_group(self, stock: Stock) -> bool:
         """Return whether fish stay in the model after the stock's oldest age."""
-        return stock.about.plus_group or not self.allows_true_oldest_age
+        return stock.metadata.plus_group or not self.allows_true_oldest_age
 
     def year(
         self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np

@@ -30,7 +30,7 @@ def survivors_at(f: Tensor, catch: Tensor, mortality: Tensor, xp: Any = np) -> T
 
 def true_ages(stock: Stock) -> int:
     """Return how many of the ages are single year classes."""
-    count = len(stock.ages) - stock.about.plus_group
+    count = len(stock.ages) - stock.metadata.plus_group
     if count < 3:
         raise InputError(
             f"{stock.name}: a cohort analysis needs three ages besides the plus group. "

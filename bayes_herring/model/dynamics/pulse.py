@@ -46,7 +46,7 @@ class Pulse(Dynamics):
         vulnerable = numbers * xp.exp(-spawning * natural)
         weight, asked = rates.catch_weight[..., None, :], None
         if f is None:
-            asked = removals.catch * age_groups.killed(stock)
+            asked = removals.catch * age_groups.handling_mortality(stock)
             exploitable = equations.biomass(rates.selectivity, vulnerable[..., None, :] * weight)
             intended = asked / exploitable
             wanted = intended[..., None] * rates.selectivity
@@ -92,6 +92,6 @@ class Pulse(Dynamics):
                     f"'{builder.model_name}' takes every catch as known. Give it (0 for a "
                     "closure), or choose a model that estimates F."
                 )
-        if any(fleet.timing is not None for fleet in stock.about.fleets.values()):
+        if any(fleet.timing is not None for fleet in stock.metadata.fleets.values()):
             builder.note("Fleets' timings are not used: all fish just before spawning.")
         return super().removals(builder, rates)

@@ -34,7 +34,7 @@ class Seasons(Dynamics):
     def step(
         self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
     ) -> State:
-        times, killed = self._times(stock), age_groups.killed(stock)
+        times, killed = self._times(stock), age_groups.handling_mortality(stock)
         # An age with no weight adds nothing to a yield, so no yield can be said to include it.
         landed = xp.where(rates.catch_weight > 0, 1.0, 1e-10)
         selectivity, weight = rates.selectivity * landed[..., None, :], rates.catch_weight
@@ -147,7 +147,7 @@ class Seasons(Dynamics):
         }
 
     def _times(self, stock: Stock) -> NDArray:
-        fleets = stock.about.fleets.values()
+        fleets = stock.metadata.fleets.values()
         return np.array([self.timing if f.timing is None else f.timing for f in fleets], float)
 
 

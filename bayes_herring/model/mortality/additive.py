@@ -109,7 +109,7 @@ class AdditiveMortality(SameAtAllAges):
     def _covariates(self, builder: Builder) -> list[str]:
         stock = builder.stock
         if self.covariates is None:
-            declared = stock.about.covariates.items()
+            declared = stock.metadata.covariates.items()
             return [name for name, each in declared if each.acts_on == "mortality" and each.used]
         known = stock.data["covariate"].values.tolist()
         for name in set(self.covariates) - set(known):
@@ -143,7 +143,7 @@ def _note_gaps(builder: Builder, names: list[str]) -> None:
 
 def _covariate(builder: Builder, name: str) -> NDArray:
     stock = builder.stock
-    about = stock.about.covariates.get(name) or Covariate(acts_on="mortality")
+    about = stock.metadata.covariates.get(name) or Covariate(acts_on="mortality")
     values = stock.values("covariates", name)
     acts = np.isin(stock.ages, stock.ages if about.ages is None else about.ages)
     return np.multiply.outer(_HALVES[about.season], np.outer(np.nan_to_num(values), acts))

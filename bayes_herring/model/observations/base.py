@@ -30,7 +30,7 @@ class ObservationModel(Component):
 
 def in_survey_ages(stock: Stock, gear: str, at_age: Tensor) -> Tensor:
     """Return values by age with the older ones summed into a survey's own plus group, if any."""
-    survey = stock.about.surveys.get(gear)
+    survey = stock.metadata.surveys.get(gear)
     if survey is None or survey.plus_group is None:
         return at_age
     return at_age @ (1.0 * (np.minimum(stock.ages, survey.plus_group)[:, None] == stock.ages))

@@ -59,7 +59,9 @@ class CatchInNumbers(LognormalCatch):
         return np.where(np.isnan(numbers), dead_tonnes(stock, fleet), numbers * weight)
 
     def _numbers(self, stock: Stock, fleet: str) -> NDArray:
-        return stock.values("catch_numbers", fleet) * stock.about.fleets[fleet].killed
+        return (
+            stock.values("catch_numbers", fleet) * stock.metadata.fleets[fleet].handling_mortality
+        )
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
         i = builder.stock.fleets.index(fleet)

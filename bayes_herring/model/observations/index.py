@@ -162,7 +162,7 @@ class DifferencedIndex(LognormalIndex):
 
 def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[str, float]:
     """Return the name of the prior for a survey's q, and what that prior is a multiple of."""
-    measures = builder.stock.about.surveys[survey].measures
+    measures = builder.stock.metadata.surveys[survey].measures
     if survey in gears.spawn_surveys(builder.stock):
         return "spawn_catchability", 1.0
     if builder.prior("catchability", survey):
@@ -177,7 +177,7 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
 
 def surveyed(builder: Builder, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
-    about = builder.stock.about.surveys[survey]
+    about = builder.stock.metadata.surveys[survey]
     timing = builder.timing(survey)
     if about.measures not in ("biomass", "numbers"):
         return state.mature_at(timing)
@@ -194,13 +194,13 @@ def surveyed(builder: Builder, state: State, survey: str) -> Tensor:
 
 def abundance(builder: Builder, state: State, survey: str) -> Tensor:
     """Return by year what a survey measures, in tonnes or millions of fish."""
-    measures = builder.stock.about.surveys[survey].measures
+    measures = builder.stock.metadata.surveys[survey].measures
     if measures not in ("numbers", "biomass", "spawn", "mature_biomass"):
         raise InputError(
             f"{builder.stock.name}, survey '{survey}': model '{builder.model_name}' cannot fit an "
             f"index of {measures}. Choose a model that can, or leave the survey out."
         )
-    untimed = builder.stock.about.surveys[survey].timing is None
+    untimed = builder.stock.metadata.surveys[survey].timing is None
     untimed &= bool(np.isnan(builder.stock.values("index_timing", survey)).all())
     if measures == "spawn" and untimed and "f_before_spawning" in builder.stock.data:
         return (

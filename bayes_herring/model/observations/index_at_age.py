@@ -66,7 +66,7 @@ class IndexAtAge(LognormalIndex):
         if (index > 0).any():
             drift = self.varying.apply(builder, 1.0, "catchability", survey)
             seen = drift * state.numbers_at(timing) * _per_fish(builder, state, survey)
-            own_plus_group = stock.about.surveys[survey].plus_group is not None
+            own_plus_group = stock.metadata.surveys[survey].plus_group is not None
             seen = in_survey_ages(stock, survey, seen) if own_plus_group else seen * state.counted
             (self._pooled if self.pooled else self._by_age)(builder, survey, index, seen)
         if self._fits_prerecruits(stock):
@@ -76,7 +76,7 @@ class IndexAtAge(LognormalIndex):
         held = (stock.values("index_at_age", survey) > 0) & age_groups.within(stock, self.ages)
         if not held.any() and super().year_classes(stock, survey) is None:
             return None
-        single = stock.ages != stock.about.surveys[survey].plus_group
+        single = stock.ages != stock.metadata.surveys[survey].plus_group
         born = (stock.years[:, None] - stock.ages)[held & single & (not self.pooled)].tolist()
         if self._fits_prerecruits(stock):
             seen = stock.values("prerecruit_index", survey) > 0
@@ -159,7 +159,7 @@ class IndexAtAge(LognormalIndex):
 
 def _per_fish(builder: Builder, state: State, survey: str) -> Tensor:
     """Return by year and age what a million fish add to the index, before q."""
-    measures = builder.stock.about.surveys[survey].measures
+    measures = builder.stock.metadata.surveys[survey].measures
     if measures == "numbers":
         return 1.0
     return 1000 * state.rates.weight * (1.0 if measures == "biomass" else state.rates.maturity)
@@ -167,7 +167,7 @@ def _per_fish(builder: Builder, state: State, survey: str) -> Tensor:
 
 def _rough(builder: Builder, survey: str) -> NDArray:
     numbers = age_groups.rough_numbers(builder.stock, builder.reference_biomass)
-    in_numbers = builder.stock.about.surveys[survey].measures == "numbers"
+    in_numbers = builder.stock.metadata.surveys[survey].measures == "numbers"
     seen = numbers if in_numbers else 1000 * numbers * builder.stock.values("weight").mean(axis=0)
     return in_survey_ages(builder.stock, survey, seen)
 

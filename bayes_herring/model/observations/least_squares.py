@@ -32,7 +32,7 @@ class LeastSquaresIndex(EggsAndMilt):
     parameters: ClassVar = EggsAndMilt.parameters | ERROR_SD
 
     def available(self, builder: Builder, state: State, survey: str) -> Tensor:
-        about = builder.stock.about.surveys[survey]
+        about = builder.stock.metadata.surveys[survey]
         if about.measures == "mature_biomass" and self.immature_seen:
             timing = builder.timing(survey)
             return equations.biomass(state.numbers_at(timing), state.rates.weight)
@@ -70,7 +70,7 @@ class LeastSquaresAges(AgeLikelihood):
         return Bins.separate(np.where(seen, samples, np.nan))
 
     def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:
-        survey = builder.stock.about.surveys.get(gear)
+        survey = builder.stock.metadata.surveys.get(gear)
         if survey and survey.measures not in ("biomass", "numbers"):
             return state.spawners_at(builder.timing(gear))
         return super().sampled(builder, state, gear)

@@ -28,7 +28,7 @@ class EggsAndMilt(LognormalIndex):
 
     def available(self, builder: Builder, state: State, survey: str) -> Tensor:
         stock = builder.stock
-        about = stock.about.surveys[survey]
+        about = stock.metadata.surveys[survey]
         if about.measures not in ("eggs", "milt"):
             return super().available(builder, state, survey)
         surveyed_years = stock.values("index", survey) > 0
@@ -57,7 +57,7 @@ class EggsAndMilt(LognormalIndex):
     def catchability(
         self, builder: Builder, survey: str, index: NDArray, available: Tensor
     ) -> Tensor:
-        if builder.stock.about.surveys[survey].measures == "eggs":
+        if builder.stock.metadata.surveys[survey].measures == "eggs":
             return builder.parameter("egg_catchability", survey, var_name="catchability")
         return super().catchability(builder, survey, index, available)
 

@@ -105,7 +105,7 @@ class VaryingRecruitment(LognormalRecruitment):
     )
 
     def log_effect(self, builder: Builder) -> Tensor:
-        declared = builder.stock.about.covariates.items()
+        declared = builder.stock.metadata.covariates.items()
         names = tuple(name for name, c in declared if c.acts_on == "recruitment" and c.used)
         if not (varying := self.varying or (Covariates(names=names) if names else None)):
             return super().log_effect(builder)

@@ -42,7 +42,7 @@ def index_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
         ax.plot(years, observed, "o", color="black", markersize=3, label="Observed")
         band(ax, years, rows, label="Fitted")
         ax.set_title(plain(survey))
-        finish(ax, f"Index ({plain(advice.stock.about.surveys[survey].unit)})")
+        finish(ax, f"Index ({plain(advice.stock.metadata.surveys[survey].unit)})")
     return axes
 
 
@@ -113,7 +113,7 @@ def index_at_age_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]
 
     The line is a sum of medians, so it runs low where some ages are very noisy.
     """
-    surveys = advice.stock.about.surveys
+    surveys = advice.stock.metadata.surveys
     return _series(table, ax, lambda survey: f"Index ({plain(surveys[survey].unit)})")
 
 

@@ -23,7 +23,7 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
     catch = np.nansum(stock.catch(), axis=1)
     # The catch that is added back is the one taken between two spawnings.
     own = results.model.spawning_time
-    spawning_time = stock.about.spawning_time if own is None else own
+    spawning_time = stock.metadata.spawning_time if own is None else own
     between = catch[:-1] if spawning_time == 0 else catch[1:]
     parts = [
         advice.timeseries(*names),

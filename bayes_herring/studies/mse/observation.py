@@ -183,7 +183,7 @@ class Monitoring:
 def _inputs(year: ProjectedYear, last_survivors: NDArray) -> Any:
     """Return the inputs of the first draw's annual step, and the proportion that data count."""
     counted = np.ones(len(last_survivors))
-    if not year.conditions.stock.about.plus_group:  # the data then leave out any older fish
+    if not year.conditions.stock.metadata.plus_group:  # the data then leave out any older fish
         counted[-1] = last_survivors[-2] / last_survivors[-2:].sum()
     rates = year.state.rates._replace(**dict.fromkeys(_SPAWNING))
     return *map_arrays(lambda x: x[0], (year.state.numbers, rates, year.removals)), counted
@@ -218,4 +218,4 @@ def _with_year(stock: Stock, rows: dict[str, NDArray]) -> Stock:
         for name, row in rows.items()
     }
     years, covariates = [*stock.years, stock.years[-1] + 1], stock.data["covariate"].values.tolist()
-    return Stock.from_arrays(stock.about, years, stock.ages, tables, covariates)
+    return Stock.from_arrays(stock.metadata, years, stock.ages, tables, covariates)

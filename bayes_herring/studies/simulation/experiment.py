@@ -52,7 +52,7 @@ def experiment(
             # The seed leaves out the scenario, so that all share their random numbers.
             simulated = operating.draw(task_seed(runner.seed, f"stock {replicate}"))
             discarded += simulated.truth.attrs["discarded"]
-            data, truth = Stock(simulated.about, simulated.data), _truth(simulated)
+            data, truth = Stock(simulated.metadata, simulated.data), _truth(simulated)
             for spec in models:
                 labels = {"scenario": scenario.name, "model": spec.name, "replicate": replicate}
                 key = repr(tuple(labels.values()))

@@ -44,7 +44,7 @@ def calibrate(
         if replicate == 1:
             _check_unmoved(simulator, spec, simulated)
         discarded += simulated.truth.attrs["discarded"]
-        data = Stock(simulated.about, simulated.data)
+        data = Stock(simulated.metadata, simulated.data)
         tasks[f"replicate {replicate}"] = (
             data,
             spec,
@@ -145,7 +145,7 @@ def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
         samples[:] = np.nan
         samples[bins.years] = np.where(bins.read, pooled, np.nan)
     spec = _unpooled(spec.model_copy(update=pinned))
-    simulator = Simulator(assemble(Stock(stock.about, data), spec))
+    simulator = Simulator(assemble(Stock(stock.metadata, data), spec))
     if simulator.penalties:
         raise InputError(
             f"Model '{spec.name}' has penalties ({', '.join(simulator.penalties)}), so its prior "

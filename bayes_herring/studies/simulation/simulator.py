@@ -43,7 +43,7 @@ def with_all_ages_seen(stock: Stock) -> Stock:
     if "ages" not in stock.data:
         return stock
     samples = stock.data["ages"]
-    return Stock(stock.about, stock.data.assign(ages=0 * samples + samples.mean("age")))
+    return Stock(stock.metadata, stock.data.assign(ages=0 * samples + samples.mean("age")))
 
 
 class Simulator:
@@ -182,7 +182,7 @@ class Simulator:
             if table != "catch":  # which may have been worked out from the catch at age
                 column = array[array.dims[1]].values.tolist().index(gear)
                 array.values[years, column] = self.cells(name, truth, values)
-        return SimulatedStock(self.stock.about, arrays, self._label(truth))
+        return SimulatedStock(self.stock.metadata, arrays, self._label(truth))
 
     def check_drawable(self) -> None:
         """Refuse a model that fits some data by a penalty."""
@@ -202,7 +202,7 @@ class Simulator:
                 error[cells] = np.where(drawn > 0, drawn, 1) / np.where(
                     drawn > 0, true[table][cells], 1
                 )
-        killed = age_groups.killed(self.stock)
+        killed = age_groups.handling_mortality(self.stock)
         error /= np.where(killed > 0, killed, 1)
         return {table: (each.T * error.T).T for table, each in true.items()}
 
@@ -219,7 +219,9 @@ class Simulator:
             return np.where(np.isnan(real), np.nan, values)
         observed = self.real[name]
         fitted = (observed > 0) | (real == 0) & (self.model[name].dtype != "float64")
-        killed = self.stock.about.fleets[gear].killed if self._is_catch(name) else 1.0
+        killed = (
+            self.stock.metadata.fleets[gear].handling_mortality if self._is_catch(name) else 1.0
+        )
         if not np.allclose(
             observed[fitted], killed * real[fitted], atol=0.5 * (values.dtype != float)
         ):

@@ -60,7 +60,7 @@ def test_each_survey_sees_its_own_fish(simulator, truth):
         "pwssc_acoustic": truth.run,
     }.items():
         q = found[f"catchability_{survey}"]
-        np.testing.assert_allclose(found[f"index_{survey}/expected"], q * seen, rtol=1e-7)
+        np.testing.assert_allclose(found[f"index_{survey}", "expected"], q * seen, rtol=1e-7)
     assert found["catchability_eggs"] == 1
     np.testing.assert_allclose(found["prefishery_biomass"], truth.run, rtol=1e-7)
 
@@ -149,7 +149,7 @@ def test_least_squares_has_hulsons_likelihood(sound):
 def test_the_scenarios_add_the_parameters_of_table_1_3(sound):
     sizes = [
         sum(
-            each.size for each in Simulator(assemble(sound, Spec.load(f"pws-m{i}")).inputs.values())
+            each.size for each in Simulator(assemble(sound, Spec.load(f"pws-m{i}"))).inputs.values()
         )
         for i in range(5)
     ]
@@ -196,7 +196,7 @@ def test_a_covariate_moves_the_recruits_that_were_born_in_its_year(sound):
     about = sound.about.model_copy(
         update={"covariates": {"disease": Covariate(acts_on="recruitment")}}
     )
-    simulator = Simulator(Stock(about, pulse.data), Spec.load("pws"))
+    simulator = Simulator(assemble(Stock(about, pulse.data), Spec.load("pws")))
     without, with_effect = (
         simulator.evaluate(simulator.inputs | {"recruitment_covariate_effect": [effect]})
         for effect in (0.0, 1.0)
@@ -208,7 +208,7 @@ def test_a_covariate_moves_the_recruits_that_were_born_in_its_year(sound):
 def test_a_summer_covariate_has_half_the_annual_effect(sound, truth, true_model):
     summer = Covariate(acts_on="mortality", ages=(5,), season="summer")
     about = sound.about.model_copy(update={"covariates": {"disease": summer}})
-    simulator = Simulator(Stock(about, sound.data), Spec.load(true_model))
+    simulator = Simulator(assemble(Stock(about, sound.data), Spec.load(true_model)))
     rate = simulator.evaluate(simulator.inputs)["natural_mortality_at_age"][-1]
     np.testing.assert_allclose(rate[2:5], [0.25, 0.25 + 0.75 * truth.disease[-1], 0.25])
 

@@ -147,8 +147,8 @@ def test_adapt_says_which_years_it_cannot_use(made_up, edit):
 @pytest.mark.parametrize(
     ("model", "changes", "message"),
     [
-        ("adapt", {"recruitment": "around_mean"}, "go only together"),
-        ("catch-at-age", {"catch": "exact_at_age"}, "go only together"),
+        ("catch-at-age", {"recruitment": "back_calculated"}, "only the population 'cohort_an"),
+        ("catch-at-age", {"catch": "exact_at_age"}, "only the population 'cohort_an"),
         ("amci", {"population": {"seasons": [0.5, 0.6]}}, "sum to 1"),
         ("amci", {"index": {"ages": [9, 3]}}, "runs backwards"),
         ("catch-at-age", {"selectivity": {"reference_ages": [20, 30]}}, "reference_ages is 20-30"),

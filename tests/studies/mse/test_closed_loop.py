@@ -139,10 +139,13 @@ def test_a_classical_method_is_observed_with_its_own_catchabilities(xsa_fit):
     stock, numbers = xsa_fit.stock, xsa_fit.results.point.numbers_at_age[0]
     state, stocks = observed_years(xsa_fit, 60, catch=50_000.0)
     survey, ages = stock.surveys[0], (stock.ages >= 5) & (stock.ages <= 8)
-    past = stock.values("index_at_age", survey) / numbers
+    point, timing = xsa_fit.results.point, stock.timing(survey)
+    total = point.natural_mortality_at_age[0] + point.fishing_mortality_at_age[0]
+    past = stock.values("index_at_age", survey) / (numbers * np.exp(-timing[:, None] * total))
     past = np.log(past[:, ages][past[:, ages] > 0]).mean()
-    new = np.log([each.values("index_at_age", survey)[-1] for each in stocks] / state.numbers)
-    assert new[:, ages].mean() == pytest.approx(past, abs=0.2)
+    present = state.numbers_at(timing[-1:])
+    new = np.log([each.values("index_at_age", survey)[-1] for each in stocks] / present)
+    assert new[:, ages].mean() == pytest.approx(past, abs=0.08)
 
 
 def test_refits_of_precise_data_find_the_true_stock(haida_gwaii):

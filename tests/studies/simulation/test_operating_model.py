@@ -171,7 +171,7 @@ def test_every_shipped_scenario_loads():
         ({"truth": {"priors": {"steepness": 3}}}, "truth.*between 0.2 and 1"),
         ({"uniform": {"maturity": {3: [0.9, 0.6]}}}, r"\[lower, upper\]"),
         ({"uniform": {"maturity": {30: [0.6, 0.9]}}}, "no age 30"),
-        ({"uniform": {"availability": {3: [0.6, 0.9]}}}, "no such share"),
+        ({"uniform": {"availability": {3: [0.6, 0.9]}}}, "no such proportion"),
         ({"extends": "martell-perfect", "highest_f": 0.01}, "could not yield the real catch"),
     ],
 )
