@@ -1,57 +1,63 @@
 """The promises about the package as a whole."""
 
-import ast
 import inspect
+import re
+import tomllib
+from collections import Counter
+from functools import cached_property, reduce
+from graphlib import TopologicalSorter
 from pathlib import Path
 
+import grimp
 import pytest
 
 import bayes_herring as bh
+import bayes_herring.components
 from bayes_herring.cli import app
 
 PACKAGE = Path(bh.__file__).parent
-LAYERS = (
-    "_util",
-    "autodiff",
-    "stock",
-    "model",
-    "components",
-    "io",
-    "results",
-    "inference",
-    "classical",
-    "diagnostics advice",
-    "reporting",
-    "fit api catalogue",
-    "studies",
-    "cli",
-)
-LEVEL = {name: level for level, names in enumerate(LAYERS) for name in names.split()}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
+def test_no_folder_has_more_than_16_modules():
+    counts = Counter(path.parent for path in PACKAGE.rglob("*.py"))
+    assert {folder.name: count for folder, count in counts.items() if count > 16} == {}
 
 
-def test_imports_point_one_way():
-    backwards = [
-        f"{path.relative_to(PACKAGE)} imports {name}"
-        for path in PACKAGE.rglob("*.py")
-        if not (layer := path.relative_to(PACKAGE).parts[0].removesuffix(".py")).startswith("__")
-        for name in imported(path)
-        if name.startswith("bayes_herring.")
-        and LEVEL.get(name.split(".")[1], len(LAYERS) - 1) > LEVEL[layer]
-    ]
-    assert not backwards
+def test_no_module_is_in_an_import_circle():
+    """Import-linter compares sibling modules; this also sees circles through a package's own."""
+    graph = grimp.build_graph("bayes_herring", cache_dir=None)
+    imports = {module: graph.find_modules_directly_imported_by(module) for module in graph.modules}
+    assert len(list(TopologicalSorter(imports).static_order())) > 100
 
 
-@pytest.mark.parametrize("name", dir(bh))
-def test_every_public_name_exists_and_is_documented(name):
-    assert getattr(bh, name).__doc__
+def documented():
+    """Yield every public function, class and method, by its name in the promised interface."""
+    for line in (
+        (Path(__file__).parent / "compatibility" / "interface.txt").read_text().splitlines()
+    ):
+        path = line.partition("(")[0].replace("builder.", "components.Builder.")
+        *owners, name = path.split(".")
+        owner = reduce(getattr, owners, bh) if " " not in path else None
+        thing = inspect.getattr_static(owner, name, None) if owners else getattr(owner, name, None)
+        if callable(thing) or isinstance(thing, property | cached_property):
+            yield pytest.param(thing if not callable(thing) else getattr(owner, name), id=path)
+
+
+@pytest.mark.parametrize("thing", list(documented()))
+def test_a_public_docstring_explains_every_argument_and_the_result(thing):
+    text = inspect.getdoc(thing)
+    assert text and text != inspect.getdoc(object)
+    if inspect.isfunction(thing):
+        signature = inspect.signature(thing)
+        section = text.partition("Parameters\n----------\n")[2]
+        listed = re.findall(r"\w+", " ".join(re.findall(r"^([\w*, ]+?)(?: :.*)?$", section, re.M)))
+        assert set(signature.parameters) - {"self"} <= set(listed)
+        assert signature.return_annotation is None or "Returns\n-------\n" in text
+
+
+def test_the_version_is_the_projects():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["project"]
+    assert bh.__version__ == project["version"]
 
 
 def test_commands_have_the_defaults_of_their_functions():

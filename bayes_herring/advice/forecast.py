@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bayes_herring.advice.projection.fitted import next_year
+from bayes_herring.advice.projection.fitted import geometric_mean, next_year
 from bayes_herring.model.core import equations
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
@@ -57,11 +57,6 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
         numbers[name][:, 0] = youngest
         numbers[name][:, age] = recruits
     return Forecast(returning, biomass, returning[:, None] + past * each[:, None], numbers)
-
-
-def geometric_mean(recruits: NDArray) -> NDArray:
-    """Return each draw's geometric mean over years."""
-    return np.exp(np.log(np.maximum(recruits, 1e-300)).mean(axis=1))
 
 
 def _thirds(past: NDArray) -> list[NDArray]:

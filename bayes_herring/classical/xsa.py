@@ -1,5 +1,6 @@
 """Extended Survivors Analysis as an assessment method."""
 
+from typing import ClassVar
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayes_herring.stock import Stock, age_groups
 from bayes_herring.stock.age_groups import AgeRange
 from bayes_herring.stock.stock import single_ages
 
+_NO_PLATEAU = 1000  # an age that no stock reaches
 _DESCRIPTION = "These are the point estimates of XSA, which gives no intervals."
 _CELLS = ("year", "age")
 
@@ -32,6 +34,7 @@ class Xsa(Method, Tuning):
     ages: AgeRange | None = None
     rct3_years: NonNegativeInt = 0
     reference_ages: AgeRange | None = None
+    aliases: ClassVar = Tuning.aliases
 
     def run(self, stock: Stock, spec: Spec, seed: int) -> xr.DataTree:
         """Return the method's estimates, laid out as any other fit's."""
@@ -72,8 +75,8 @@ class Xsa(Method, Tuning):
         )
 
     def generative(self, spec: Spec) -> Spec:
-        """Return ADAPT with XSA's catchabilities, and a likelihood for every age of the surveys."""
-        index = {"ages": None, "plateau": self.plateau, "power_below": self.power_below}
+        """Return ADAPT with a catchability and a likelihood for every age of the surveys."""
+        index = {"ages": None, "plateau": _NO_PLATEAU, "power_below": self.power_below}
         return Spec.load("adapt").updated({"index": index, "spawning_time": spec.spawning_time})
 
     def _indices(self, stock: Stock, spec: Spec, true: slice, notes: list[str]) -> dict[str, Index]:

@@ -1,5 +1,6 @@
 """The iteration of Extended Survivors Analysis. Arrays are by year and true age, in millions."""
 
+from typing import ClassVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -32,23 +33,10 @@ class Tuning(Settings):
     shrink_se: PositiveFloat = 0.5
     shrink_years: PositiveInt = 5
     shrink_ages: PositiveInt = 5
-    min_se: PositiveFloat = Field(0.3, validation_alias=AliasChoices("min_se", "least_se"))
+    min_se: PositiveFloat = 0.3
     taper_years: int | None = Field(None, ge=5)
     iterations: PositiveInt = 2000
-
-    @model_validator(mode="before")
-    @classmethod
-    def _older_key(cls, table: Any) -> Any:
-        """Let a file's `least_se` override the `min_se` of the model that it extends."""
-        if isinstance(table, dict) and "least_se" in table:
-            table = dict(table)
-            table["min_se"] = table.pop("least_se")
-        return table
-
-    @property
-    def least_se(self) -> float:
-        """Another name for `min_se`."""
-        return self.min_se
+    aliases: ClassVar = {"least_se": "min_se"}
 
 
 class Index(NamedTuple):

@@ -23,7 +23,7 @@ _Upper = Annotated[str, _option("TEXT", "The upper reference, like '0.75 mean 19
 _Years = Annotated[int, _option("N", "The years to project.")]
 _Allocation = Annotated[
     list[str] | None,
-    _option("FLEET=SHARE", "A fleet's proportion of the catch; repeat it for each."),
+    _option("FLEET=PROPORTION", "A fleet's proportion of the catch; repeat it for each."),
 ]
 _Recruitment = Annotated[
     str | None,
@@ -31,7 +31,7 @@ _Recruitment = Annotated[
 ]
 _Mortality = Annotated[
     str | None,
-    _option("NAME", "Future M: recent, long_term, reverting, random_walk or density_dependent."),
+    _option("NAME", "Future M: recent, long_term, reverting, random_walk, density_dependent or process."),
 ]
 _Weights = Annotated[str, _option("NAME", "Weights at age: recent or long_term.")]
 _RecruitmentYears = Annotated[_Window, _option("FIRST LAST", "The years to draw recruits from.")]
@@ -75,7 +75,7 @@ def advise(
         limit=limit,
         upper=upper,
         years=years,
-        allocation=_shares(allocation),
+        allocation=_proportions(allocation),
         recruitment=recruitment,
         recruitment_years=recruitment_years,
         mortality=mortality,
@@ -135,7 +135,7 @@ def mse(
         limit=limit,
         upper=upper,
         objective=objective,
-        allocation=_shares(allocation),
+        allocation=_proportions(allocation),
         recruitment=recruitment,
         recruitment_years=recruitment_years,
         mortality=mortality,
@@ -169,13 +169,13 @@ def _numbers(text: str, option: str) -> list[float]:
         ) from None
 
 
-def _shares(pairs: list[str] | None) -> dict[str, Any] | None:
-    shares: dict[str, Any] = {}
+def _proportions(pairs: list[str] | None) -> dict[str, Any] | None:
+    proportions: dict[str, Any] = {}
     for pair in pairs or ():
-        fleet, _, share = pair.rpartition("=")
-        if not fleet or fleet in shares:
+        fleet, _, proportion = pair.rpartition("=")
+        if not fleet or fleet in proportions:
             raise InputError(
                 f"--allocation: '{pair}' is not valid. Give each fleet once, as seine=0.6."
             )
-        shares[fleet] = share
-    return shares or None
+        proportions[fleet] = proportion
+    return proportions or None

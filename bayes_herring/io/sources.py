@@ -1,4 +1,4 @@
-"""Reading a source of any format, with a user's settings laid over it."""
+"""Reading a source of any format, with a user's settings overriding its own."""
 
 import os
 from dataclasses import replace

@@ -78,9 +78,10 @@ def advise(
         geometric mean, or a number in millions. By default the curve if any, or else resampled.
     recruitment_years : tuple of int, optional
         The first and last year that are resampled or averaged; by default all.
-    mortality : {"recent", "long_term", "reverting", "random_walk", "density_dependent"}, optional
-        Future M: a recent mean, the reference points' mean, an AR(1) process around that, a
-        random walk, or a function of biomass. By default recent, or density-dependent if fitted so.
+    mortality : str, optional
+        Future M: a "recent" mean, the reference points' "long_term" mean, "reverting" to that as
+        AR(1), a "random_walk", "density_dependent", or as the fitted "process" says. By default
+        recent, unless M was fitted to depend on density or its component says how it goes on.
     mortality_years : tuple of int, optional
         The first and last year of that recent mean; by default the last five.
     weights : {"recent", "long_term"}, default "recent"

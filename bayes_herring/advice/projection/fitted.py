@@ -124,6 +124,11 @@ def density_effect(samples: Samples) -> DensityEffect | None:
     return DensityEffect(*(samples[name] for name in DensityEffect._fields))
 
 
+def geometric_mean(recruits: NDArray) -> NDArray:
+    """Return each draw's geometric mean over years."""
+    return np.exp(np.log(np.maximum(recruits, 1e-300)).mean(axis=1))
+
+
 def _by_draw(samples: Samples, at_age: NDArray) -> NDArray:
     return np.broadcast_to(at_age, (samples.count, len(samples.stock.ages)))
 

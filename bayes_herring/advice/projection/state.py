@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from bayes_herring.advice.forecast import geometric_mean
 from bayes_herring.advice.projection import fitted
 from bayes_herring.advice.projection.conditions import YearConditions, take
 from bayes_herring.advice.projection.fitted import FittedStockRecruit
@@ -199,7 +198,7 @@ def _without_curve(
         return np.take_along_axis(past, np.transpose(picks), axis=1)
     if isinstance(settings.recruitment, float):
         return np.full((len(rows), len(streams)), settings.recruitment)
-    mean = past.mean(axis=1) if settings.recruitment == "resample" else geometric_mean(past)
+    mean = past.mean(axis=1) if settings.recruitment == "resample" else fitted.geometric_mean(past)
     return np.tile(mean[:, None], len(streams))
 
 

@@ -170,7 +170,7 @@ class _Control:
         if kind == 1:
             return {"form": "logistic_normal_profiled", "pool_below": threshold}
         # iSCAM counts n fish as n / (1 + 0.009 n), and pools empty ages even at a threshold of 0.
-        size = {"most_fish": 1 / 0.009, "use_effective_size": False}
+        size = {"max_sample_size": 1 / 0.009, "use_effective_size": False}
         return {"form": "multinomial", "pool_below": threshold or 1e-12, **size}
 
     def selectivities(self) -> None:

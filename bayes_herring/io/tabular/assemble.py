@@ -59,7 +59,7 @@ def match_tables(
 
 
 def settings_with_overrides(values: Mapping[str, Any], source: str, context: Context) -> Settings:
-    """Check a stock's own settings, with the user's laid over them."""
+    """Check a stock's own settings, with the user's overriding them."""
     overrides = context.overrides
     if overrides == Overrides():
         return parse_settings(values, source)

@@ -88,14 +88,13 @@ class State:
     survivors: Tensor  # age: at its end
     spawners: Tensor  # age: the mature fish that spawn
     f: Tensor  # fleet
-    catch_at_age: Tensor  # fleet, age: the fish that are killed
-    catch: Tensor  # fleet
     selected: Tensor  # fleet, age: what a fleet's catch is proportional to, even in a closure
     vulnerable: Tensor  # age: the fish present when fishing goes on, before selectivity
     numbers_at: Callable[[NDArray], Tensor]  # age, at a timing
     # Where fish that are going to spawn fare unlike the rest: the same, if all were such fish.
     maturing_at: Callable[[NDArray], Tensor] | None = None
     spawn_is_final: bool = False  # whether eggs and milt come from `spawners`, whatever the timing
+    caught: Tensor = None  # fleet, age: the fish that are killed, if not F times `selected`
     shortfall: Tensor = None  # the part of a known catch that the stock could not yield
     counted: Tensor = 1.0  # age: the proportion that data at age count, if they lack a plus group
 
@@ -106,6 +105,19 @@ class State:
     def spawners_at(self, timing: NDArray) -> Tensor:
         """Return the fish whose eggs or milt a survey at a timing finds."""
         return self.spawners if self.spawn_is_final else self.mature_at(timing)
+
+    @cached_property
+    def catch_at_age(self) -> Tensor:
+        """The fish that are killed, by fleet and age."""
+        return self.f[..., None] * self.selected if self.caught is None else self.caught
+
+    @cached_property
+    def catch(self) -> Tensor:
+        """The weight that is killed, by fleet."""
+        weight = self.rates.catch_weight[..., None, :]
+        if self.caught is None:  # this order takes fewer steps than `catch_at_age` would
+            return self.f * biomass(self.selected, weight)
+        return biomass(self.caught, weight)
 
     @cached_property
     def spawning_biomass(self) -> Tensor:

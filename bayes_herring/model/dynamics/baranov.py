@@ -43,8 +43,6 @@ class Baranov(Dynamics):
             survivors=numbers * xp.exp(-total),
             spawners=numbers * xp.exp(-before_spawning) * rates.maturity,
             f=f,
-            catch_at_age=f[..., None] * selected,
-            catch=f * equations.biomass(selected, rates.catch_weight[..., None, :]),
             selected=selected,
             vulnerable=vulnerable,
             numbers_at=numbers_at,

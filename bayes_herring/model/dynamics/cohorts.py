@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.model.core.equations import biomass
 from bayes_herring.model.core.state import AnnualRates, Removals, State
 from bayes_herring.model.core.tensors import Tensor
 from bayes_herring.model.dynamics.base import Dynamics
@@ -114,4 +113,4 @@ def state(
     preference = np.divide(catch, expected, out=np.ones(catch.shape), where=expected > 0)
     rates = rates._replace(selectivity=(f / mean_f)[:, None] * preference)
     stepped = dynamics.year(stock, numbers, rates, Removals(f=mean_f * proportion), xp)
-    return replace(stepped, catch_at_age=catch, catch=biomass(catch, rates.catch_weight[:, None]))
+    return replace(stepped, caught=catch)

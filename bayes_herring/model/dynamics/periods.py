@@ -59,8 +59,6 @@ class Periods(Dynamics):
             survivors=numbers * survival,
             spawners=numbers * alive * rates.maturity,
             f=f,
-            catch_at_age=f[..., None] * selected,
-            catch=f * equations.biomass(selected, rates.catch_weight[..., None, :]),
             selected=selected,
             vulnerable=met[0],
             numbers_at=lambda timing: until(timing, survival),

@@ -122,7 +122,7 @@ class IndexAtAge(LognormalIndex):
         builder.fitted(survey, last, catchability_at_age=shown)
 
     def _pooled(self, builder: Builder, survey: str, index: NDArray, seen: Tensor) -> None:
-        """A year's sum is over the ages that it reports, in the survey and the model alike."""
+        """Fit each year's sum over the ages that it reports, in the survey and the model alike."""
         total, given = np.nansum(index, axis=1), ~np.isnan(index)
         years = np.flatnonzero(total > 0)
         rough = (given * _rough(builder, survey)).sum(axis=1)

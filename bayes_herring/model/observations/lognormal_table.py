@@ -74,7 +74,7 @@ def observe_cells(
 
 
 def _logp(value: Tensor, log_median: Tensor, held: Tensor, sd: Tensor, shared: Tensor) -> Tensor:
-    """A year's logs are normal, with covariance diag(sd^2) + shared^2 in every cell."""
+    """Return the density of a year whose logs have the covariance diag(sd^2) + shared^2."""
     logs = pt.log(pt.switch(held > 0, value, 1.0))
     residual, precision = logs - log_median, held / sd**2
     alone = precision * residual**2 / 2 + held * (pt.log(sd) + math.log(2 * math.pi) / 2) + logs

@@ -70,19 +70,58 @@ def mse(
     weight_years: Years | None = None,
     **options: Any,
 ) -> Study:
-    """Try harvest rules for `years` on stocks drawn from one or more fits of the same stock.
+    """Try harvest rules in a closed loop, on stocks drawn from one or more fits of a stock.
 
-    Each fit is an operating model with its share of `model_weights`, and `replicates` stocks
-    (1,000, or 100 with `refit`). With `refit`, data are simulated and `model`, by default the first
-    fit's, is fitted at the mode every year. Otherwise the rule sees the truth with a log error
-    whose s.d. is by default that of the forecast. `objective` is the least probability of being at
-    or above the limit. The other options are those of `advise`.
+    Parameters
+    ----------
+    runs : Fit, str or path, or a sequence of them
+        Fits, or the folders that `assess` wrote. Each is an operating model.
+    out : str or path, optional
+        A folder for the tables, figures and report. A stopped study resumes from it.
+    rule : str, path, mapping, function or a sequence of them, optional
+        The harvest rules, as for `advise`. By default the fit's own, at its rate and at half of
+        it, beside some others and no fishing.
+    model_weights : sequence of float, optional
+        The weight of each operating model; by default equal.
+    years : int, default 15
+        The length of the loop.
+    replicates : int, optional
+        The stocks drawn from each operating model: by default 1,000, or 100 with `refit`.
+    refit : bool, default False
+        Whether data are drawn from the fitted likelihoods, and a model is fitted at the mode,
+        every year. Otherwise it is a shortcut MSE: the rule sees the true stock with an error.
+    model : str, path or mapping, optional
+        The model to refit; by default the first fit's.
+    error_sd, error_autocorrelation, error_bias : float, optional
+        The shortcut's error in ln biomass: by default the s.d. of the real forecast, 0.5 and 0.
+    limit, upper : str, default "0.3 B0" and "0.6 B0"
+        The limit and upper reference points for spawning biomass, as for `advise`.
+    objective : float, default 0.75
+        The least probability of being at or above the limit that a rule must give.
+    allocation, recruitment, recruitment_years, mortality, mortality_years, weights, weight_years
+        What is assumed of the future, as for `advise`.
+    **options
+        Where and how the study runs.
+
+    Returns
+    -------
+    Study
+        With the tables ``procedures``, ``highest_rate`` and ``trajectories``, and with `refit`
+        also ``refits``. Biomass and catch are in tonnes.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", mode=True, draws=100)
+    >>> study = bh.mse(fit, rule="hockey_stick", years=5, replicates=50)
+    >>> study["procedures"]["rule"].tolist()
+    ['hockey_stick']
     """
     fits = [each if isinstance(each, Fit) else load(each) for each in listed(runs)]
-    shares = [1.0] * len(fits) if model_weights is None else listed(model_weights)
+    given_weights = [1.0] * len(fits) if model_weights is None else listed(model_weights)
     replicates = (100 if refit else 1000) if replicates is None else replicates
     given = {"years": years, "replicates": replicates, "objective": objective}
-    design = parse(Design, given | {"model_weights": shares}, "The options")
+    design = parse(Design, given | {"model_weights": given_weights}, "The options")
     errors = {"sd": error_sd, "autocorrelation": error_autocorrelation, "bias": error_bias}
     errors = {name: value for name, value in errors.items() if value is not None}
     _check(fits, design, refit, model, errors)
@@ -102,12 +141,12 @@ def mse(
             *load_stock_and_model(assessor.stock, model), Sampling(mode=True, seed=seed)
         )
     usual = scenario_of(assessor.advice, plan_of(assessor), allocation=allocation)
-    outlook = RiskAnalysis(assessor.advice, usual, seed=seed)
+    analysis = RiskAnalysis(assessor.advice, usual, seed=seed)
     procedures = {
-        n: ManagementProcedure(r, outlook.perceived, outlook.reference_points(r))
+        n: ManagementProcedure(r, analysis.perceived, analysis.reference_points(r))
         for n, r in rules.items()
     }
-    sd = float(np.log(outlook.perceived.biomass).std()) if outlook.uncertain else _ASSUMED_SD
+    sd = float(np.log(analysis.perceived.biomass).std()) if analysis.uncertain else _ASSUMED_SD
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
     error = parse(AssessmentError, defaults | errors, "The assessment's error")
 
@@ -121,7 +160,7 @@ def mse(
     if not refit:
         paths = {name: each["paths"] for name, each in shortcut.items()}
         notes.append(
-            f"Screening, with no refits: the rule sees the true B0, and {error.describe()}."
+            f"Shortcut MSE (screening), with no refits: the rule sees the true B0, and {error.describe()}."
         )
     tables = {
         "procedures": procedure_table(models, procedures, paths, objective),

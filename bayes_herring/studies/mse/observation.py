@@ -152,7 +152,7 @@ class Monitoring:
         return _Series(name, table, gear, row, int(years[row]))
 
     def _is_sampled(self, series: _Series, year: ProjectedYear) -> bool:
-        """A closed fleet gives no data, unless it has lately been sampled in closures."""
+        """Return False for a closed fleet, unless it has lately been sampled in closures."""
         stock = self.model.stock
         if series.gear not in stock.fleets:
             return True

@@ -64,8 +64,8 @@ def operating_models(
             reference(advice, upper, "upper").tonnes(advice.draws)[rows],
             rng.standard_normal((len(rows), options.years)),
         )
-        share = weight / sum(options.model_weights)
-        models.append(MSEOperatingModel(name, share, advice, scenario, rows, own, stocks))
+        relative = weight / sum(options.model_weights)
+        models.append(MSEOperatingModel(name, relative, advice, scenario, rows, own, stocks))
     return models
 
 

@@ -98,7 +98,7 @@ def refit_note(
         f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
         f"year, from the fitted likelihoods: the catch, "
         f"{Monitoring(*_observation(first)).describe()}. "
-        f"The highest rates are by screening, in which the rule sees {error.describe()}"
+        f"The highest rates are by a shortcut MSE, in which the rule sees {error.describe()}"
         f"{', as measured in these refits' if 'error_sd' in account else ''}."
     )
 
@@ -164,8 +164,8 @@ def _advised(
             ProjectionState.of(point.samples, advice.settings, scenario, 1)
         )
     else:
-        outlook = RiskAnalysis(advice)
-        rows, perceived = outlook.rows, outlook.perceived
+        analysis = RiskAnalysis(advice)
+        rows, perceived = analysis.rows, analysis.perceived
     catch = perceived.quota(rule, RuleReferencePoints.of(point, rule, rows))
     if not np.isfinite(catch):
         raise InputError("the fit gave no finite catch")

@@ -44,9 +44,9 @@ def shortcut_rules(
             None if shape in shapes else objective,
         )
         shapes.append(shape)
-    # Screening takes less time than to start a worker, or to keep its results.
+    # The shortcut takes less time than to start a worker, or to keep its results.
     workers = runner.workers or (None if runner.scheduler else 1)
-    outcomes = replace(runner, out=None, workers=workers).run(shortcut_trial, tasks, "Screening")
+    outcomes = replace(runner, out=None, workers=workers).run(shortcut_trial, tasks, "Shortcut MSE")
     for name, outcome in outcomes.items():
         if outcome.error is not None:
             raise InputError(f"The rule '{name}' could not be tried: {outcome.error}")

@@ -206,7 +206,7 @@ def _study(
         (
             "small",
             "md and mad are the mean and mean absolute log2(estimate / truth) over years: 1 is a "
-            "factor of two. Coverage is the share of 90% intervals that hold the truth.",
+            "factor of two. Coverage is the proportion of 90% intervals that hold the truth.",
         ),
         *(("note", note) for note in notes),
     ]

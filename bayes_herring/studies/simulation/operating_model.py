@@ -40,7 +40,8 @@ class OperatingModel:
 
     Examples
     --------
-    >>> fit = bh.assess("haida-gwaii", mode=True)
+    >>> import bayes_herring as bh
+    >>> fit = bh.assess("haida-gwaii", mode=True, draws=10)
     >>> stock = bh.OperatingModel(fit, "new-history").draw(seed=1)
     >>> stock.truth["spawning_biomass"].sizes["year"]
     50

@@ -61,9 +61,9 @@ def calibrate(
     fits = pd.DataFrame([{"replicate": i, **each["fit"]} for i, each in done.items()])
     tests = uniformity(ranks)
     faulty = tests["quantity"][~tests["passed"]].tolist()
-    verdict = f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
+    conclusion = f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
     unsettled = int((~fits["converged"]).sum())
-    problems = [verdict] * bool(faulty) + failed[:10]
+    problems = [conclusion] * bool(faulty) + failed[:10]
     if unsettled:
         problems.append(f"{unsettled} of {len(fits)} fits did not converge. Their ranks are kept.")
     plotted = ranks[ranks["quantity"].str.startswith(_PLOTTED)]
@@ -73,7 +73,7 @@ def calibrate(
         f"Calibration of '{spec.name}' on the design of {stock.name}",
         {"calibration": tests, "ranks": ranks.reset_index(drop=True), "fits": fits},
         [
-            ("lead", f"{verdict} {len(fits)} replicates by {method}; {len(failed)} more failed."),
+            ("lead", f"{conclusion} {len(fits)} replicates by {method}; {len(failed)} more failed."),
             ("table", tests),
             (
                 "small",

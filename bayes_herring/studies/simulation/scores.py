@@ -38,8 +38,8 @@ def deviations(ratios: pd.DataFrame) -> pd.DataFrame:
 def by_year(ratios: pd.DataFrame) -> pd.DataFrame:
     """Return each year's median ratio over replicates, its 5% and 95% points, and the coverage."""
     groups = ratios[ratios["year"] > 0].groupby([*_CELL, "quantity", "year"], sort=False)
-    shares = {"median": 0.5, "lower": 0.05, "upper": 0.95}
-    columns = {name: groups["ratio"].quantile(share) for name, share in shares.items()}
+    levels = {"median": 0.5, "lower": 0.05, "upper": 0.95}
+    columns = {name: groups["ratio"].quantile(level) for name, level in levels.items()}
     return pd.DataFrame(columns | {"coverage": groups["coverage"].mean()}).reset_index()
 
 

@@ -17,7 +17,7 @@ from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.simulation.scenario import ScenarioSource, SimulationScenario
 from bayes_herring.studies.study import Study, study_folder
 
-MOST_REPLICATES = 10_000
+MAX_REPLICATES = 10_000
 
 
 @shared_options(*STUDY_OPTIONS)
@@ -34,16 +34,45 @@ def simulate(
 ) -> Study:
     """Fit each model to replicates of each scenario, and compare the estimates with the truth.
 
-    `source` is a stock, a fit or a run's folder. Stocks are simulated from the scenario's own
-    model if it names one, or else from that fit, or else from the first `model`. With
-    `calibrate`, they are drawn from the model's prior, and the ranks of their truths are tested.
-    There are by default 20 replicates, or 200 to calibrate. A study with `out` can be resumed.
+    Parameters
+    ----------
+    source : str, path, Stock or Fit
+        A stock, a fit, or a folder that `assess` wrote.
+    model : str, path or mapping, or a sequence of them, optional
+        The models to test. Stocks are simulated from the scenario's own model if it names one, or
+        else from the fit, or else from the first of these.
+    scenario : str, path or mapping, or a sequence of them, optional
+        Shipped scenarios' names, files, or mappings laid out like them; by default "self-test".
+    calibrate : bool, default False
+        Whether to draw the stocks from the model's prior instead, and test the ranks of their
+        true values: simulation-based calibration.
+    replicates : int, optional
+        The stocks for each scenario: by default 20, or 200 to calibrate.
+    priors : str, path or mapping, optional
+        Priors that override those of every model.
+    out : str or path, optional
+        A folder for the tables, figures and report. A stopped study resumes from it.
+    **options
+        How the source is read, how each model is fitted, and where.
+
+    Returns
+    -------
+    Study
+        Each estimate over its true value, and the bias, error and coverage that follow; or the
+        tests of calibration.
+
+    Examples
+    --------
+    >>> import bayes_herring as bh
+    >>> study = bh.simulate("haida-gwaii", replicates=2, mode=True, draws=20, workers=1)
+    >>> study.kind
+    'simulate'
     """
     runner = Runner.of(out, options)
     sampling, reading = runner.sampling(options), SourceOptions.of(options)
     replicates = (200 if calibrate else 20) if replicates is None else replicates
-    if not 1 <= replicates <= MOST_REPLICATES:
-        raise InputError(f"replicates is {replicates}. Give 1 to {MOST_REPLICATES:,}.")
+    if not 1 <= replicates <= MAX_REPLICATES:
+        raise InputError(f"replicates is {replicates}. Give 1 to {MAX_REPLICATES:,}.")
     if calibrate and (fits.listed(scenario) or len(fits.listed(model)) > 1):
         raise InputError(
             "Calibration draws its stocks from the prior of one model. Give no scenario, and at "
