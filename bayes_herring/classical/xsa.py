@@ -1,7 +1,6 @@
 """Extended Survivors Analysis as an assessment method."""
 
-from typing import ClassVar
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd

@@ -1,12 +1,11 @@
 """The iteration of Extended Survivors Analysis. Arrays are by year and true age, in millions."""
 
-from typing import ClassVar
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import AliasChoices, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from bayes_herring.classical.rct3 import calibrate, mean_and_sd
 from bayes_herring.model.core.component import Settings

@@ -31,7 +31,9 @@ _Recruitment = Annotated[
 ]
 _Mortality = Annotated[
     str | None,
-    _option("NAME", "Future M: recent, long_term, reverting, random_walk, density_dependent or process."),
+    _option(
+        "NAME", "Future M: recent, long_term, reverting, random_walk, density_dependent or process."
+    ),
 ]
 _Weights = Annotated[str, _option("NAME", "Weights at age: recent or long_term.")]
 _RecruitmentYears = Annotated[_Window, _option("FIRST LAST", "The years to draw recruits from.")]

@@ -103,5 +103,5 @@ def test_xsa_is_not_tuned_to_a_surveys_own_plus_group(made_up, edit):
 
 def test_the_least_standard_error_has_two_names(iceland):
     new, old, default = xsa(iceland, min_se=0.9), xsa(iceland, least_se=0.9), xsa(iceland)
-    assert new.spec == old.spec and new.spec.method.least_se == 0.9
+    assert new.spec.method == old.spec.method and new.spec.method.least_se == 0.9
     assert not np.allclose(numbers(new), numbers(default), rtol=0.01)

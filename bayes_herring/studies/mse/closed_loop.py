@@ -160,7 +160,8 @@ def mse(
     if not refit:
         paths = {name: each["paths"] for name, each in shortcut.items()}
         notes.append(
-            f"Shortcut MSE (screening), with no refits: the rule sees the true B0, and {error.describe()}."
+            "Shortcut MSE (screening), with no refits: the rule sees the true B0, and "
+            f"{error.describe()}."
         )
     tables = {
         "procedures": procedure_table(models, procedures, paths, objective),

@@ -61,7 +61,9 @@ def calibrate(
     fits = pd.DataFrame([{"replicate": i, **each["fit"]} for i, each in done.items()])
     tests = uniformity(ranks)
     faulty = tests["quantity"][~tests["passed"]].tolist()
-    conclusion = f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
+    conclusion = (
+        f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
+    )
     unsettled = int((~fits["converged"]).sum())
     problems = [conclusion] * bool(faulty) + failed[:10]
     if unsettled:
@@ -73,7 +75,10 @@ def calibrate(
         f"Calibration of '{spec.name}' on the design of {stock.name}",
         {"calibration": tests, "ranks": ranks.reset_index(drop=True), "fits": fits},
         [
-            ("lead", f"{conclusion} {len(fits)} replicates by {method}; {len(failed)} more failed."),
+            (
+                "lead",
+                f"{conclusion} {len(fits)} replicates by {method}; {len(failed)} more failed.",
+            ),
             ("table", tests),
             (
                 "small",
