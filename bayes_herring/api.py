@@ -247,7 +247,7 @@ def check(
     else:
         assembled = assemble(stock, spec)
         assembled.warn()
-        if rule.target_f == "FMSY" and "steepness" not in assembled.parameters:
+        if rule.target_f == "FMSY" and "steepness" not in assembled.model.named_vars:
             raise InputError(
                 f"{stock.name}, harvest_rule: model '{spec.name}' has no stock-recruit curve, and "
                 "so no FMSY. Use F0.1, or another model."

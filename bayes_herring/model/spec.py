@@ -164,7 +164,7 @@ class Spec(Settings):
         settings = {
             name: value for name, value in self.canonical(changes).items() if name != "priors"
         }
-        spec = parse(Spec, merged_tables(self.model_dump(), settings), source)
+        spec = parse(Spec, merged_tables(dict(self), settings), source)
         if not isinstance(own := changes.get("priors", {}), Mapping):
             raise InputError(f"{source}, priors: give a table. To name a set, use `prior_set`.")
         return spec._overlaid(Priors.from_table(own, f"{source}, priors"), source)
@@ -211,17 +211,24 @@ SpecSource = Spec | Mapping[str, Any] | str | Path
 def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:
     """Yield the keys that lead to each value of nested tables."""
     for key, value in table.items():
+        if isinstance(value, Component):
+            value = {name: getattr(value, name) for name in ("form", *value.model_fields_set)}
         inner = _paths(value) if isinstance(value, Mapping) else [()]
         yield from ((str(key), *path) for path in inner)
 
 
 def merged_tables(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Override tables with others. A component that changes its form keeps none of its settings."""
+    """Override tables, or the objects made from them, with other tables.
+
+    A component that changes its form keeps none of its settings. Any other keeps its class.
+    """
     merged = dict(base)
     for name, new in changes.items():
         old = base.get(name)
-        tables = isinstance(old, dict) and isinstance(new, Mapping)
-        if tables and new.get("form", old.get("form")) == old.get("form"):  # type: ignore[union-attr]
-            new = merged_tables(old, new)  # type: ignore[arg-type]
+        if isinstance(old, dict | Settings) and isinstance(new, Mapping):
+            own = dict(old)
+            if new.get("form", own.get("form")) in (own.get("form"), type(old)):
+                new = merged_tables(own, old.canonical(new) if isinstance(old, Settings) else new)
+                new |= {"form": type(old)} if isinstance(old, Component) else {}
         merged[name] = new
     return merged

@@ -10,6 +10,7 @@ from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.dynamics.vpa import CohortAnalysis
 from bayes_herring.model.life_history.weight_at_age import WeightAtAge
 from bayes_herring.model.recruitment.curves import StockRecruitCurve
+from bayes_herring.model.recruitment.deviations import RecruitmentDeviations
 from bayes_herring.model.spec import AdviceSpec
 
 
@@ -17,7 +18,8 @@ class ModelRecord:
     """A fit's model, read part by part.
 
     A stored fit may have a user's component that is not defined in this process. The whole `spec`
-    cannot be had then, but the other parts can, and they are enough for the advice and the report.
+    cannot be had then, but the other parts can, and they are enough for the advice and the report
+    unless the missing part is of recruitment.
 
     Parameters
     ----------
@@ -56,7 +58,22 @@ class ModelRecord:
     @cached_property
     def curve(self) -> StockRecruitCurve:
         """The stock-recruit curve, of a fit that has a steepness."""
-        return StockRecruitCurve.choose(self._table["recruitment"]["curve"])
+        return _part(StockRecruitCurve, self._table["recruitment"]["curve"], "stock-recruit curve")
+
+    @cached_property
+    def deviations(self) -> RecruitmentDeviations | None:
+        """The user's process of recruitment deviations, if the model has one."""
+        table = self._table["recruitment"].get("deviations")
+        return table and _part(RecruitmentDeviations, table, "recruitment deviations")
+
+
+def _part(family: Any, table: Mapping[str, Any], label: str) -> Any:
+    if table["form"] not in family.forms():
+        raise InputError(
+            f"This needs the fit's {label}, '{table['form']}', which is not part of the package. "
+            "Define or import its class first."
+        )
+    return family.choose(table)
 
 
 class ParameterRecord(NamedTuple):

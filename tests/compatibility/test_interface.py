@@ -40,6 +40,12 @@ INTERNAL = {
 }
 # What the manual offers to the author of a component.
 OFFERED = {
+    "AgeObservation": ("form", "parameters", "distribution", "sampled"),
+    "CatchObservation": ("form", "parameters", "distribution"),
+    "IndexObservation": ("form", "parameters", "distribution", "available", "varying"),
+    "RecruitmentDeviations": ("form", "parameters", "distribution", "lags"),
+    "State": ("numbers", "numbers_at", "mature_at", "spawning_biomass", "catch_at_age", "rates"),
+    "StockRecruitCurve": ("form", "parameters", "recruits", "equilibrium"),
     "Maturity": ("form", "parameters", "share", "proportion", "future"),
     "Mortality": ("form", "parameters", "rate", "future"),
     "SameAtAllAges": ("form", "parameters", "rate", "varying"),
@@ -47,6 +53,7 @@ OFFERED = {
     "Varying": ("form", "parameters", "deviations", "apply", "future"),
 }
 BUILDER = ("deterministic", "dim", "name", "note", "notes", "parameter", "report", "stock")
+BUILDER += ("timing",)
 # Each table of a user's file, by its key there.
 SETTINGS = {
     "stock.toml": About,
@@ -110,7 +117,8 @@ def component_interface():
         kind = getattr(components, name)
         yield f"components.{name}{arguments(kind) * issubclass(kind, tuple)}"
         for member in OFFERED.get(name, ()):
-            found = None if member in kind.model_fields else getattr(kind, member)
+            is_field = member in getattr(kind, "model_fields", inspect.get_annotations(kind))
+            found = None if is_field else getattr(kind, member)
             yield f"components.{name}.{member}{arguments(found)}"
     builder = lent_builder()
     yield from (f"builder.{member}{arguments(getattr(builder, member))}" for member in BUILDER)

@@ -18,7 +18,7 @@ class FittedStockRecruit(NamedTuple):
     """A fit's stock-recruit curve, with its parameters by draw."""
 
     curve: StockRecruitCurve
-    steepness: NDArray
+    parameters: dict[str, NDArray]
     r0: NDArray
     b0: NDArray
 
@@ -28,15 +28,16 @@ class FittedStockRecruit(NamedTuple):
         h, r0, b0 = samples.steepness, samples.unfished_recruits, samples.unfished_spawning_biomass
         if h is None or r0 is None or b0 is None:
             return None
-        return cls(samples.model.curve, h, r0, b0)
+        curve = samples.model.curve
+        return cls(curve, {name: samples[name] for name in curve.parameter_names()}, r0, b0)
 
     def recruits(self, spawning_biomass: NDArray) -> NDArray:
         """Return the mean recruits (millions) of each draw's parents (t)."""
-        return self.r0 * self.curve.recruits(spawning_biomass / self.b0, self.steepness)
+        return self.r0 * self.curve.at(spawning_biomass / self.b0, self.parameters)
 
     def equilibrium_recruits(self, per_recruit: NDArray) -> NDArray:
         """Return the recruits that replace themselves, given tonnes spawning per million."""
-        relative = self.curve.equilibrium(per_recruit * self.r0 / self.b0, self.steepness)
+        relative = self.curve.equilibrium(per_recruit * self.r0 / self.b0, **self.parameters)
         return self.r0 * np.maximum(relative, 0)
 
 

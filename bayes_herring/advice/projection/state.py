@@ -95,7 +95,7 @@ class ProjectionState:
         born = np.arange(len(stock.years) - stock.ages[0], len(stock.years)).clip(0)
         curve = FittedStockRecruit.of(samples) if settings.recruitment == "curve" else None
         if curve:
-            deviations = take(_recruitment(samples, settings), rows).path(z[..., 0])
+            deviations = _deviations(samples, settings, rows, z[..., 0], streams)
             recruits = np.exp(deviations + _curve_effect(samples, settings, rows, born, streams))
         else:
             recruits = _without_curve(samples, settings, rows, streams)
@@ -162,6 +162,17 @@ def _conditions(
     if settings.has_recent_weights:
         return conditions
     return fitted.with_weights_of(conditions, samples, settings.weight_years or advice.weight_years)
+
+
+def _deviations(
+    samples: Samples, settings: ProjectionSettings, rows: NDArray, z: NDArray, streams: list[Any]
+) -> NDArray:
+    """Return ln recruits over the curve, by draw and year."""
+    if not (settings.noise and (process := samples.model.deviations)):
+        return take(_recruitment(samples, settings), rows).path(z)
+    values = {name: samples[name][rows] for name in process.parameter_names()}
+    path = process.path(samples["recruitment_deviation"][rows], values, streams)
+    return path - samples["recruitment_sd"][rows, None] ** 2 / 2
 
 
 def _recruitment(samples: Samples, settings: ProjectionSettings) -> AR1:

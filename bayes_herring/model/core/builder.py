@@ -194,6 +194,10 @@ class Builder:
         pm.modelcontext(None).add_coord(name, labels, length=length)
         return name
 
+    def has(self, name: str) -> bool:
+        """Return whether the model has a variable of this name yet."""
+        return name in pm.modelcontext(None).named_vars
+
     def prior(self, name: str, gear: str | None = None) -> tuple[Key, Prior | float] | None:
         """Return the entry of the priors that applies to a parameter, and its prior, if any."""
         return self._declared.priors.find(name, self._aliases[gear] if gear else ())
@@ -357,7 +361,17 @@ class Builder:
         self._declared.f_ages[self.scope.gear] = ages
 
     def timing(self, survey: str) -> NDArray:
-        """Return by year the proportion of mortality before a survey; spawn is seen at spawning."""
+        """Return when in the year a survey is made; spawn is seen at spawning.
+
+        Parameters
+        ----------
+        survey : str
+
+        Returns
+        -------
+        ndarray
+            By year, the proportion of the year's mortality that comes before it.
+        """
         return self.stock.timing(survey, self._declared.spawning_time)
 
     def observe(

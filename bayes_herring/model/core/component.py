@@ -51,6 +51,11 @@ def standard_deviation(meaning: str, zero_allowed: bool = False) -> Parameter:
     return Parameter(meaning, zero_allowed=zero_allowed, is_sd=True)
 
 
+def is_shipped(definition: Any) -> bool:
+    """Return whether a class or method is the package's, rather than a user's."""
+    return definition.__module__.partition(".")[0] == __name__.partition(".")[0]
+
+
 class Settings(BaseModel):
     """Immutable settings, in which a misspelt name is an error.
 
@@ -83,7 +88,7 @@ class Component(Settings):
 
     A family, such as Mortality, is an abstract subclass declared with ``family=True``. Its
     subclasses are the family's forms: each gives `form` its name as a default, which registers it,
-    and lists the `parameters` whose priors it reads.
+    and lists the `parameters` whose priors it reads. A user's form with no name takes its class's.
     """
 
     form: str
@@ -95,6 +100,9 @@ class Component(Settings):
         super().__init_subclass__(**options)
         if family:
             FORMS[cls] = {}
+        elif not is_shipped(cls) and "form" not in (annotations := inspect.get_annotations(cls)):
+            # Under its parent's name it would be stored, and read back, as its parent.
+            cls.__annotations__, cls.form = annotations | {"form": str}, cls.__name__
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
@@ -112,6 +120,16 @@ class Component(Settings):
                 )
             forms[name] = cls
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        self._register()  # a script's class reaches a worker process without being defined there
+
+    @classmethod
+    def _register(cls) -> None:
+        for family, forms in FORMS.items():
+            if issubclass(cls, family) and not is_shipped(cls):
+                forms[cls.model_fields["form"].default] = cls
+
     def __getattribute__(self, name: str) -> Any:
         if (accessed := _accessed.get()) is not None:
             accessed.add((id(self), name))
@@ -122,10 +140,7 @@ class Component(Settings):
         """Let a field whose type is a family hold, read and write any of its forms."""
         if cls not in FORMS:
             return handler(source)
-        write = core_schema.plain_serializer_function_ser_schema(
-            lambda form, info: form.model_dump(mode=info.mode, exclude_none=info.exclude_none),
-            info_arg=True,
-        )
+        write = core_schema.plain_serializer_function_ser_schema(_as_table, info_arg=True)
         return core_schema.no_info_plain_validator_function(cls.choose, serialization=write)
 
     @classmethod
@@ -135,17 +150,72 @@ class Component(Settings):
 
     @classmethod
     def choose(cls, given: Any) -> Any:
-        """Return the form that a name, or a table with `form` and settings, stands for."""
-        if isinstance(given, cls):
-            return given
-        table = given if isinstance(given, dict) else {"form": given}
-        forms, name = FORMS[cls], table.get("form")
-        if not isinstance(name, str) or name not in forms:
-            fault = "`form` is missing" if name is None else f"'{name}' is not a known form"
-            raise InputError(f"{fault}. {suggest(name, forms)}")
-        if missing := sorted(forms[name].__abstractmethods__):
-            raise InputError(f"{forms[name].__name__} lacks the method `{missing[0]}`. Define it.")
-        return parse(forms[name], table, f"form '{name}'")
+        """Return the component for an object, a form's name or class, or a table with `form`."""
+        table = dict(given) if isinstance(given, Mapping) else {"form": given}
+        forms, form = FORMS[cls], table.get("form")
+        if isinstance(given, Component):
+            kind = type(given)
+        elif isinstance(form, type) and issubclass(form, Component):
+            kind = table.pop("form")
+        elif isinstance(form, str) and form in forms:
+            kind = forms[form]
+        else:
+            fault = "`form` is missing" if form is None else f"'{form}' is not a known form"
+            raise InputError(f"{fault}. {suggest(form, forms)}")
+        if not issubclass(kind, cls):
+            raise InputError(
+                f"{kind.__name__} is not a kind of {cls.__name__}. Give it under the key of its "
+                "own family, which docs/components.md lists."
+            )
+        if missing := sorted(kind.__abstractmethods__):
+            raise InputError(f"{kind.__name__} lacks the method `{missing[0]}`. Define it.")
+        name = kind.model_fields["form"].default
+        kind._register()  # of several classes with one name, a stored model means the last used
+        if not isinstance(given, Component):
+            return parse(kind, table, f"form '{name}'")
+        if given.form != name:
+            raise InputError(f"{kind.__name__} is the form '{name}'. Leave out `form=`.")
+        return given.model_copy()  # each use of an object is told apart by its identity
+
+
+class Formula(Component):
+    """A component whose method takes its parameters as arguments, named as in prior files.
+
+    The model's graph gives them as tensors, and a projection as arrays of draws.
+    """
+
+    formula: ClassVar[str]  # the name of that method
+
+    @classmethod
+    def argument_names(cls) -> list[str]:
+        """Return the names of the method's arguments after the first."""
+        arguments = list(inspect.signature(getattr(cls, cls.formula)).parameters.values())[2:]
+        return [each.name for each in arguments if each.kind is not each.VAR_KEYWORD]
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        """Return the names of the parameters that the method takes."""
+        return [name for name in cls.argument_names() if name != "xp"]
+
+
+def _as_table(component: Component, info: Any) -> dict[str, Any]:
+    """Return a component's settings, with any None that would not be read back as the default."""
+    table = component.model_dump(mode=info.mode, exclude_none=info.exclude_none)
+    fields = type(component).model_fields
+    return table | {n: None for n, x in component if x is None and fields[n].default is not None}
+
+
+def checked_distribution(component: Component, variable: Any) -> Any:
+    """Return what a component's method `distribution` gave, or refuse it if it is not one."""
+    from pytensor.tensor.random.op import RNGConsumerOp
+
+    op = getattr(getattr(variable, "owner", None), "op", None)
+    if not isinstance(op, RNGConsumerOp) or variable.name:
+        raise InputError(
+            f"{type(component).__name__}.distribution must return a PyMC distribution with no "
+            "name, such as pm.Gamma.dist(...). For a function of one, use pm.CustomDist.dist."
+        )
+    return variable
 
 
 def known_parameters() -> dict[str, Parameter]:
@@ -164,11 +234,6 @@ def components(settings: Any) -> Iterator[Component]:
     if isinstance(settings, tuple):
         for each in settings:
             yield from components(each)
-
-
-def is_shipped(definition: Any) -> bool:
-    """Return whether a class or method is the package's, rather than a user's."""
-    return definition.__module__.partition(".")[0] == __name__.partition(".")[0]
 
 
 @contextmanager

@@ -16,12 +16,16 @@ def recursive_normal[T](
     dim: str,
     start: NDArray,
     follow: Callable[[Tensor], tuple[Tensor, Tensor, T]],
+    errors: Any = None,
 ) -> T:
     """Add such a series to the current model, and return what follows from it.
 
     `follow(series)` gives the means, the s.d. and that result, using only variables that the
     model already has. The series itself is the parameter, rather than its deviations, because
     that is what age samples pin down, and NUTS then mixes far better.
+
+    With `errors`, the deviations from the means are not normal but have its `logp` and `draw`,
+    whose arguments `follow` gives in place of the s.d., with a column for each year.
     """
     parents = list(pm.modelcontext(None).free_RVs)
 
@@ -29,6 +33,8 @@ def recursive_normal[T](
         pairs = zip([series, *parents], [value, *others], strict=True)
         changed = {old: old.type.filter_variable(new) for old, new in pairs if new is not old}
         moments = pytensor.graph.clone_replace([mean, sd], changed) if changed else [mean, sd]
+        if errors:
+            return errors.logp(value - moments[0], moments[1]).sum()
         return pm.logp(pm.Normal.dist(*moments), value).sum()
 
     @cache
@@ -43,7 +49,9 @@ def recursive_normal[T](
         noise = rng.standard_normal(len(start))
         for i in range(len(start)):
             moments = program(start.shape, *map(np.shape, others))(point)
-            point[i] = moments["mean"][i] + moments["sd"] * noise[i]
+            sd = moments["sd"]
+            deviation = errors.draw(sd[:, [i]], rng)[0] if errors else sd * noise[i]
+            point[i] = moments["mean"][i] + deviation
         return point[: len(start)]
 
     axes = [",".join(f"p{i}a{j}" for j in range(each.ndim)) for i, each in enumerate(parents)]

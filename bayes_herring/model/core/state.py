@@ -80,7 +80,21 @@ class State:
     """The population through a year.
 
     A `timing` is the proportion of the year's mortality that has passed, with one value for each
-    year or draw.
+    year or draw. An observation model is given the state of all years, with years as first axis.
+
+    Attributes
+    ----------
+    numbers : tensor
+        Millions of fish by age, at the start of the year.
+    numbers_at, mature_at : callable
+        From a timing, such as ``builder.timing(survey)``, to the millions of fish, or of mature
+        fish, by age.
+    spawning_biomass : tensor
+        In tonnes.
+    catch_at_age : tensor
+        Millions of fish killed, by fleet and age.
+    rates : AnnualRates
+        By age: ``natural_mortality`` (per year), ``maturity`` and ``weight`` (kg).
     """
 
     numbers: Tensor  # age: at the start of the year
@@ -99,7 +113,18 @@ class State:
     counted: Tensor = 1.0  # age: the proportion that data at age count, if they lack a plus group
 
     def mature_at(self, timing: NDArray) -> Tensor:
-        """Return the mature fish that are alive at a timing."""
+        """Return the mature fish that are alive at a timing.
+
+        Parameters
+        ----------
+        timing : ndarray
+            By year, the proportion of its mortality that has passed.
+
+        Returns
+        -------
+        tensor
+            Millions of fish, by year and age.
+        """
         return (self.maturing_at or self.numbers_at)(timing) * self.rates.maturity
 
     def spawners_at(self, timing: NDArray) -> Tensor:

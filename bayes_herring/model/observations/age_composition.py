@@ -49,7 +49,20 @@ class AgeLikelihood(ObservationModel, family=True):
         return bins.joined_from(self.plus_age - int(stock.ages[0])) if self.plus_age else bins
 
     def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:
-        """Return the fish that the gear's samples are drawn from, by year and age."""
+        """Return the fish that a gear's samples are drawn from; by default, those it selects.
+
+        Parameters
+        ----------
+        builder : Builder
+        state : State
+            The population. Take it only from here, so that projected years can be observed too.
+        gear : str
+
+        Returns
+        -------
+        tensor
+            By year and age, in any unit: only the proportions within a year count.
+        """
         if gear in builder.stock.surveys:
             return surveyed(builder, state, gear)
         # F cancels from the proportions, so samples from a test fishery in a closure fit too.

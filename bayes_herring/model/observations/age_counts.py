@@ -1,6 +1,7 @@
 """Likelihoods for age samples that depend on how many fish were aged."""
 
 import math
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,11 +10,14 @@ from pydantic import Field, PositiveFloat
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import Parameter
+from bayes_herring.model.core.component import Parameter, checked_distribution
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.observations.age_composition import AgeLikelihood
 from bayes_herring.model.observations.pooling import Bins
 from bayes_herring.stock import Stock
+
+_NO_FISH = 1e-10  # the expected proportion at an age that holds no bin
+_ADDED = 1e-4  # to observed proportions, for a distribution that cannot take a 0
 
 
 def effective_sample_size(samples: ArrayLike, age_index: int) -> float:
@@ -122,6 +126,78 @@ class Counted(AgeLikelihood):
             **how,
         )
         return proportions
+
+
+class AgeObservation(Counted):
+    """Samples of a gear's age composition. A form defines `distribution`.
+
+    A model chooses it as its ``ages``, or as that of one gear.
+
+    Parameters
+    ----------
+    sample_size : float, optional
+        The size of every sample, in fish. By default it is the stock's effective sample size, or
+        else n / (1 + n / `max_sample_size`) for n fish aged.
+    max_sample_size : float
+        See `sample_size`.
+    use_effective_size : bool
+        Whether the effective sample size is used where the number aged is known too.
+    pool_below : float
+        An age with this proportion or less is joined to an older one. By default none is.
+    plus_age : int, optional
+        Fish of this age and older are counted together.
+
+    Examples
+    --------
+    >>> class Overdispersed(AgeObservation):
+    ...     def distribution(self, builder, gear, expected, size):
+    ...         return pm.DirichletMultinomial.dist(size, 50 * expected)
+    """
+
+    @abstractmethod
+    def distribution(self, builder: Builder, gear: str, expected: Tensor, size: NDArray) -> Tensor:
+        """Return the distribution of a gear's samples: their likelihood, and how they are drawn.
+
+        Parameters
+        ----------
+        builder : Builder
+        gear : str
+        expected : tensor
+            The model's proportions, with a row for each sample and a column for each age.
+        size : ndarray of int
+            The size of each sample, in fish.
+
+        Returns
+        -------
+        tensor
+            A PyMC distribution, made by ``.dist``. A discrete one is given whole fish that sum
+            to `size`. A continuous one is given proportions, with 0.0001 added if any is 0, and
+            needs every age to have been read and none pooled.
+        """
+
+    def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
+        """Add the samples as counts or as proportions, as their distribution needs."""
+        size = np.maximum(self.sizes(builder, gear, bins).round(), 1).astype(int)
+        held, data = 1.0 * bins.held, bins.observed
+        expected = expected * held / (expected * held).sum(axis=1, keepdims=True)
+        distribution = self.distribution(builder, gear, expected + _NO_FISH * (1 - held), size)
+        if "int" in checked_distribution(self, distribution).dtype:
+            data = np.diff((data.cumsum(axis=1) * size[:, None]).round(), prepend=0).astype(int)
+            builder.note(f"For the form '{self.form}', age samples are rounded to whole fish.")
+        elif not held.all():
+            raise InputError(
+                f"{builder.stock.name}, ages of '{gear}': some are pooled or were not read, which "
+                f"the continuous distribution of {type(self).__name__} cannot allow for. Return a "
+                "distribution of counts, or leave out pool_below and plus_age and give every age."
+            )
+        elif not data.all():
+            data = (data + _ADDED) / (1 + _ADDED * data.shape[1])
+            builder.note(
+                f"The form '{self.form}' cannot fit a proportion of 0, so {_ADDED:g} is added to "
+                f"the proportions at age of '{gear}'. The fit may be sensitive to that."
+            )
+        self.observe_as(builder, "ages", gear, bins.years, data, distribution)
+        return _residuals(bins, expected + (1 - held), size)
 
 
 class Multinomial(Counted):

@@ -1,5 +1,6 @@
 """The likelihood of the catches."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -25,13 +26,40 @@ class CatchLikelihood(ObservationModel, family=True):
         return dead_tonnes(stock, fleet)
 
 
-class LognormalCatch(CatchLikelihood):
-    """Catch in weight, lognormal with the model's catch as its median."""
+class CatchObservation(CatchLikelihood):
+    """A fleet's catch in weight, observed with error. A form defines `distribution`.
 
-    form: str = "lognormal"
+    A model chooses it as its ``catch``, or as that of one fleet.
+
+    Examples
+    --------
+    >>> class GammaCatch(CatchObservation):
+    ...     def distribution(self, builder, fleet, expected, sd):
+    ...         return pm.Gamma.dist(mu=expected, sigma=sd * expected)
+    """
+
     parameters: ClassVar = {
         "catch_sd": standard_deviation("s.d. of log catch, beyond any known error")
     }
+
+    @abstractmethod
+    def distribution(self, builder: Builder, fleet: str, expected: Tensor, sd: Tensor) -> Tensor:
+        """Return the distribution of a fleet's catch: its likelihood, and how it is simulated.
+
+        Parameters
+        ----------
+        builder : Builder
+        fleet : str
+        expected : tensor
+            The tonnes that the fleet kills in the model, for each year with a catch above 0.
+        sd : tensor
+            The relative error: ``catch_sd`` with the stock's known errors.
+
+        Returns
+        -------
+        tensor
+            A PyMC distribution of positive values, made by ``.dist``.
+        """
 
     def observe(self, builder: Builder, state: State, fleet: str) -> None:
         if missing := builder.stock.years[np.isnan(self.tonnes(builder.stock, fleet))].tolist():
@@ -43,9 +71,38 @@ class LognormalCatch(CatchLikelihood):
 
     def _fit(self, builder: Builder, state: State, fleet: str) -> None:
         i = builder.stock.fleets.index(fleet)
-        observe_lognormal(
+        self.observe_total(
             builder, "catch", fleet, dead_tonnes(builder.stock, fleet), state.catch[:, i]
         )
+
+    def observe_total(
+        self,
+        builder: Builder,
+        kind: str,
+        fleet: str,
+        catch: NDArray,
+        expected: Tensor,
+        weight: float | None = None,
+    ) -> None:
+        """Fit the years with a catch above 0, by `catch_sd` or else a least-squares `weight`."""
+        if (years := np.flatnonzero(catch > 0)).size:
+            expected = expected[years]
+            sd = weighted_sd(builder, weight) if weight else builder.parameter("catch_sd", fleet)
+            if (known := builder.stock.values("catch_sd", fleet, fill=0)[years]).any():
+                sd = pt.sqrt(sd**2 + known**2)
+            distribution = self.distribution(builder, fleet, expected, sd)
+            self.observe_as(builder, kind, fleet, years, catch[years], distribution)
+            builder.fitted(fleet, years, **{kind: expected})
+
+
+class LognormalCatch(CatchObservation):
+    """Catch in weight, lognormal with the model's catch as its median."""
+
+    form: str = "lognormal"
+
+    def distribution(self, builder: Builder, fleet: str, expected: Tensor, sd: Tensor) -> Tensor:
+        """Return the lognormal."""
+        return pm.LogNormal.dist(pt.log(expected), sd)
 
 
 class CatchInNumbers(LognormalCatch):
@@ -67,9 +124,9 @@ class CatchInNumbers(LognormalCatch):
         i = builder.stock.fleets.index(fleet)
         numbers = self._numbers(builder.stock, fleet)
         expected = state.catch_at_age[:, i].sum(axis=1)
-        observe_lognormal(builder, "catch_numbers", fleet, numbers, expected)
+        self.observe_total(builder, "catch_numbers", fleet, numbers, expected)
         weighed = np.where(np.isnan(numbers), dead_tonnes(builder.stock, fleet), 0)
-        observe_lognormal(builder, "catch", fleet, weighed, state.catch[:, i])
+        self.observe_total(builder, "catch", fleet, weighed, state.catch[:, i])
         if (weighed > 0).any():
             builder.note("Catches that are not given in numbers are fitted in weight.")
         if (years := np.flatnonzero(numbers > 0)).size:
@@ -113,23 +170,3 @@ class ExactCatch(CatchLikelihood):
 def dead_tonnes(stock: Stock, fleet: str) -> NDArray:
     """Return by year the tonnes that a fleet kills."""
     return stock.dead_catch()[:, stock.fleets.index(fleet)]
-
-
-def observe_lognormal(
-    builder: Builder,
-    kind: str,
-    fleet: str,
-    catch: NDArray,
-    expected: Tensor,
-    weight: float | None = None,
-) -> None:
-    """Fit the years with a catch above 0, by `catch_sd` or else with a least-squares `weight`."""
-    if (years := np.flatnonzero(catch > 0)).size:
-        expected = expected[years]
-        sd = weighted_sd(builder, weight) if weight else builder.parameter("catch_sd", fleet)
-        if (known := builder.stock.values("catch_sd", fleet, fill=0)[years]).any():
-            sd = pt.sqrt(sd**2 + known**2)
-        builder.observe(
-            kind, fleet, years, pm.LogNormal, pt.log(expected), sd, observed=catch[years]
-        )
-        builder.fitted(fleet, years, **{kind: expected})

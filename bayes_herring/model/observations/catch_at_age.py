@@ -14,7 +14,6 @@ from bayes_herring.model.observations.catch import (
     CatchLikelihood,
     LognormalCatch,
     dead_tonnes,
-    observe_lognormal,
 )
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
@@ -64,7 +63,9 @@ class CatchAtAge(CatchLikelihood):
             observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd)
 
         weighed = tonnes if self.yield_weight else np.where(held.any(axis=1), 0, tonnes)
-        observe_lognormal(builder, "catch", fleet, weighed, state.catch[:, i], self.yield_weight)
+        LognormalCatch().observe_total(
+            builder, "catch", fleet, weighed, state.catch[:, i], self.yield_weight
+        )
         builder.fitted(fleet, np.arange(len(tonnes)), **{"yield": state.catch[:, i]})
         self._note_gaps(builder, fleet, catch)
         if fleet == stock.fleets[-1]:

@@ -1,5 +1,6 @@
 """The likelihood of the survey indices."""
 
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
@@ -32,14 +33,27 @@ class IndexLikelihood(ObservationModel, family=True):
         return [] if (stock.values("index", survey) > 0).any() else None
 
 
-class LognormalIndex(IndexLikelihood):
-    """Lognormal, with catchability times abundance as its median. `varying` applies to q.
+class IndexObservation(IndexLikelihood):
+    """An index that is catchability (q) times abundance, with error. A form defines `distribution`.
 
-    With `rescale_weights`, index weights are divided by their mean over all surveys. With
-    `one_spawn_catchability`, all spawn indices share their q.
+    A model chooses it as its ``index``, or as that of one survey.
+
+    Parameters
+    ----------
+    varying : TimeVarying
+        How q changes over the years. By default it is constant.
+    rescale_weights : bool
+        Whether index weights are divided by their mean over all surveys.
+    one_spawn_catchability : bool
+        Whether all spawn indices share their q.
+
+    Examples
+    --------
+    >>> class GammaIndex(IndexObservation):
+    ...     def distribution(self, builder, survey, expected, sd):
+    ...         return pm.Gamma.dist(mu=expected, sigma=sd * expected)
     """
 
-    form: str = "lognormal"
     varying: TimeVarying = Constant()
     rescale_weights: bool = False
     one_spawn_catchability: bool = False
@@ -53,6 +67,26 @@ class LognormalIndex(IndexLikelihood):
         ),
     }
 
+    @abstractmethod
+    def distribution(self, builder: Builder, survey: str, expected: Tensor, sd: Tensor) -> Tensor:
+        """Return the distribution of a survey's index: its likelihood, and how it is simulated.
+
+        Parameters
+        ----------
+        builder : Builder
+        survey : str
+        expected : tensor
+            q times `available`, in the index's unit, for each year with an index above 0.
+        sd : tensor
+            The relative error in those years: ``index_sd`` with the stock's weights and known
+            errors. The report's residuals are ln(index / expected) over this.
+
+        Returns
+        -------
+        tensor
+            A PyMC distribution of positive values, made by ``.dist``.
+        """
+
     def observe(self, builder: Builder, state: State, survey: str) -> None:
         index = builder.stock.values("index", survey)
         if not (years := np.flatnonzero(index > 0)).size:
@@ -60,19 +94,33 @@ class LognormalIndex(IndexLikelihood):
         index, available = index[years], self.available(builder, state, survey)
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
         available = (drift * available)[years]
-        log_expected = pt.log(self.catchability(builder, survey, index, available) * available)
+        expected = self.catchability(builder, survey, index, available) * available
         sd = self._sd(builder, survey, years)
-        builder.observe("index", survey, years, pm.LogNormal, log_expected, sd, observed=index)
+        distribution = self.distribution(builder, survey, expected, sd)
+        self.observe_as(builder, "index", survey, years, index, distribution)
         builder.fitted(
             survey,
             years,
-            index=pt.exp(log_expected),
+            index=expected,
             index_sd=sd,
-            index_residual=(np.log(index) - log_expected) / sd,
+            index_residual=(np.log(index) - pt.log(expected)) / sd,
         )
 
     def available(self, builder: Builder, state: State, survey: str) -> Tensor:
-        """Return by year what the index is proportional to."""
+        """Return what the index is proportional to; by default, what the survey ``measures``.
+
+        Parameters
+        ----------
+        builder : Builder
+        state : State
+            The population. Take it only from here, so that projected years can be observed too.
+        survey : str
+
+        Returns
+        -------
+        tensor
+            A value for every year, in tonnes or millions of fish.
+        """
         return abundance(builder, state, survey)
 
     def catchability(
@@ -92,6 +140,16 @@ class LognormalIndex(IndexLikelihood):
         sd = builder.others.index_sd(survey) / weight
         known = stock.values("index_sd", survey, fill=0)[years]
         return pt.sqrt(sd**2 + known**2) if known.any() else sd
+
+
+class LognormalIndex(IndexObservation):
+    """Lognormal, with catchability times abundance as its median."""
+
+    form: str = "lognormal"
+
+    def distribution(self, builder: Builder, survey: str, expected: Tensor, sd: Tensor) -> Tensor:
+        """Return the lognormal."""
+        return pm.LogNormal.dist(pt.log(expected), sd)
 
 
 class ProfiledIndex(LognormalIndex):

@@ -27,7 +27,7 @@ class Recruitment(Component, family=True):
         """Return ln mean recruits (millions) for the years whose parents are in the model."""
         born = max(len(builder.stock.years) - int(builder.stock.ages[0]), 0)
         depletion = state.spawning_biomass[:born] / unfished.spawning_biomass
-        relative = self.curve.recruits(depletion, builder.parameter("steepness"), pt)
+        relative = self.curve.at(depletion, self.curve.add_parameters(builder), pt)
         return pt.log(unfished.recruits * relative)
 
 

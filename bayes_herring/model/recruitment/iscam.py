@@ -36,7 +36,7 @@ class PenalisedRecruitment(Recruitment):
         )
         r0 = builder.parameter("unfished_recruits", start=guess)
         b0 = builder.deterministic("unfished_spawning_biomass", r0 * biology.spawning_per_recruit)
-        builder.parameter("steepness", start=0.7)
+        self.curve.add_parameters(builder)
         level = builder.parameter("mean_recruits", start=guess)
         normal = pm.ZeroSumNormal if self.sum_to_zero else pm.Normal
         years = builder.dim("later_year", stock.years[1:]) if self.start_unfished else "year"

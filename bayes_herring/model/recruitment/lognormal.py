@@ -1,9 +1,10 @@
 """Recruitment that is lognormal around a stock-recruit curve."""
 
 import math
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
@@ -18,6 +19,7 @@ from bayes_herring.model.recruitment.base import (
     early_mortality,
     unfished_initial,
 )
+from bayes_herring.model.recruitment.deviations import AUTOCORRELATION, RecruitmentDeviations
 from bayes_herring.model.time_varying.base import TimeVarying, varying_parameters
 from bayes_herring.model.time_varying.from_data import Covariates
 from bayes_herring.stock import age_groups
@@ -28,20 +30,26 @@ class LognormalRecruitment(Recruitment):
 
     Year classes born before the first year vary likewise around an initial level. With
     `start_unfished` that level is R0, and the older fish are at their unfished numbers. With
-    `autocorrelated`, the deviations are AR(1) and `recruitment_sd` is their marginal s.d.
+    `autocorrelated`, the deviations are AR(1) and `recruitment_sd` is their marginal s.d. With
+    `deviations`, they follow a process of the user's.
     """
 
     form: str = "lognormal"
     start_unfished: bool = False
     autocorrelated: bool = False
+    deviations: RecruitmentDeviations | None = None
     parameters: ClassVar = {
         "relative_unfished_biomass": Parameter("B0, as a multiple of the reference biomass"),
         "unfished_spawning_biomass": Parameter("B0 in tonnes; if given, it is used instead"),
         "initial_recruitment": INITIAL_RECRUITMENT,
-        "recruitment_autocorrelation": Parameter(
-            "correlation of one year's recruitment deviation with the next", -1, 1, True
-        ),
+        **AUTOCORRELATION,
     }
+
+    @model_validator(mode="after")
+    def _one_process(self) -> Self:
+        if self.autocorrelated and self.deviations:
+            raise ValueError("`deviations` takes the place of `autocorrelated`. Set that to false.")
+        return self
 
     def log_effect(self, builder: Builder) -> Tensor:
         """Return by year of birth how far ln mean recruitment is above the curve."""
@@ -57,9 +65,10 @@ class LognormalRecruitment(Recruitment):
             b0 = builder.parameter("relative_unfished_biomass", var_name=name, relative_to=size)
         r0 = builder.deterministic("unfished_recruits", b0 / biology.spawning_per_recruit)
         unfished = Unfished(r0, b0)
-        builder.parameter("steepness", start=0.7)
+        self.curve.add_parameters(builder)
         sd = builder.others.recruitment_sd()
         rho = builder.parameter("recruitment_autocorrelation") if self.autocorrelated else None
+        own = self.deviations.add_parameters(builder, sd) if self.deviations else []
         if self.start_unfished:
             log_level, before = pt.log(r0) - sd**2 / 2, np.zeros(1)
             initial = pt.log(unfished_initial(biology, r0))
@@ -70,7 +79,7 @@ class LognormalRecruitment(Recruitment):
             )
             older = builder.dim("initial_age", stock.ages[1:])
             initial = pm.Normal("log_initial_numbers", usual, sd, dims=older)
-            before = (initial - usual)[:1]  # the deviation of the year class before the first
+            before = initial - usual  # the deviations of the earlier year classes, latest first
 
         def follow(log_recruits: Tensor) -> tuple[Tensor, Tensor, State]:
             builder.declare(log_recruits, Role.RECRUITS)
@@ -80,16 +89,19 @@ class LognormalRecruitment(Recruitment):
             mean = pt.concatenate([log_level + np.zeros(lag), from_curve])
             deviation = log_recruits - mean
             builder.deterministic("recruitment_deviation", deviation, "year")
+            if self.deviations:
+                series = pt.concatenate([before[::-1], deviation])
+                return mean, self.deviations.arguments(own, series, len(stock.years)), state
             if rho is None:
                 return mean, sd, state
-            persisting = rho * pt.concatenate([before, deviation[:-1]])
+            persisting = rho * pt.concatenate([before[:1], deviation[:-1]])
             return mean + persisting, sd * pt.sqrt(1 - rho**2), state
 
         start = np.full(
             len(stock.years),
             math.log(age_groups.rough_recruits(builder.stock, builder.reference_biomass)),
         )
-        return recursive_normal("log_recruits", "year", start, follow)
+        return recursive_normal("log_recruits", "year", start, follow, self.deviations)
 
 
 class VaryingRecruitment(LognormalRecruitment):
