@@ -128,7 +128,7 @@ class Equilibrium:
             catch[rows], spawning[rows] = recruits * landed.sum(axis=1), recruits * per_recruit
             moving = np.zeros(len(rows), bool)
             if density:
-                total = recruits * equations.biomass(alive, rates.weight)
+                total = recruits * rates.density_biomass(alive)
                 before, factor[rows] = factor[rows], take(density, rows).factor(total)
                 moving |= np.abs(factor[rows] - before) > min(tolerance, 1e-5)
             if conditions.by_catch:

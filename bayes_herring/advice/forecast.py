@@ -1,10 +1,12 @@
 """Next year's pre-fishery biomass: under poor, average and good recruitment, and in full."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring.advice.projection.conditions import YearConditions
 from bayes_herring.advice.projection.fitted import geometric_mean, next_year
 from bayes_herring.model.core import equations
 from bayes_herring.model.spec import AdviceSpec
@@ -30,7 +32,8 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     """Carry the survivors to next spawning at the last year's M, with no fishing, and add recruits.
 
     Poor, average and good are the means of the lowest, middle and highest third of the past
-    numbers at the first fished age. Younger fish are left out of the biomass.
+    numbers at the first fished age. Younger fish are left out of the biomass. A model that
+    assumes its latest year classes keeps them all, and its own forecast is then the average.
     """
     returning, past = samples.returning_biomass, samples.recruit_biomass
     if returning is not None and past is not None:  # a method with its own forecast
@@ -40,6 +43,11 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     stock, conditions = samples.stock, next_year(samples)
     age = stock.first_fished_age() - int(stock.ages[0])
     survivors, past = samples.survivors, samples.numbers_at_age[:, :, age]
+    youngest, own = geometric_mean(samples.recruitment), samples.forecast_recruitment
+    opening = np.column_stack([youngest if own is None else own, survivors[:, 1:]])
+    if own is not None and settings.forecast == "mature":
+        return _with_own_year_classes(conditions, opening, past, age)
+    conditions = replace(conditions, rates=conditions.rates.at_density(opening))
     if settings.forecast == "iscam":
         per_fish = samples.forecast_weight * np.exp(-conditions.rates.natural_mortality)
         past = np.column_stack([past, survivors[:, age]]) if age else past
@@ -51,12 +59,27 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     returning = equations.biomass(survivors[:, age + 1 :], per_fish[:, age + 1 :])
     each = equations.TONNES * per_fish[:, age]
     biomass, numbers = {}, {}
-    youngest = geometric_mean(samples.recruitment)
     for name, recruits in _means(classes).items():
-        biomass[name], numbers[name] = returning + recruits * each, survivors.copy()
-        numbers[name][:, 0] = youngest
+        biomass[name], numbers[name] = returning + recruits * each, opening.copy()
         numbers[name][:, age] = recruits
     return Forecast(returning, biomass, returning[:, None] + past * each[:, None], numbers)
+
+
+def _with_own_year_classes(
+    conditions: YearConditions, opening: NDArray, past: NDArray, age: int
+) -> Forecast:
+    """Return the spawning biomass of the `opening` numbers, and with other recruits at an age."""
+
+    def with_recruits(recruits: NDArray) -> NDArray:
+        return np.column_stack([opening[:, :age], recruits, opening[:, age + 1 :]])
+
+    classes = _means(_thirds(past)) | {"average": opening[:, age]}
+    numbers = {name: with_recruits(each) for name, each in classes.items()}
+    biomass = {name: conditions.unfished(each).spawning_biomass for name, each in numbers.items()}
+    outcomes = [conditions.unfished(with_recruits(each)).spawning_biomass for each in past.T]
+    older = conditions.unfished(opening).spawners[:, age + 1 :]
+    returning = equations.biomass(older, conditions.rates.weight[:, age + 1 :])
+    return Forecast(returning, biomass, np.column_stack(outcomes), numbers)
 
 
 def _thirds(past: NDArray) -> list[NDArray]:

@@ -21,9 +21,13 @@ from bayes_herring.stock import Assumption, Stock
 # For each optional table, whether a part of a model reads it, judged by the part's settings.
 _READS: dict[str, Callable[[dict[str, Any]], bool]] = {
     "effective_sample_size": lambda part: bool(part.get("use_effective_size")),
-    "sample_size": lambda part: "use_effective_size" in part or part.get("form") == "escapement",
+    "sample_size": lambda part: (
+        "use_effective_size" in part
+        or part.get("form") == "escapement"
+        or bool(part.get("weight_by_sample_size"))
+    ),
     "covariates": lambda part: (
-        part.get("form") in ("covariates", "lognormal_varying")
+        part.get("form") in ("covariates", "lognormal_varying", "blended")
         or (part.get("form") == "additive" and part["covariates"] != ())
     ),
     "natural_mortality": lambda part: part.get("form") == "xsa",

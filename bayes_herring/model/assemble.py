@@ -157,13 +157,16 @@ class _Assembler:
         mortality, excess = self._mortality(), spec.mortality.summer_excess(builder)
         m_before, f_before = before_spawning(stock, spec.spawning_time)
         f_before = m_before if np.array_equal(m_before, f_before) else f_before
+        if (varies := spec.mortality.varying_ages(builder)) is not None:
+            builder.deterministic("mortality_varies", varies, "age")
         rates = AnnualRates(
             *(mortality, maturity, weight, catch_weight, m_before, f_before),
             availability=availability,
             summer_excess=None if excess is None else excess * ones,
+            mortality_varies=None if varies is None else varies * ones,
         )
         means = {
-            "reference_mortality": mortality.mean(axis=0),
+            "reference_mortality": spec.mortality.unfished_rate(builder, mortality),
             "reference_fecundity": spec.growth.reference(stock, weight, maturity),
             "reference_catch_weight": spec.growth.reference(stock, catch_weight, ones),
             "m_before_spawning": m_before.mean(axis=0),
@@ -184,13 +187,13 @@ class _Assembler:
     def _mortality(self) -> Tensor:
         """Return M by year and age, and keep what projections need to continue it."""
         builder, form, before = self.builder, self.spec.mortality, len(self.reads)
-        rate = form.by_year_and_age(builder, form.rate(builder))
+        rate = form.at_all_ages(builder)
         self.mortality_reads = {table for table, _ in self.reads[before:]}
         self._mortality_by_age, series = rate.type.shape[1] != 1, builder.time_series_in(rate)
         self._mortality_series = [each.label for each in series]
-        if (future := form.future(builder, rate)) is not None:
+        if (future := form.projected_rate(builder, rate)) is not None:
             builder.deterministic("future_natural_mortality", future * self._ones[0], "age")
-        for each in series[:1]:
+        for each in () if form.projected == "recent_mean" else series[:1]:
             builder.keep_process("future_mortality_process", each)
         if "weight" in self.mortality_reads:
             by_weight = at_future_means(rate, [each for each in series if not each.follows_weight])
@@ -254,7 +257,7 @@ class _Assembler:
         says = any(not is_shipped(each.future) for each in forms)
         texts = {each.label: each.future.text for each in self.declared.time_series}
         return {
-            "mortality_has_process": says,
+            "mortality_has_process": says or self.spec.mortality.projected is not None,
             "processes": {n: text for n, text in texts.items() if n not in self._mortality_series},
         }
 

@@ -83,6 +83,7 @@ class Samples:
     availability = _Optional()  # year, age
     summer_excess_mortality = _Optional()  # year, age: M in the first half-year, less the year's
     unfished_total_biomass = _Optional()  # where M depends on density
+    mortality_varies = _Optional()  # age: 1 where M changes from year to year, if not at all ages
     mortality_at_weight = _Optional()  # year, age: where M is a function of weight
     recruitment_effect = _Optional()  # year of birth: ln of a multiple of the curve
     harvest_rate = _Optional()  # year
@@ -92,6 +93,7 @@ class Samples:
     future_natural_mortality = _Optional()  # age
     future_maturity = _Optional()  # age
     future_selectivity = _Optional()  # fleet, age
+    forecast_recruitment = _Optional()  # next year's, where the latest year classes are assumed
     future_recruitment_effect = _Optional()
     future_mortality_process = _Optional()  # the last deviation, the autocorrelation and the s.d.
     future_recruitment_process = _Optional()  # the same

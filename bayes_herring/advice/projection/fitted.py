@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.advice.projection.conditions import YearConditions
+from bayes_herring.model.core.equations import biomass
 from bayes_herring.model.core.state import AnnualRates, DensityEffect
 from bayes_herring.model.recruitment.curves import StockRecruitCurve
 from bayes_herring.results import Samples
@@ -55,12 +56,14 @@ def next_year(samples: Samples, by_catch: bool = True) -> YearConditions:
         f_before_spawning=samples.f_before_spawning,
         selectivity=_future_selectivity(samples),
         availability=None if availability is None else availability[:, -1],
+        mortality_varies=samples.mortality_varies,
     )
     allocation = np.tile(stock.allocation(), (samples.count, 1))
     conditions = YearConditions(model.dynamics, stock, rates, allocation, by_catch)
     conditions = with_mortality_of(conditions, samples, recent_years(stock, 1))
     if model.mortality_has_process and samples.future_natural_mortality is not None:
-        return conditions.with_rates(natural_mortality=samples.future_natural_mortality)
+        future, density = samples.future_natural_mortality, density_effect(samples)
+        return conditions.with_rates(natural_mortality=future, density=density)
     return conditions
 
 
@@ -93,7 +96,7 @@ def with_mortality_of(
     if years:
         rate = _by_draw(samples, natural_mortality(samples, at_b0)[:, within].mean(axis=1))
     excess = None if excess is None else excess[:, within].mean(axis=1)
-    return conditions.with_rates(natural_mortality=rate, summer_excess=excess)
+    return conditions.with_rates(natural_mortality=rate, summer_excess=excess, density=None)
 
 
 def with_mortality_at_weights(
@@ -114,7 +117,10 @@ def natural_mortality(samples: Samples, at_b0: bool = False) -> NDArray:
     rate = samples.natural_mortality_at_age
     rate = samples.natural_mortality[..., None] if rate is None else rate
     if at_b0 and (density := density_effect(samples)):
-        return rate / density.factor(samples.total_biomass.T).T[..., None]
+        if (varies := samples.mortality_varies) is None:
+            return rate / density.factor(samples.total_biomass.T).T[..., None]
+        total = biomass(samples.numbers_at_age * varies[:, None], samples.stock.values("weight"))
+        return rate / density.factor(total.T).T[..., None] ** varies[:, None]
     return rate
 
 

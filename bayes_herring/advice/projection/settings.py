@@ -9,11 +9,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.advice.projection.fitted import FittedStockRecruit, density_effect
 from bayes_herring.model.core.component import Settings
+from bayes_herring.model.mortality.base import RECENT
 from bayes_herring.results import Samples
 from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import Years, check_window, recent_years
-
-RECENT = 5  # years
 
 
 def has_curve(samples: Samples) -> bool:
@@ -107,6 +106,8 @@ class ProjectionSettings(Settings):
             "resample": f"are {'drawn from' if self.noise else 'the mean of'} those of {past}",
             "geometric_mean": f"are the geometric mean of {past}",
         }.get(str(self.recruitment)) or f"are {self.recruitment:,g} million a year"
+        if self.recruitment == "curve" and samples.forecast_recruitment is not None:
+            recruits += f", after the model's own mean in {last + 1}"
         mortality = {
             "recent": f"stays at its mean of {recent}",
             "long_term": "is at the mean that the reference points use",
@@ -115,6 +116,10 @@ class ProjectionSettings(Settings):
             "density_dependent": "rises as the stock shrinks",
             "process": "goes on as its fitted process says",
         }[str(self.mortality)]
+        if self.mortality == "process" and density_effect(samples):
+            mortality += ", and rises as the stock shrinks"
+        elif self.mortality == "process" and samples.future_mortality_process is None:
+            mortality = "stays at the level that the model gives the future"
         mortality += ", adjusted to the weights" * self.mortality_follows_weights(samples)
         weights = "recent means" if self.weights == "recent" else "those of the reference points"
         if self.weight_years:

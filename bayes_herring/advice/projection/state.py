@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike, NDArray
 from bayes_herring.advice.projection import fitted
 from bayes_herring.advice.projection.conditions import YearConditions, take
 from bayes_herring.advice.projection.fitted import FittedStockRecruit
-from bayes_herring.advice.projection.settings import RECENT, ProjectionSettings
+from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.state import Removals, State
+from bayes_herring.model.mortality.base import RECENT
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
 from bayes_herring.stock.windows import recent_years, window
@@ -97,6 +98,9 @@ class ProjectionState:
         if curve:
             deviations = _deviations(samples, settings, rows, z[..., 0], streams)
             recruits = np.exp(deviations + _curve_effect(samples, settings, rows, born, streams))
+            if samples.forecast_recruitment is not None and born.size:
+                expected = curve.recruits(samples.spawning_biomass[:, born[0]])
+                recruits[:, 0] *= (samples.forecast_recruitment / expected)[rows]
         else:
             recruits = _without_curve(samples, settings, rows, streams)
         return cls(
@@ -246,6 +250,8 @@ def _mortality(
         return conditions, _own_process(terms, settings)
     # The deviations go on as they did in each draw.
     past = fitted.natural_mortality(samples, at_b0=kind == "density_dependent")
+    if (varies := samples.mortality_varies) is not None:
+        past, level = past[..., varies[0] > 0], level[:, varies[0] > 0]
     logs = np.log(past.mean(axis=2) / level.mean(axis=1, keepdims=True))
     if kind == "random_walk":
         return conditions, AR1(0.0, 1.0, np.sqrt((np.diff(logs) ** 2).mean(axis=1)) * noise)

@@ -278,6 +278,36 @@ class Builder:
         self.declare(penalty, Role.PRIOR_PENALTY, part_of=var_name)
         return value
 
+    def implied_prior(
+        self, parameter: str, gear: str | None, name: str, value: Tensor, log_elasticity: Tensor
+    ) -> None:
+        """Give a parameter whose log has a flat prior the prior of a function of it, if any.
+
+        The Jacobian is part of the density, so the mode is found on the parameter's log scale.
+
+        Parameters
+        ----------
+        parameter : str
+            The parameter, which has been added already.
+        gear : str or None
+            The fleet or survey that it belongs to.
+        name : str
+            The name of the function in prior files.
+        value, log_elasticity : tensor
+            The function, and ln abs(d ln function / d ln parameter).
+        """
+        own, entry = (self.prior(parameter, gear) or (None, None))[1], self.prior(name, gear)
+        if not (entry and isinstance(own, Prior) and own.distribution == "flat" and own.log):
+            return
+        (key, prior), var_name = entry, self.name(name, gear)
+        if not isinstance(prior, Prior):
+            raise InputError(
+                f"Model '{self.model_name}': {name} cannot be fixed. Fix {parameter} instead."
+            )
+        value = self.derived_parameter(var_name, value, (key, prior))
+        jacobian = log_elasticity + (0 if prior.scale_name == "log" else pt.log(value))
+        self.declare(pm.Potential(f"{var_name}_jacobian", jacobian), Role.PRIOR_PENALTY, gear)
+
     def on_log_scale(self, var_name: str) -> Tensor | None:
         """Return the free variable of a parameter, if its logarithm is what is sampled."""
         info = self._declared.parameters.get(var_name)

@@ -18,7 +18,7 @@ from bayes_herring.model.core.tensors import Tensor
 
 
 class DensityEffect(NamedTuple):
-    """M = base + exp(-decay B / B0), where B and B0 are total biomass."""
+    """M = base + exp(-decay B / B0), where B and B0 are the biomass of the ages whose M varies."""
 
     density_free_mortality: Tensor
     mortality_decay: Tensor
@@ -43,17 +43,25 @@ class AnnualRates(NamedTuple):
     availability: Tensor = None  # age: the proportion that the fleets can reach, if not all
     summer_excess: Tensor = None  # age: how far M in the first half-year is above the year's
     density: DensityEffect | None = None  # with this, `natural_mortality` is that at B0
+    mortality_varies: Tensor = None  # age: 1 where M changes from year to year, if not at all ages
+
+    def density_biomass(self, numbers: Tensor) -> Tensor:
+        """Return the biomass that a density effect responds to."""
+        varies = self.mortality_varies
+        return biomass(numbers if varies is None else numbers * varies, self.weight)
 
     def at_density(self, numbers: Tensor, xp: Any = np) -> "AnnualRates":
         """Return the rates that these numbers at the start of the year bring about."""
         if self.density is None:
             return self
-        factor = self.density.factor(biomass(numbers, self.weight), xp)
+        factor = self.density.factor(self.density_biomass(numbers), xp)
         return self.with_mortality_times(factor)._replace(density=None)
 
     def with_mortality_times(self, factor: Tensor) -> "AnnualRates":
-        """Return the rates with M multiplied by a factor that is the same at all ages."""
+        """Return the rates with M multiplied by one factor, at the ages at which it varies."""
         factor, excess = factor[..., None], self.summer_excess
+        if (varies := self.mortality_varies) is not None:
+            factor = varies * factor + (1 - varies)
         return self._replace(
             natural_mortality=self.natural_mortality * factor,
             summer_excess=None if excess is None else excess * factor,

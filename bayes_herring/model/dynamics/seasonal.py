@@ -1,11 +1,12 @@
-"""A year of short fishing seasons with known catches, as in the Alaskan assessments."""
+"""A year of short fishing seasons with known catches, as in SISCAH and the Alaskan assessments."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from itertools import chain, repeat
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
@@ -15,8 +16,6 @@ from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.stock import Stock, age_groups
 
-_EXACT_RATE, _MAX_RATE = 0.8, 0.99  # the proportions of an age that a season takes in full, at most
-
 
 class Seasons(Dynamics):
     """Each fleet takes its known catch in an instant, at its own timing or else at `timing`.
@@ -24,12 +23,37 @@ class Seasons(Dynamics):
     A catch at age is taken as given, and a catch in weight is divided by selectivity. Fish that
     are caught and live on do not spawn that year. Spawning follows the fleets that share its
     timing; a survey precedes them, unless `surveys_follow_fishing`.
+
+    Parameters
+    ----------
+    timing : float
+        The proportion of the year's M before a fleet that has no other timing.
+    timings : tuple of float
+        The same for the first fleets in turn, where the stock gives them none.
+    surveys_follow_fishing : bool
+        Whether a survey follows the fleets that share its timing.
+    exact_up_to, highest_rate : float
+        A season takes up to the first proportion of an age in full. Beyond it the take bends
+        smoothly toward the second, so that a poor guess at the stock's size still has positive
+        numbers and a gradient to follow. What is not taken is kept as ``catch_shortfall``.
+    limit_each_age : bool
+        If false, the catch of every age is cut by as much as that of the most heavily fished.
     """
 
     form: str = "seasons"
     timing: float = Field(0.5, ge=0, le=1)
+    timings: tuple[Annotated[float, Field(ge=0, le=1)], ...] = ()
     surveys_follow_fishing: bool = False
+    exact_up_to: float = Field(0.8, gt=0)
+    highest_rate: float = Field(0.99, le=1)
+    limit_each_age: bool = True
     takes_known_catches: ClassVar = True
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.exact_up_to >= self.highest_rate:
+            raise ValueError("exact_up_to is not below highest_rate. Lower it.")
+        return self
 
     def step(
         self, stock: Stock, numbers: Tensor, rates: AnnualRates, removals: Removals, xp: Any = np
@@ -41,6 +65,7 @@ class Seasons(Dynamics):
         dead: dict[float, Tensor] = {}  # by season: the proportion of the fish present, by age
         handled: dict[float, Tensor] = {}  # the same, with the fish that live on
         present, caught, f, shortfall = {}, {}, {}, 0.0  # by fleet
+        highest = min(self.highest_rate, 1 - 1e-9)  # so that F is finite
 
         def alive(time: Any, lost: dict[float, Tensor], counts: Callable[[float], Any]) -> Tensor:
             """Return the fish at a time of year, less those `lost` in each season that `counts`."""
@@ -57,14 +82,14 @@ class Seasons(Dynamics):
             own = selectivity[..., fleets, :]
             if removals.f is None:
                 wanted = _wanted(removals, fleets, own, fish, weight, xp)
-                feasible = _feasible(wanted.sum(axis=-2, keepdims=True), xp)
+                feasible = self._feasible(wanted.sum(axis=-2, keepdims=True), xp)
                 handled[time] = (wanted * feasible).sum(axis=-2)
                 deaths = killed[fleets, None] * (wanted * feasible)
                 missed = (deaths * (1 / feasible - 1)).sum(axis=-2)
                 shortfall = shortfall + equations.biomass(missed * fish, weight)
                 # Of fully selected fish, each fleet kills its catch over the fish that it selects.
                 rate = (deaths * fish[..., None, :]).sum(-1) / (own * fish[..., None, :]).sum(-1)
-                total = xp.minimum(rate.sum(axis=-1, keepdims=True), _MAX_RATE)
+                total = xp.minimum(rate.sum(axis=-1, keepdims=True), highest)
                 own_f = equations.instantaneous_f(rate, total, xp)
             else:
                 own_f = removals.f[..., fleets]
@@ -103,7 +128,10 @@ class Seasons(Dynamics):
         )
 
     def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
-        at_age = {}
+        at_age, fleets = {}, builder.stock.metadata.fleets.items()
+        pairs = zip(fleets, self.timings, strict=False)
+        if taken := [f"'{name}' {time:g}" for (name, own), time in pairs if own.timing is None]:
+            builder.note(f"These fleets have no timing, and take the model's: {', '.join(taken)}.")
         for i, fleet in enumerate(builder.stock.fleets):
             if (catch := _known_at_age(builder, fleet)) is not None:
                 builder.take_as_known("catch_at_age", fleet)
@@ -146,8 +174,16 @@ class Seasons(Dynamics):
         }
 
     def _times(self, stock: Stock) -> NDArray:
-        fleets = stock.metadata.fleets.values()
-        return np.array([self.timing if f.timing is None else f.timing for f in fleets], float)
+        usual = chain(self.timings, repeat(self.timing))
+        pairs = zip(stock.metadata.fleets.values(), usual, strict=False)
+        return np.array([time if f.timing is None else f.timing for f, time in pairs], float)
+
+    def _feasible(self, wanted: Tensor, xp: Any) -> Tensor:
+        """Return how much of a catch is taken, given the proportion of each age that it wants."""
+        wanted = wanted if self.limit_each_age else wanted.max(axis=-1, keepdims=True)
+        room, high = self.highest_rate - self.exact_up_to, xp.maximum(wanted, self.exact_up_to)
+        bent = (self.highest_rate - room**2 / (high - self.exact_up_to + room)) / high
+        return xp.where(wanted > self.exact_up_to, bent, 1.0)
 
 
 def _wanted(
@@ -163,17 +199,6 @@ def _wanted(
             rate = removals.catch[..., fleet] / equations.biomass(fish * curve, weight)
             wanted.append(curve * rate[..., None])
     return xp.stack(wanted, axis=-2)
-
-
-def _feasible(wanted: Tensor, xp: Any) -> Tensor:
-    """Return how much of a catch can be taken, given the proportion of the fish that it asks for.
-
-    It is all of it up to _EXACT_RATE. Beyond that the take bends smoothly toward _MAX_RATE, so that
-    a poor guess at the stock's size still has positive numbers and a gradient to follow.
-    """
-    room, high = _MAX_RATE - _EXACT_RATE, xp.maximum(wanted, _EXACT_RATE)
-    bent = (_MAX_RATE - room**2 / (high - _EXACT_RATE + room)) / high
-    return xp.where(wanted > _EXACT_RATE, bent, 1.0)
 
 
 def _known_at_age(builder: Builder, fleet: str) -> NDArray | None:

@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
@@ -13,21 +15,41 @@ from bayes_herring.model.time_varying.base import Constant, TimeVarying
 
 
 class DensityDependent(Mortality):
-    """M rises as the stock shrinks. `varying` multiplies it by a deviation for each year."""
+    """M rises as the stock shrinks. `varying` multiplies it by a deviation for each year.
+
+    Parameters
+    ----------
+    varying : TimeVarying
+        The deviations. By default there are none.
+    unfished_has_deviations : bool
+        Whether the unfished stock's M is the mean over the fitted deviations, or has none.
+    """
 
     form: str = "density_dependent"
     varying: TimeVarying = Constant()
+    unfished_has_deviations: bool = True
     depends_on_density: ClassVar = True
     parameters: ClassVar = {
         "density_free_mortality": Parameter("M per year in a very large stock"),
         "mortality_decay": Parameter("how fast the rest of M falls as total biomass nears B0"),
+        "unfished_mortality": Parameter("M per year at B0; used where mortality_decay is flat"),
         "natural_mortality_step_sd": standard_deviation("s.d. of the annual change in ln M"),
     }
 
     def rate(self, builder: Builder) -> Tensor:
         """Return M as it would be at B0."""
         base, decay = self._parameters(builder)
-        return self.varying.apply(builder, base + pt.exp(-decay), "natural_mortality")
+        at_b0 = base + pt.exp(-decay)
+        elasticity = pt.log(decay) - decay - pt.log(at_b0)
+        builder.implied_prior("mortality_decay", None, "unfished_mortality", at_b0, elasticity)
+        return self.varying.apply(builder, at_b0, "natural_mortality")
+
+    def unfished_rate(self, builder: Builder, rate: Tensor) -> Tensor:
+        """Return by age the M of the unfished stock."""
+        if self.unfished_has_deviations:
+            return super().unfished_rate(builder, rate)
+        base, decay = self._parameters(builder)
+        return (base + pt.exp(-decay)) * np.ones(len(builder.stock.ages))
 
     def density_effect(
         self, builder: Builder, biology: Biology, unfished: Unfished | None
@@ -39,6 +61,8 @@ class DensityDependent(Mortality):
                 "run forwards in time."
             )
         alive = equations.survivorship(biology.reference_mortality, pt)
+        if (varies := self.varying_ages(builder)) is not None:
+            alive = alive * varies
         per_recruit = equations.biomass(alive, biology.rates.weight.mean(axis=0))
         b0 = builder.deterministic("unfished_total_biomass", unfished.recruits * per_recruit)
         return DensityEffect(*self._parameters(builder), b0)

@@ -4,8 +4,10 @@
 from bayes_herring.model.observations import (  # noqa: F401
     age_composition,
     age_counts,
+    blended_index,
     catch,
     catch_at_age,
+    correlated_ages,
     index,
     index_at_age,
     least_squares,

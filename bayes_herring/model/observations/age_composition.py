@@ -43,9 +43,13 @@ class AgeLikelihood(ObservationModel, family=True):
         """Return this form's bins for samples by year and age, before any `plus_age`."""
         return Bins.pool(samples, self.pool_below)
 
+    def counted(self, stock: Stock, gear: str) -> NDArray:
+        """Return a gear's samples by year and age, with NaN at any age that is not counted."""
+        return stock.values("ages", gear)
+
     def fitted_bins(self, stock: Stock, gear: str) -> Bins:
         """Return the bins in which a gear's samples are fitted."""
-        bins = self.bins(stock.values("ages", gear))
+        bins = self.bins(self.counted(stock, gear))
         return bins.joined_from(self.plus_age - int(stock.ages[0])) if self.plus_age else bins
 
     def sampled(self, builder: Builder, state: State, gear: str) -> Tensor:

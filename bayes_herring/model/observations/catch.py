@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field, PositiveFloat
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
@@ -152,6 +153,40 @@ class PenalisedShortfall(CatchLikelihood):
             name = builder.name("catch_shortfall_penalty", fleet)
             builder.declare(pm.Potential(name, -squares.sum() / 2), Role.CATCH_PENALTY, fleet)
             builder.fitted(fleet, years, catch=taken)
+
+
+class PenalisedHarvestRate(CatchLikelihood):
+    """SISCAH's, for catches that are removed as given: a penalty on too high a harvest rate.
+
+    The rate is the proportion of the most selected age that a fleet's recorded catch asks for.
+
+    Parameters
+    ----------
+    above : float
+        The rate at which the penalty begins.
+    weight : float
+        The penalty is this times the square of the excess.
+    """
+
+    form: str = "penalised_harvest_rate"
+    above: float = Field(0.95, gt=0, le=1)
+    weight: PositiveFloat = 10.0
+
+    def observe(self, builder: Builder, state: State, fleet: str) -> None:
+        """Add the penalty for a fleet's catches."""
+        i, catch = builder.stock.fleets.index(fleet), dead_tonnes(builder.stock, fleet)
+        if state.shortfall is None:
+            raise InputError(
+                f"Model '{builder.model_name}': the catch '{self.form}' needs a population that "
+                "removes the catches as given. Choose 'seasons' or 'pulse', or another catch."
+            )
+        if (years := np.flatnonzero(catch > 0)).size:
+            exploitable = equations.biomass(state.selected[:, i], state.rates.catch_weight)[years]
+            rate = catch[years] / exploitable * state.rates.selectivity[years, i].max(axis=-1)
+            penalty = self.weight * (pt.maximum(rate - self.above, 0) ** 2).sum()
+            name = builder.name("harvest_rate_penalty", fleet)
+            builder.declare(pm.Potential(name, -penalty), Role.CATCH_PENALTY, fleet)
+            builder.fitted(fleet, years, catch=state.catch[years, i])
 
 
 class ExactCatch(CatchLikelihood):

@@ -132,12 +132,16 @@ class IndexObservation(IndexLikelihood):
             return builder.parameter(name, var_name="catchability_spawn_surveys", shared=True)
         return builder.parameter(name, survey, var_name="catchability", relative_to=relative_to)
 
+    def error_sd(self, builder: Builder, survey: str, years: NDArray) -> Tensor:
+        """Return the s.d. of the log index in some years, before weights and known errors."""
+        return builder.others.index_sd(survey)
+
     def _sd(self, builder: Builder, survey: str, years: NDArray) -> Tensor:
         stock = builder.stock
         weight = stock.values("index_weight", survey, fill=1)[years]
         if self.rescale_weights:
             weight /= stock.values("index_weight", fill=1)[stock.values("index") > 0].mean()
-        sd = builder.others.index_sd(survey) / weight
+        sd = self.error_sd(builder, survey, years) / weight
         known = stock.values("index_sd", survey, fill=0)[years]
         return pt.sqrt(sd**2 + known**2) if known.any() else sd
 

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 import numpy as np
-from pydantic import NonNegativeFloat
+from pydantic import NonNegativeFloat, NonNegativeInt
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core.builder import Builder
@@ -19,6 +19,10 @@ class Selectivity(Schedule, family=True):
     ----------
     mean_one : bool
         Whether each year's curve is divided by its mean over ages.
+    max_one : bool
+        Whether it is divided by its greatest value.
+    youngest_age : int, optional
+        Younger fish are not selected at all.
     blocks : tuple of int
         The years in which a new curve, with parameters of its own, begins.
     year_curvature_weight : float
@@ -36,6 +40,8 @@ class Selectivity(Schedule, family=True):
     """
 
     mean_one: bool = False
+    max_one: bool = False
+    youngest_age: NonNegativeInt | None = None
     blocks: tuple[int, ...] = ()
     year_curvature_weight: NonNegativeFloat = 0.0
 
@@ -65,6 +71,7 @@ class Selectivity(Schedule, family=True):
         curve = self.by_year_and_age(builder, curve)
         curve = curve * np.ones(len(builder.stock.ages)) if curve.type.shape[1] == 1 else curve
         curve = curve / curve.mean(axis=1, keepdims=True) if self.mean_one else curve
+        curve = curve / curve.max(axis=1, keepdims=True) if self.max_one else curve
         log_curve = pt.log(curve)
         if (penalty := self.penalty(builder, log_curve)) is not None:
             pm.Potential(builder.name("selectivity_shape", gear), -penalty)
@@ -72,7 +79,15 @@ class Selectivity(Schedule, family=True):
             bends = log_curve[2:] - 2 * log_curve[1:-1] + log_curve[:-2]
             penalty = self.year_curvature_weight * (bends**2).sum() / len(builder.stock.ages)
             pm.Potential(builder.name("selectivity_change", gear), -penalty)
-        return curve
+        if self.youngest_age is None:
+            return curve
+        if not (taken := builder.stock.ages >= self.youngest_age).any():
+            raise InputError(
+                f"Model '{builder.model_name}': youngest_age is {self.youngest_age} for '{gear}', "
+                f"and {builder.stock.name} has no fish so old. Lower it."
+            )
+        # The floor keeps the log of a predicted proportion finite.
+        return curve * (1.0 * taken) + 1e-10 * ~taken
 
     def _in_blocks(self, builder: Builder, gear: str) -> Tensor:
         block = block_of_year(builder, self.blocks)

@@ -149,12 +149,17 @@ class RandomWalk(TimeVarying):
 
 
 class Annual(TimeVarying):
-    """Independent normal deviations; for a gear, only in the years for which it has data."""
+    """Independent normal deviations; for a gear, only in the years for which it has data.
+
+    With `skip_first_year`, the stock's first year has none.
+    """
 
     form: str = "annual"
+    skip_first_year: bool = False
 
     def deviations(self, builder: Builder, name: str, gear: str | None = None) -> Tensor:
-        if not (years := builder.scope.informed_years).size:
+        years = builder.scope.informed_years
+        if not (years := years[years >= self.skip_first_year]).size:
             return np.zeros(1)
         own = normal_deviations(builder, name, gear, "year", builder.stock.years[years])
         return pt.as_tensor(np.zeros(len(builder.stock.years)))[years].set(own)
