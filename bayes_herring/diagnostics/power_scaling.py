@@ -66,6 +66,8 @@ def conflicts(results: Results) -> pd.DataFrame:
     for name, use in results.parameters.items():
         if name not in logs or "all data" not in logs or not isinstance(use.prior, Prior):
             continue
+        if not use.prior.is_proper:
+            continue
         prior, draws = use.prior, results.draws[name].reshape(results.draws.count, -1)
         grid = prior.quantiles(ndtr(scores)) * use.relative_to
         # On this scale the prior is a standard normal. Of several values, the worst is shown.
@@ -100,7 +102,8 @@ def _sensitivity(values: NDArray, logs: NDArray) -> float:
 def _components(results: Results) -> Iterator[tuple[str, str, NDArray]]:
     """Yield the kind, name and log density by chain and draw of each term that varies.
 
-    A `process` is the density of annual deviations, which are not counted among all priors.
+    A `process` is the density of annual deviations, or of a parameter given its hyperparameters.
+    Those are not counted among all priors: only the top level of a hierarchy is.
     """
 
     def totals(group: str) -> dict[str, NDArray]:
@@ -114,6 +117,8 @@ def _components(results: Results) -> Iterator[tuple[str, str, NDArray]]:
         for name, parameter in results.parameters.items()
         if (term := parameter.free or terms.get(name, "")) in process
     }
+    lower = [name for name in priors if getattr(results.parameters[name].prior, "hyperpriors", ())]
+    process |= {name: priors.pop(name) for name in lower}
     for name, penalty in totals("log_data_penalty").items():
         own = results.penalties[name]
         data[own] = data.get(own, 0) + penalty

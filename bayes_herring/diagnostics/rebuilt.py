@@ -74,6 +74,6 @@ class RebuiltModel:
         if penalties := self.assembled.with_role(Role.PRIOR_PENALTY):
             raise InputError(f"'{penalties[0]}' is a penalty, from which nothing can be drawn")
         for name, use in self.assembled.parameters.items():
-            if getattr(use.prior, "distribution", None) == "flat":
+            if not getattr(use.prior, "is_proper", True):
                 raise InputError(f"the prior of {name} is flat")
         return self.evaluator.draw([each.name for each in self.model.free_RVs], {}, count, rng)

@@ -19,15 +19,14 @@ class Reweighter:
         self.results, self.kept = results, results.draws.data
         self.spec = results.model.spec
         self.base = RebuiltModel(results.stock, self.spec)
-        self.draws = {each.name: self.kept[each.name].values for each in self.base.model.free_RVs}
-        self.log_density = _log_density(self.base, self.draws)
+        self.log_density = self._log_density(self.base)
 
     def __call__(self, spec: Spec) -> tuple[xr.DataTree, ImportanceWeights, list[str]]:
         """Return the fit with its draws resampled to `spec`, the weights, and the model's notes."""
         other = RebuiltModel(self.results.stock, spec)
         if reason := self._obstacle(other):
             raise InputError(f"reweighting cannot reach it, as {reason}. Refit it instead")
-        ratios = _log_density(other, self.draws) - self.log_density
+        ratios = self._log_density(other) - self.log_density
         if np.isnan(ratios).any() or not np.isfinite(ratios.max()):
             raise InputError(
                 "its log density is not finite at the base fit's draws. Refit it instead"
@@ -40,7 +39,7 @@ class Reweighter:
         return idata, weights, list(other.assembled.notes)
 
     def _obstacle(self, other: RebuiltModel) -> str | None:
-        shapes = [{v.name: v.type.shape for v in r.model.free_RVs} for r in (self.base, other)]
+        shapes = [_shapes(each) for each in (self.base, other)]
         if shapes[0] != shapes[1] or other.spec.advice != self.spec.advice:
             return "it has other parameters or settings"
         for name, use in other.assembled.parameters.items():
@@ -50,7 +49,7 @@ class Reweighter:
                 if lower < least or upper > most:
                     return f"its prior allows values of {name} that were never sampled"
         # A draw must give the same population in both models. A s.d. only weights the draws.
-        few = {name: each[:5] for name, each in self.draws.items()}
+        few = {name: each[:5] for name, each in self._draws(other).items()}
         fit = self.results.draws.select(*(v.name for v in other.model.deterministics))
         sds = [name for name, info in other.assembled.parameters.items() if info.is_sd]
         sds += other.assembled.with_role(Role.DERIVED_SD)
@@ -60,10 +59,31 @@ class Reweighter:
                 return f"it changes {name} itself"
         return None
 
+    def _draws(self, rebuilt: RebuiltModel) -> Draws:
+        """Return the fit's draws as a model's free variables, whose scales follow its priors."""
+        named = {
+            info.free: info.to_free(self.kept[name].values)
+            for name, info in rebuilt.assembled.parameters.items()
+            if info.free
+        }
+        free = (each.name for each in rebuilt.model.free_RVs)
+        return {name: named[name] if name in named else self.kept[name].values for name in free}
 
-def _log_density(rebuilt: RebuiltModel, draws: Draws) -> NDArray:
-    terms = [*rebuilt.model.basic_RVs, *rebuilt.model.potentials]
-    values = rebuilt.evaluator.evaluate(
-        {v.name: rebuilt.evaluator.log_density(v.name).sum() for v in terms}, draws
-    )
-    return np.sum(list(values.values()), axis=0)
+    def _log_density(self, rebuilt: RebuiltModel) -> NDArray:
+        """Return the log posterior of each draw, as a density of the parameters themselves."""
+        terms = [*rebuilt.model.basic_RVs, *rebuilt.model.potentials]
+        sums = {v.name: rebuilt.evaluator.log_density(v.name).sum() for v in terms}
+        total = np.sum(
+            list(rebuilt.evaluator.evaluate(sums, self._draws(rebuilt)).values()), axis=0
+        )
+        for name, info in rebuilt.assembled.parameters.items():
+            if info.free and isinstance(info.prior, Prior):
+                values = self.kept[name].values.reshape(len(total), -1) / info.relative_to
+                total += info.prior.log_jacobian(values).sum(axis=1)
+        return total
+
+
+def _shapes(rebuilt: RebuiltModel) -> dict[str, tuple]:
+    """Return the shape of each unknown, by the name of its parameter where it has one."""
+    names = {info.free: name for name, info in rebuilt.assembled.parameters.items()}
+    return {names.get(each.name, each.name): each.type.shape for each in rebuilt.model.free_RVs}

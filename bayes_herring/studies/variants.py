@@ -74,7 +74,8 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
     """Return a model with one thing changed.
 
     `path` is `[gear.GEAR.]PARAMETER` to fix a parameter, the same with `.HYPERPARAMETER` to change
-    its prior, or the dotted name of a model's setting, such as `data_weights.index_milt`.
+    its prior (and again for a hyperprior's), or the dotted name of a model's setting, such as
+    `data_weights.index_milt`.
     """
     place, parts, gear = f"The grid, {path}", path.split("."), None
     if parts[0] == "gear" and len(parts) > 2:
@@ -90,7 +91,7 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
         for part in reversed(parts if gear is None else ["gear", gear, *parts]):
             value = {part: value}
         return spec.updated(value, place)
-    if parts[0] not in parameters or len(parts) > 2:
+    if parts[0] not in parameters:
         remedy = suggest(parts[0], [*parameters, *settings])
         raise InputError(f"{place}: this is neither a parameter nor a setting. {remedy}")
 
@@ -104,18 +105,18 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
             raise InputError(f"{place}: {stock.name} has no such gear. {suggest(gear, gear_names)}")
         found = {each: spec.priors.find(name, gears.aliases(stock, each)) for each in meant}
         priors = {each: use[1] if use else 0.0 for each, use in found.items()}
+        if all(use and use[0] == (gear, name) for use in found.values()):
+            priors = {gear: priors[meant[0]]}  # one entry still, so that hyperpriors stay shared
     new: dict[str | None, Any] = dict.fromkeys(priors if gear else [None], value)
-    if len(parts) == 2:
-        takes = {g: p for g, p in priors.items() if isinstance(p, Prior) and _takes(p, parts[1])}
+    if len(parts) > 1:
+        takes = {g: own for g, p in priors.items() if (own := _with(p, parts[1:], value))}
         if not takes:
             now = next((f"is {prior}" for prior in priors.values()), "is not in this model")
             raise InputError(
-                f"{place}: the prior {now}, which has no '{parts[1]}'. Name a hyperparameter, "
-                f"or give {name}=VALUES to fix the parameter."
+                f"{place}: the prior {now}, which has no '{'.'.join(parts[1:])}'. Name a "
+                f"hyperparameter, or give {name}=VALUES to fix the parameter."
             )
-        new = priors | {
-            g: p.model_dump(exclude_none=True) | {parts[1]: value} for g, p in takes.items()
-        }
+        new = priors | takes
     table = {name: new.pop(None)} if None in new else {}
     try:
         return spec.with_priors(table | {"gear": {g: {name: prior} for g, prior in new.items()}})
@@ -123,10 +124,13 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
         raise InputError(f"{place}: {str(error).removeprefix('priors, ')}") from None
 
 
-def _takes(prior: Prior, hyperparameter: str) -> bool:
-    return hyperparameter in ("lower", "upper") or isinstance(
-        dict(prior).get(hyperparameter), float
-    )
+def _with(prior: Any, path: list[str], value: Any) -> dict[str, Any] | None:
+    """Return a prior's table with the argument at `path` changed, or None if it has none there."""
+    if not isinstance(prior, Prior) or path[0] not in (*prior.arguments, "lower", "upper"):
+        return None
+    if path[1:] and not (value := _with(prior.arguments.get(path[0]), path[1:], value)):
+        return None
+    return prior.model_dump(exclude_none=True) | {path[0]: value}
 
 
 def _text(value: Any) -> str:

@@ -15,6 +15,9 @@ from bayes_herring import classical, components  # noqa: F401  (classical regist
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
+from bayes_herring.model.core.distribution_table import FAMILIES as DISTRIBUTIONS
+from bayes_herring.model.core.distribution_table import SPELLINGS
+from bayes_herring.model.core.distributions import argument_names
 from bayes_herring.model.core.priors import ALIASES
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.fishing import Fishing
@@ -147,6 +150,8 @@ def keys(settings):
     }
     for name, field in settings.model_fields.items():
         found.update(getattr(field.validation_alias, "choices", [name]))
+    if settings is Prior:
+        found.update(*map(argument_names, [*SPELLINGS, *DISTRIBUTIONS]))
     return sorted(found)
 
 

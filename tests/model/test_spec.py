@@ -33,7 +33,10 @@ def test_a_shipped_prior_set_loads(name):
         ("steepness = 'high'", "not a prior"),
         ("steepness = {distribution='beta', alpha=2, beta=2}", "Set lower and upper"),
         ("natural_mortality = {distribution='normal', mean=0.4, sd=0.1}", "impossible"),
-        ("natural_mortality = {distribution='lognormal', median=0.4, sd=-1}", "sd: Input should"),
+        (
+            "natural_mortality = {distribution='lognormal', median=0.4, sd=-1}",
+            "sd is -1. Give a value above 0",
+        ),
         ("natural_mortality = {distribution='lognormal', mean=0.4, sd=1}", "takes median and sd"),
         ("natural_mortality = {distribution='lognormal', medain=0.4, sd=1}", "mean 'median'"),
         ("natural_mortality = {distribution='uniform', lower=2, upper=1}", "lower below upper"),

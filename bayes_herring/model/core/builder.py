@@ -258,15 +258,56 @@ class Builder:
             declared.parameters[variable] = ParameterInfo(key, prior, relative_to, None)
             shape = len(model.coords[dims]) if dims else ()
             return self.deterministic(variable, np.full(shape, prior * relative_to), dims)
-        free, value = prior.variable(variable, relative_to, dims=dims)
         is_sd = name in (known := known_parameters()) and known[name].is_sd
-        declared.parameters[variable] = ParameterInfo(key, prior, relative_to, free.name, is_sd)
+        info = ParameterInfo(key, prior, relative_to, None, is_sd)
+        free, value = self._estimated(variable, info, gear, dims, late or phase > 1)
+        near = None if start is None else prior.start_near(np.divide(start, relative_to))
+        if near is not None:
+            self.start_at(free, near)
+        return value
+
+    def _estimated(
+        self,
+        variable: str,
+        info: ParameterInfo,
+        gear: str | None = None,
+        dims: str | None = None,
+        late: bool = False,
+        stem: str | None = None,
+    ) -> tuple[Tensor, Tensor]:
+        """Add a parameter under its prior; return its free variable and its value."""
+        from bayes_herring.model.core.transforms import Affine, LogAffine  # it imports PyMC
+
+        declared, prior = self._declared, info.prior
+        assert isinstance(prior, Prior)
+        given = self._hyperparameters(info.key, prior, stem)
+        free, value = prior.variable(variable, info.relative_to, given, dims=dims)
+        declared.parameters[variable] = info._replace(free=free.name)
         self.declare(free, Role.PARAMETER, gear)
-        if late or phase > 1:
+        if late:
             declared.second_phase.append(free.name)
-        if start is not None:
-            self.start_at(free, prior.start_near(np.divide(start, relative_to)))
-        return value if value is free else self.deterministic(variable, value, dims)
+        if given and (standard := prior.standardiser(given)):
+            # A few gears say little of their spread, which leaves a funnel in the centred form.
+            mean, sd, logged = standard
+            declared.transforms[free.name] = (LogAffine if logged else Affine)(
+                mean, sd, None, False
+            )
+        return free, value if value is free else self.deterministic(variable, value, dims)
+
+    def _hyperparameters(
+        self, key: Key, prior: Prior, stem: str | None = None
+    ) -> dict[str, Tensor]:
+        """Return the arguments that have priors: one variable each, for all users of an entry."""
+        gear, name = key
+        stem = stem or (name if gear is None else f"{name}_{self._labels.get(gear, gear)}")
+        values = {}
+        for argument, hyperprior in prior.hyperpriors.items():
+            variable, is_sd = f"{stem}_prior_{argument}", argument in ("sd", "sigma")
+            if variable not in self._declared.parameters:
+                info = ParameterInfo(key, hyperprior, 1.0, None, is_sd)
+                self._estimated(variable, info, late=is_sd, stem=variable)
+            values[argument] = pm.modelcontext(None)[variable]
+        return values
 
     def derived_parameter(
         self, var_name: str, value: Tensor, entry: tuple[Key, Prior], relative_to: float = 1.0
@@ -274,7 +315,8 @@ class Builder:
         """Keep a quantity that is not sampled, and apply a prior to it as a penalty."""
         self._declared.parameters[var_name] = ParameterInfo(*entry, relative_to, None)
         value = self.deterministic(var_name, value)
-        penalty = pm.Potential(f"{var_name}_prior", entry[1].log_density(value / relative_to))
+        density = entry[1].log_density(value / relative_to, self._hyperparameters(*entry))
+        penalty = pm.Potential(f"{var_name}_prior", density)
         self.declare(penalty, Role.PRIOR_PENALTY, part_of=var_name)
         return value
 

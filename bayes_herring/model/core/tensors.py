@@ -24,6 +24,18 @@ pt: Any = _Module("pytensor.tensor")
 pytensor: Any = _Module("pytensor")
 
 
+def logp_at(distribution: Tensor, value: Tensor, given: dict | None = None) -> Tensor:
+    """Return a log density at a value, and with blank arguments `given`, that depend on the model.
+
+    Asked directly, PyMC may copy the model's variables, as if they were part of the distribution.
+    """
+    value = pt.as_tensor(value)
+    blank = value.type()
+    return pytensor.graph.clone_replace(
+        pm.logp(distribution, blank), {blank: value, **(given or {})}
+    )
+
+
 def map_arrays(function: Callable[[Tensor], Any], tree: Any) -> Any:
     """Apply a function to each array in nested tuples and dicts, and leave anything else."""
     if isinstance(tree, dict):

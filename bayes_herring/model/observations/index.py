@@ -22,6 +22,8 @@ CATCHABILITIES = (
     *("catchability", "relative_catchability"),
     *("spawn_catchability", "egg_catchability", "count_catchability"),
 )
+# Calibration sets this among the priors, to keep a relative q from following simulated data.
+PINNED_SCALE = "catchability_scale"
 _TIGHT = 1.1  # a prior's 95% point over its 5% point
 
 
@@ -229,6 +231,8 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
         return "spawn_catchability", 1.0
     if builder.prior("catchability", survey):
         return "catchability", 1.0
+    if (pinned := builder.prior(PINNED_SCALE, survey)) and isinstance(pinned[1], float):
+        return "relative_catchability", pinned[1]
     size = (
         age_groups.rough_recruits(builder.stock, builder.reference_biomass)
         if measures == "numbers"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from bayes_herring import autodiff
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Formula, Parameter, checked_distribution
-from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
+from bayes_herring.model.core.tensors import Tensor, logp_at, pt
 
 AUTOCORRELATION = {
     "recruitment_autocorrelation": Parameter(
@@ -80,10 +80,8 @@ class RecruitmentDeviations(Formula, family=True):
 
     def logp(self, deviations: Tensor, arguments: Tensor) -> Tensor:
         """Return the log density of each deviation, given the rows of `arguments`."""
-        # Blanks keep PyMC from taking the model's variables for part of the distribution.
-        value, rows = pt.vector(), pt.matrix()
-        density = pm.logp(self._given(rows), value)
-        return pytensor.graph.clone_replace(density, {value: deviations, rows: arguments})
+        rows = pt.matrix()
+        return logp_at(self._given(rows), deviations, {rows: arguments})
 
     def draw(self, arguments: NDArray, rng: np.random.Generator) -> NDArray:
         """Return a deviation for each column of `arguments`."""

@@ -40,7 +40,7 @@ def _avoid_funnel(builder: Builder, gear: str, width: Tensor) -> None:
     """
     _, prior = builder.prior("selectivity_width", gear) or (None, None)
     log_a50 = builder.on_log_scale(builder.name("selectivity_a50", gear))
-    if log_a50 is None or getattr(prior, "distribution", None) not in ("uniform", "flat"):
+    if log_a50 is None or getattr(prior, "family", None) not in ("Uniform", "Flat", "HalfFlat"):
         return
     if (youngest := builder.others.youngest_sampled_age(gear)) is not None:
         edge = max(youngest, 0.5)

@@ -132,7 +132,7 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
     parts = []
     for name, parameter in results.parameters.items():
         given, draws = parameter.prior, results.draws.get(name)
-        if not isinstance(given, Prior) or given.distribution in ("flat", "uniform"):
+        if not isinstance(given, Prior) or not given.is_proper or given.family == "Uniform":
             continue
         if draws is not None and draws.ndim == 1:
             prior = parameter.relative_to * given.quantiles(levels)

@@ -13,8 +13,9 @@ from scipy import stats
 from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.options import Sampling
-from bayes_herring.model import Prior, Spec, assemble
+from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.priors import Priors
+from bayes_herring.model.observations.index import PINNED_SCALE
 from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.results import Results
 from bayes_herring.stock import Stock, gears
@@ -139,7 +140,7 @@ def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
     for survey in stock.surveys:
         use = assembled.parameters.get(f"catchability_{labels[survey]}")
         if use and use.key[1] == "relative_catchability":
-            own[survey] = {"catchability": _scaled(use.prior, use.relative_to, survey)}
+            own[survey] = {PINNED_SCALE: use.relative_to}
     priors = spec.priors.updated(Priors(gear=own))
     pinned = {"reference_biomass": assembled.reference_biomass, "priors": priors}
     data = stock.data.copy(deep=True)
@@ -217,18 +218,6 @@ def _plausible(simulator: Simulator, name: str, values: NDArray) -> bool:
         return False
     drawn, real = (np.where(real > 0, x, 0).reshape(len(x), -1).sum(axis=1) for x in (values, real))
     return bool(real.min() / SPAN < drawn.min() and drawn.max() < real.max() * SPAN)
-
-
-def _scaled(prior: Prior | float, factor: float, survey: str) -> Prior | float:
-    if not isinstance(prior, Prior):
-        return prior * factor
-    if prior.distribution != "lognormal" or prior.log:
-        raise InputError(
-            f"The prior on the q of '{survey}' is relative to its data, and so changes with each "
-            "replicate. Give that survey a prior for `catchability`."
-        )
-    sizes = {name: getattr(prior, name) for name in ("median", "lower", "upper")}
-    return prior.model_copy(update={name: x * factor for name, x in sizes.items() if x})
 
 
 def _tested(simulator: Simulator, truth: xr.Dataset) -> dict[str, float]:

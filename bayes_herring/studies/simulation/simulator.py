@@ -133,10 +133,9 @@ class Simulator:
                 "prior, from which nothing can be drawn. Give it a proper prior or a value."
             )
         rng = stream(seed, name)
-        if name not in self.parameters:
+        info = self.assembled.parameters.get(self.parameters.get(name, ""))
+        if not (info and isinstance(prior := info.prior, Prior)) or prior.hyperpriors:
             return _draw(self.model[name], self._given(values, name), rng)
-        prior = self.assembled.parameters[self.parameters[name]].prior
-        assert isinstance(prior, Prior)
         return prior.to_free(prior.quantiles(rng.random(self.inputs[name].shape)))
 
     def observe(self, truth: Values, seed: Sequence[int], error: float = 1.0) -> Values:
