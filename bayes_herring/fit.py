@@ -1,6 +1,5 @@
 """The fit that users hold."""
 
-import html
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_herring import classical  # noqa: F401  (classical defines the forms of Method)
+from bayes_herring._util import views
 from bayes_herring._util.files import replacing
 from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.notes import notes_on
@@ -257,11 +257,21 @@ class Fit:
         return f"<Fit of {model!r} to {self.stock.name!r} by {self.results.method}: {state}>"
 
     def _repr_html_(self) -> str:
-        before, after = (
-            [f"<p>{html.escape(line).replace('\n', '<br>')}</p>" for line in part]
-            for part in self._text()
+        advice, assumed = self.advice, describe_assumptions(self.stock.assumptions)
+        return views.view(
+            views.warning(problem) if (problem := text.warning(advice)) else None,
+            views.title(
+                self.stock.name, f"Model: {self.results.model.name}. {text.method(advice)}"
+            ),
+            views.paragraph(text.status(advice)),
+            views.numbers(text.decision(advice)),
+            views.paragraph(f"The rule: {advice.rule.describe()}."),
+            *(views.paragraph(f"Note: {note}") for note in self.notes),
+            views.paragraph(assumed) if assumed else None,
+            views.folded(
+                "Reference points and status", views.numbers(text.reference_points(advice))
+            ),
         )
-        return "".join([*before, text.decision(self.advice).to_html(index=False), *after])
 
     def _text(self) -> tuple[list[str], list[str]]:
         advice = self.advice

@@ -21,14 +21,16 @@ def progress_bar(label: str, total: int, show: bool = True) -> Iterator[Advance]
     if show and hasattr(shell, "kernel"):
         display = sys.modules["IPython"].display
 
-        def bar(done: int) -> object:
-            return display.HTML(f"{html.escape(label)} <progress max={total} value={done} />")
+        def bar(done: int) -> dict[str, str]:
+            count = f"{done:,} of {total:,}"
+            meter = f'<progress max="{total}" value="{done}"></progress>'
+            return {"text/html": f"{html.escape(label)} {meter} {count}", "text/plain": count}
 
-        handle = display.display(bar(0), display_id=True)
+        handle = display.display(bar(0), display_id=True, raw=True)
         try:
-            yield lambda done: handle.update(bar(done))
+            yield lambda done: handle.update(bar(done), raw=True)
         finally:
-            handle.update(display.HTML(""))
+            handle.update({"text/html": "", "text/plain": ""}, raw=True)
     elif show and sys.stderr is not None and sys.stderr.isatty():
         from rich.console import Console
         from rich.markup import escape

@@ -1,16 +1,14 @@
 """A model's specification, and its file."""
 
-import html
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
-import pandas as pd
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from bayes_herring._util import library
+from bayes_herring._util import library, views
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.files import read_toml
 from bayes_herring.model.core.component import Component, Settings, components
@@ -181,22 +179,27 @@ class Spec(Settings):
         parts = {"method": self.method} if self.method else parts
         for gear, own in self.gear.items():
             parts |= {f"{name} of {gear}": each for name, each in own if each}
-        rows = [
-            (name, ", ".join(each.form for each in components(part)))
-            for name, part in parts.items()
-        ]
-        read = {name for each in components(self) for name in each.parameters}
+        rows = [(name, part.form, _settings_text(part)) for name, part in parts.items()]
+        others = {name: getattr(self, name) for name in ("spawning_time", "reference_biomass")}
+        others |= {f"data_weights.{name}": each for name, each in self.data_weights.items()}
+        rows += [(name, "", f"{each:g}") for name, each in others.items() if each is not None]
+        meanings = {n: p.meaning for x in components(self) for n, p in x.parameters.items()}
         priors = [
-            (f"{name} of {gear}" if gear else name, str(prior))
+            (
+                f"{name} of {gear}" if gear else name,
+                f"fixed at {prior:g}" if isinstance(prior, float) else prior,
+                meanings.get(name, ""),
+            )
             for (gear, name), prior in self.priors.entries()
-            if name in read
+            if (name in meanings and not self.method) or (gear, name) in self.changed_priors
         ]
-        forms, numbers = (
-            pd.DataFrame(each).to_html(index=False, header=False, border=0)
-            for each in (rows, priors)
+        table = views.words(("Parameter", "Prior", "Meaning"), priors) if priors else None
+        return views.view(
+            views.title(self.name, self.description),
+            *map(views.warning, self.cautions),
+            views.words(("Part", "Form", "Settings"), rows),
+            views.folded("Priors, of which a fit uses those that it needs", table),
         )
-        title = f"<b>{html.escape(self.name)}</b> {html.escape(self.description)}"
-        return f"<p>{title}</p>{forms}<details><summary>Priors</summary>{numbers}</details>"
 
     def _overlaid(self, priors: Priors, source: object) -> "Spec":
         priors = self.priors.updated(priors)
@@ -206,6 +209,18 @@ class Spec(Settings):
 
 
 SpecSource = Spec | Mapping[str, Any] | str | Path
+
+
+def _settings_text(component: Component) -> str:
+    """Return a component's inner components, and its settings that are not at their defaults."""
+    texts = []
+    for name, value in component:
+        if isinstance(value, Component):
+            inner = _settings_text(value)
+            texts.append(f"{name} = {value.form}" + f" ({inner})" * bool(inner))
+        elif name != "form" and value != type(component).model_fields[name].default:
+            texts.append(f"{name} = {component.model_dump(mode='json')[name]}")
+    return ", ".join(texts)
 
 
 def _paths(table: Mapping[str, Any]) -> Iterator[tuple[str, ...]]:

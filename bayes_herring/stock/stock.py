@@ -1,6 +1,5 @@
 """The labelled, validated data of one stock."""
 
-import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring.stock.metadata import AT_SPAWNING, Metadata
-from bayes_herring.stock.summary import describe
+from bayes_herring.stock.summary import as_html
 from bayes_herring.stock.tables import TABLES
 from bayes_herring.stock.validate import check_size, validate
 
@@ -160,8 +159,7 @@ class Stock:
         )
 
     def _repr_html_(self) -> str:
-        headline, details = html.escape(repr(self)[1:-1]), html.escape(describe(self))
-        return f"<details><summary>{headline}</summary><pre>{details}</pre></details>"
+        return as_html(self, self.assumptions)
 
     @property
     def about(self) -> Metadata:

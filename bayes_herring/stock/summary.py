@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from bayes_herring._util import views
 from bayes_herring.stock.metadata import Metadata
 from bayes_herring.stock.tables import TABLES
 
@@ -62,6 +63,32 @@ def describe_assumptions(assumptions: Sequence[object]) -> str:
     """Return the section "Assumed" as plain text; nothing if nothing was assumed."""
     heading = "Assumed (to say otherwise, put the key in a TOML file and give it as --settings):"
     return "\n".join([heading, *(f"  {each}" for each in assumptions)]) if assumptions else ""
+
+
+def as_html(stock: _Stock, assumptions: Sequence[object]) -> str:
+    """Return a notebook's view: the years in which each gear has data, and then the details."""
+    rows, metadata = [], stock.metadata
+    for gear in (*metadata.fleets, *metadata.surveys):
+        kind = "fleet" if gear in metadata.fleets else "survey"
+        tables = [name for name in _IN_GEAR_LINES if {kind, "gear"} & set(TABLES[name].dims)]
+        years = {name: stock.values(name, gear) > 0 for name in tables}
+        years = {name: x.reshape(len(x), -1).any(axis=1) for name, x in years.items() if x.any()}
+        labels = [f"{gear} ({kind})", *[""] * len(years)]
+        for label, (name, present) in zip(labels, years.items(), strict=False):
+            data = "age composition" if name == "ages" else name.replace("_", " ")
+            rows.append((label, data, present.sum(), views.strip(present)))
+        if not years:
+            rows.append((labels[0], "no data", 0, ""))
+    span = f"{stock.years[0]}-{stock.years[-1]}"
+    size = (
+        f"ages {stock.ages[0]}-{stock.ages[-1]}+, total catch {figure(np.nansum(stock.catch()))} t"
+    )
+    return views.view(
+        views.title(metadata.name, f"{span}, {size}"),
+        views.words(("Gear", "Data", "Years", span), rows),
+        views.paragraph(describe_assumptions(assumptions)) if assumptions else None,
+        views.folded("All that was read", views.preformatted(describe(stock))),
+    )
 
 
 def figure(value: float) -> str:

@@ -1,10 +1,9 @@
 """What every study returns: tidy tables, figures and a report."""
 
-import html
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayes_herring._util import views
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import csv_text, read_text
 from bayes_herring._util.run_folder import MANIFEST, RunFolder
@@ -79,14 +79,14 @@ class Study:
         """Whether every fit finished and converged."""
         return not self.problems
 
-    @property
+    @cached_property
     def plot(self) -> SimpleNamespace:
         """The report's figures, as methods: ``study.plot.name(ax=None)``.
 
         Each draws on `ax`, which has one Matplotlib axes for each panel, or on a new figure, and
         returns the axes.
         """
-        return SimpleNamespace(**{name: partial(_draw, c) for name, c in self.charts.items()})
+        return SimpleNamespace(**{name: _method(name, c) for name, c in self.charts.items()})
 
     def write(self, folder: str | Path) -> Path:
         """Write tables/, figures/, study.json and report.html to a folder.
@@ -136,14 +136,18 @@ class Study:
         return f"<{self.title}: {state}tables {list(self.tables)}, figures {list(self.charts)}>"
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>{html.escape(line)}</b></p>" for line in (*self.problems, self.title)]
-        names = f"Tables: {', '.join(self.tables)}. Figures: {', '.join(self.charts) or 'none'}."
-        for kind, content in (*self.summary, ("small", names)):
-            if kind == "table":
-                parts.append(_rounded(content).to_html(index=False, max_rows=30))
-            else:
-                parts.append(f"<p>{html.escape(content)}</p>")
-        return "".join(parts)
+        summary = (
+            views.numbers(_rounded(content)) if kind == "table" else views.paragraph(content)
+            for kind, content in self.summary
+        )
+        contents = [(f"[{name!r}]", f"{len(x):,} rows") for name, x in self.tables.items()]
+        contents += [(f".plot.{name}()", chart.title) for name, chart in self.charts.items()]
+        return views.view(
+            *map(views.warning, self.problems),
+            views.title(self.title),
+            *summary,
+            views.folded("Tables and figures", views.words(("Write", "For"), contents)),
+        )
 
 
 class WorkbookStudy(Study):
@@ -177,6 +181,13 @@ def study_folder(folder: str | Path, kind: str) -> RunFolder:
                 "Choose another folder."
             )
     return RunFolder(path, [RECORD, REPORT])
+
+
+def _method(name: str, chart: Chart) -> Callable[..., Any]:
+    def plot(ax: Any = None) -> Any:
+        return _draw(chart, ax)
+
+    return views.documented(plot, name, chart.title, chart.caption, views.PLOT_DOCSTRING)
 
 
 def _draw(chart: Chart, ax: Any = None) -> Any:

@@ -1,13 +1,13 @@
 """Every figure of a fit, by name and by the report's section."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from bayes_herring._util import views
 from bayes_herring._util.errors import AssessmentWarning, InputError, suggest
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import (
@@ -32,6 +32,11 @@ SECTIONS: dict[str, tuple[ReportFigure, ...]] = {
     "The posterior": posterior.FIGURES,
 }
 FIGURES = {each.name: each for section in SECTIONS.values() for each in section}
+_TABLE_DOCSTRING = """Returns
+-------
+pandas.DataFrame
+    The numbers behind that figure. It is empty, with a warning, if it does not apply to the fit.
+"""
 
 
 def applicable(advice: Advice) -> Iterator[tuple[str, list[tuple[ReportFigure, pd.DataFrame]]]]:
@@ -50,9 +55,7 @@ class FigureMethods:
 
     def __init__(self, advice: Advice, *, tables: bool) -> None:
         for name, figure in FIGURES.items():
-            method = partial(_table if tables else _plot, figure, advice)
-            method.__doc__ = f"{figure.title}.\n\n{figure.caption}"
-            setattr(self, name, method)
+            setattr(self, name, (_table if tables else _plot)(figure, advice))
 
     def __getattr__(self, name: str) -> Any:
         raise AttributeError(f"There is no figure '{name}'. {suggest(name, FIGURES)}")
@@ -61,17 +64,24 @@ class FigureMethods:
         return f"<{', '.join(FIGURES)}>"
 
 
-def _table(figure: ReportFigure, advice: Advice) -> pd.DataFrame:
-    try:
-        return figure.table(advice)
-    except NotApplicableError as reason:
-        message = f"The table '{figure.name}' is empty for this fit: {reason}."
-        warnings.warn(message, AssessmentWarning, stacklevel=2)
-        return pd.DataFrame()
+def _table(figure: ReportFigure, advice: Advice) -> Callable[[], pd.DataFrame]:
+    def table() -> pd.DataFrame:
+        try:
+            return figure.table(advice)
+        except NotApplicableError as reason:
+            message = f"The table '{figure.name}' is empty for this fit: {reason}."
+            warnings.warn(message, AssessmentWarning, stacklevel=2)
+            return pd.DataFrame()
+
+    return views.documented(table, figure.name, figure.title, figure.caption, _TABLE_DOCSTRING)
 
 
-def _plot(figure: ReportFigure, advice: Advice, ax: Any = None) -> Any:
-    try:
-        return figure.draw(advice, figure.table(advice), ax)
-    except NotApplicableError as reason:
-        raise InputError(f"This fit has nothing to show for '{figure.name}': {reason}.") from None
+def _plot(figure: ReportFigure, advice: Advice) -> Callable[..., Any]:
+    def plot(ax: Any = None) -> Any:
+        try:
+            return figure.draw(advice, figure.table(advice), ax)
+        except NotApplicableError as reason:
+            message = f"This fit has nothing to show for '{figure.name}': {reason}."
+            raise InputError(message) from None
+
+    return views.documented(plot, figure.name, figure.title, figure.caption, views.PLOT_DOCSTRING)
