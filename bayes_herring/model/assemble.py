@@ -301,6 +301,9 @@ class _Assembler:
     def rough_catch(self, fleet: str) -> NDArray:
         return self.spec.of_gear(self.stock, "catch", fleet).tonnes(self.stock, fleet)
 
+    def rough_rates(self, biology: Biology, unfished: Unfished) -> AnnualRates:
+        return self.spec.mortality.rough_rates(self.builder, biology, unfished)
+
     def youngest_sampled_age(self, gear: str) -> int | None:
         bins = self.spec.of_gear(self.stock, "ages", gear).fitted_bins(self.stock, gear)
         return int(self.stock.ages[bins.observed.any(axis=0).argmax()]) if bins.years.size else None

@@ -20,6 +20,7 @@ from bayes_herring.model.core.records import (
     TimeSeries,
     Variable,
 )
+from bayes_herring.model.core.state import AnnualRates, Biology, Unfished
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.stock import Stock, gears
 
@@ -44,6 +45,9 @@ class OtherComponents(Protocol):
 
     def rough_catch(self, fleet: str) -> NDArray:
         """Return roughly the tonnes killed each year: 0 in a closure, and NaN where unknown."""
+
+    def rough_rates(self, biology: Biology, unfished: Unfished) -> AnnualRates:
+        """Return the fitted years' rates, with any effect of density on M guessed from the data."""
 
     def youngest_sampled_age(self, gear: str) -> int | None:
         """Return the youngest age that holds fish in a gear's fitted age samples, if any."""

@@ -10,7 +10,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter, standard_deviation
 from bayes_herring.model.core.schedule import Schedule
-from bayes_herring.model.core.state import Biology, DensityEffect, Unfished
+from bayes_herring.model.core.state import AnnualRates, Biology, DensityEffect, Unfished
 from bayes_herring.model.core.tensors import Tensor
 from bayes_herring.model.time_varying.base import Constant, TimeVarying
 
@@ -101,6 +101,10 @@ class Mortality(Schedule, family=True):
     def summer_excess(self, builder: Builder) -> Tensor | None:
         """Return by year and age how far M per year in the first half-year is above `rate`."""
         return None
+
+    def rough_rates(self, builder: Builder, biology: Biology, unfished: Unfished) -> AnnualRates:
+        """Return the rates before the population is known, to guide the sampler and no more."""
+        return biology.rates
 
     def density_effect(
         self, builder: Builder, biology: Biology, unfished: Unfished | None

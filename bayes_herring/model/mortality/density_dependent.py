@@ -8,10 +8,11 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter, standard_deviation
-from bayes_herring.model.core.state import Biology, DensityEffect, Unfished
+from bayes_herring.model.core.state import AnnualRates, Biology, DensityEffect, Unfished
 from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.mortality.base import Mortality
 from bayes_herring.model.time_varying.base import Constant, TimeVarying
+from bayes_herring.stock import gears
 
 
 class DensityDependent(Mortality):
@@ -60,12 +61,29 @@ class DensityDependent(Mortality):
                 "recruitment with a stock-recruit curve, such as 'lognormal', and dynamics that "
                 "run forwards in time."
             )
+        b0 = builder.deterministic("unfished_total_biomass", self._b0(builder, biology, unfished))
+        return DensityEffect(*self._parameters(builder), b0)
+
+    def rough_rates(self, builder: Builder, biology: Biology, unfished: Unfished) -> AnnualRates:
+        """Return the rates at a biomass that is guessed from the spawn index and the catch."""
+        stock = builder.stock
+        indices = [stock.values("index", each, fill=0) for each in gears.spawn_surveys(stock)]
+        index = np.max([0 * stock.years, *indices], axis=0)
+        if not (seen := index > 0).any():
+            return biology.rates
+        # Of the fish at the start of a year, about a third spawn and are found.
+        index = np.interp(stock.years, stock.years[seen], index[seen])
+        logs = np.log(3 * index + 1.5 * np.nansum(stock.catch(), axis=1))
+        total = np.exp(np.convolve(np.pad(logs, 1, "edge"), [0.25, 0.5, 0.25], "valid"))
+        density = DensityEffect(*self._parameters(builder), self._b0(builder, biology, unfished))
+        return biology.rates.with_mortality_times(density.factor(total, pt))
+
+    def _b0(self, builder: Builder, biology: Biology, unfished: Unfished) -> Tensor:
         alive = equations.survivorship(biology.reference_mortality, pt)
         if (varies := self.varying_ages(builder)) is not None:
             alive = alive * varies
         per_recruit = equations.biomass(alive, biology.rates.weight.mean(axis=0))
-        b0 = builder.deterministic("unfished_total_biomass", unfished.recruits * per_recruit)
-        return DensityEffect(*self._parameters(builder), b0)
+        return unfished.recruits * per_recruit
 
     def _parameters(self, builder: Builder) -> tuple[Tensor, Tensor]:
         base = builder.parameter("density_free_mortality", start=0.4)
