@@ -31,8 +31,9 @@ def logp_at(distribution: Tensor, value: Tensor, given: dict | None = None) -> T
     """
     value = pt.as_tensor(value)
     blank = value.type()
-    return pytensor.graph.clone_replace(
-        pm.logp(distribution, blank), {blank: value, **(given or {})}
+    # Unlike `clone_replace`, this leaves the graphs that it puts in as they are.
+    return pytensor.graph.graph_replace(
+        pm.logp(distribution, blank), {blank: value, **(given or {})}, strict=False
     )
 
 
