@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import write_text
 from bayes_herring._util.options import FIT_OPTIONS, SourceOptions, shared_options
 from bayes_herring._util.run_folder import RunFolder
+from bayes_herring.advice import scale
 from bayes_herring.advice.harvest_rules import HarvestRule
-from bayes_herring.advice.rule_sources import adjusted, rule_of
+from bayes_herring.advice.rule_sources import adjusted, rule_of, with_rule_stated
 from bayes_herring.fit import Fit, load, run_folder
 from bayes_herring.inference.fit_warnings import other_mode_warning
 from bayes_herring.inference.options import Sampling
@@ -43,6 +45,7 @@ def assess(
     cutoff_share: float | None = None,
     weight_years: tuple[int, int] | None = None,
     mortality_years: tuple[int, int] | None = None,
+    q_one: bool = False,
     **options: Any,
 ) -> Fit:
     """Fit a model to a stock, and work out its status and next year's harvest.
@@ -72,6 +75,9 @@ def assess(
         The first and last year of the mean weights at age that MSY assumes.
     mortality_years : tuple of int, optional
         The first and last year of the mean M that MSY assumes.
+    q_one : bool, default False
+        Where a spawn index has an estimated q, fit again with q = 1 for the latest one, and keep
+        that fit's biomass, status and harvest with this one. The command does so by default.
     **options
         How the source is read and the model is sampled, as in `draws`, `seed` and `cores`.
 
@@ -98,6 +104,8 @@ def assess(
     windows = spec.advice.windowed(weight_years, mortality_years)
     spec = spec.model_copy(update={"advice": windows})
     rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
+    if (harvest_rate, cutoff, cutoff_share) != (None, None, None):
+        stock = with_rule_stated(stock)
     windows.check(stock)
     _warn_of_data(stock)
     if out is not None:
@@ -105,6 +113,8 @@ def assess(
     fit = fit_model(stock, spec, sampling, rule, options["progress"])
     if data.projection:  # for `advise`
         fit.idata.attrs["projection"] = json.dumps(data.projection)
+    if q_one and fit.diagnostics["complete"]:
+        _add_q_one(fit, sampling, options["progress"])
     if out is not None:
         fit.write(out)
     if not fit.converged:
@@ -114,6 +124,23 @@ def assess(
     for record in fit.diagnostics.get("other_modes", ()):
         warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=3)
     return fit
+
+
+def _add_q_one(fit: Fit, sampling: Sampling, progress: bool) -> None:
+    """Record the figures with q = 1. Whatever goes wrong with that fit, the first one is kept."""
+    if (variant := scale.with_q_of_one(fit.results)) is None:
+        return
+    survey, spec = variant
+    record: dict[str, Any] = {"problem": "it was interrupted"}
+    try:
+        with warnings.catch_warnings(), suppress(KeyboardInterrupt):
+            warnings.simplefilter("ignore", AssessmentWarning)  # they repeat the first fit's
+            other = fit_model(fit.stock, spec, sampling, fit.advice.rule, progress)
+            if other.diagnostics["complete"]:
+                record = scale.headline_figures(other.advice)
+    except Exception as error:
+        record = {"problem": str(error).rstrip(".")}
+    fit.idata.attrs[scale.Q_ONE] = json.dumps({"survey": survey} | record)
 
 
 def fit_model(

@@ -9,17 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from bayes_herring import classical  # noqa: F401  (classical defines the forms of Method)
-from bayes_herring._util import views
 from bayes_herring._util.files import replacing
 from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model.spec import Spec
-from bayes_herring.reporting import tables, text
+from bayes_herring.reporting import summary, tables
 from bayes_herring.results import Results, netcdf
 from bayes_herring.stock import Stock
-from bayes_herring.stock.summary import describe_assumptions
 
 if TYPE_CHECKING:
     from bayes_herring.reporting.figures.catalogue import FigureMethods
@@ -148,6 +146,8 @@ class Fit:
         pandas.DataFrame
             A row for each ``recruitment``, with ``forecast_biomass``, ``cutoff``, ``harvest``,
             ``forecast_lower`` and ``forecast_upper`` in tonnes, and ``probability_below_cutoff``.
+            ``probability_below_limit`` is for spawning biomass after the harvest.
+            ``rule_is_stand_in`` is true if nobody stated the rule, and None if that is not known.
 
         Examples
         --------
@@ -155,6 +155,8 @@ class Fit:
         >>> fit = bh.assess("haida-gwaii", mode=True)
         >>> table = fit.decision_table(harvest_rate=0.1, cutoff=10_700)
         """
+        if harvest_rate is None and cutoff is None and cutoff_share is None:
+            return self.advice.decision_table()
         rule = adjusted(self.advice.rule, harvest_rate, cutoff, cutoff_share)
         return self.advice.under(rule).decision_table()
 
@@ -247,9 +249,7 @@ class Fit:
         run_folder(folder).write(stages(), finished=self.diagnostics["complete"])
 
     def __str__(self) -> str:
-        table = text.decision(self.advice).to_string(index=False)
-        before, after = self._text()
-        return "\n\n".join([*before, table, *after])
+        return summary.as_text(self.advice)
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -257,30 +257,7 @@ class Fit:
         return f"<Fit of {model!r} to {self.stock.name!r} by {self.results.method}: {state}>"
 
     def _repr_html_(self) -> str:
-        advice, assumed = self.advice, describe_assumptions(self.stock.assumptions)
-        return views.view(
-            views.warning(problem) if (problem := text.warning(advice)) else None,
-            views.title(
-                self.stock.name, f"Model: {self.results.model.name}. {text.method(advice)}"
-            ),
-            views.paragraph(text.status(advice)),
-            views.numbers(text.decision(advice)),
-            views.paragraph(f"The rule: {advice.rule.describe()}."),
-            *(views.paragraph(f"Note: {note}") for note in self.notes),
-            views.paragraph(assumed) if assumed else None,
-            views.folded(
-                "Reference points and status", views.numbers(text.reference_points(advice))
-            ),
-        )
-
-    def _text(self) -> tuple[list[str], list[str]]:
-        advice = self.advice
-        before = [text.warning(advice), f"{self.stock.name}. {text.status(advice)}"]
-        model = self.results.model.name
-        method = f"The rule: {advice.rule.describe()}.\nModel: {model}. {text.method(advice)}"
-        notes = [f"Note: {note}" for note in self.notes]
-        after = [method, *notes, describe_assumptions(self.stock.assumptions)]
-        return list(filter(None, before)), list(filter(None, after))
+        return summary.as_html(self.advice)
 
 
 def run_folder(folder: str | Path) -> RunFolder:

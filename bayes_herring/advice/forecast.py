@@ -19,13 +19,14 @@ class Forecast(NamedTuple):
     """Tonnes for each draw: the fish older than the recruits, and all fish by recruitment.
 
     `outcomes` has a column for each past recruitment. `numbers` are the millions at each age that
-    go with `biomass`, where the fit has ages.
+    go with `biomass`, and `per_fish` the kilograms that each adds to it, where the fit has ages.
     """
 
     returning: NDArray
     biomass: dict[str, NDArray]
     outcomes: NDArray
     numbers: dict[str, NDArray]
+    per_fish: NDArray | None = None
 
 
 def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
@@ -62,7 +63,10 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     for name, recruits in _means(classes).items():
         biomass[name], numbers[name] = returning + recruits * each, opening.copy()
         numbers[name][:, age] = recruits
-    return Forecast(returning, biomass, returning[:, None] + past * each[:, None], numbers)
+    outcomes = returning[:, None] + past * each[:, None]
+    return Forecast(
+        returning, biomass, outcomes, numbers, per_fish * (stock.ages >= stock.ages[age])
+    )
 
 
 def _with_own_year_classes(

@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from bayes_herring._util.errors import InputError
+from bayes_herring.advice.fishing import Ages, Fishing, largest_f, spawns_early
 from bayes_herring.io.units import SHORT_TON
 from bayes_herring.model.core.component import Component
 
@@ -30,12 +32,19 @@ class HarvestRule(Component, family=True):
     canadian: ClassVar[bool] = False  # whether Canada's zones go with it
     needs_assessment: ClassVar[bool] = True  # whether the catch depends on the stock
     is_storable: ClassVar[bool] = True  # whether its settings say all that it does
+    has_intermediate_year: ClassVar[bool] = False  # whether it advises two years after the data
+    reference_settings: ClassVar[tuple[str, ...]] = ()  # those that are reference points
     # The settings that hold the cutoff: in tonnes, and as a proportion of B0.
     cutoff_settings: ClassVar[tuple[str, str]] = ("cutoff", "cutoff_share")
 
     @property
     def target_f(self) -> Target | None:
         """The F that the rule fishes at; None if its catch follows from biomass alone."""
+        return None
+
+    @property
+    def limit(self) -> tuple[str, float] | None:
+        """The name and tonnes of the limit reference point, if the rule has its own."""
         return None
 
     @property
@@ -238,10 +247,7 @@ class ConstantF(HarvestRule):
 
     def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
         if catch_at_f is None:
-            raise InputError(
-                "The rule 'constant_f' needs numbers at age and a selectivity, which this fit "
-                "does not have. Choose a rule that takes a proportion of the biomass."
-            )
+            raise _no_ages(self)
         return np.where(biomass < self.cutoff, 0.0, catch_at_f(self.multiple))
 
     def _describe(self) -> str:
@@ -250,6 +256,64 @@ class ConstantF(HarvestRule):
         times = "" if self.multiple == 1 else f"{self.multiple:g} times "
         closed = f", but close below {self.cutoff:,.0f} t" if self.cutoff else ""
         return f"fish at {times}{target}{closed}"
+
+
+class IcesMsy(HarvestRule):
+    """ICES's MSY advice rule: FMSY, less under MSY Btrigger, and never to under Blim.
+
+    Biomass is in tonnes. F is the mean over `fbar_ages`, by default the fit's own. `bpa`, `fpa` and
+    `flim` only add rows to the catch scenarios.
+    """
+
+    form: str = "ices_msy"
+    has_intermediate_year: ClassVar = True
+    reference_settings: ClassVar = ("fmsy", "btrigger", "blim", "fbar_ages")
+    fmsy: NonNegativeFloat
+    btrigger: PositiveFloat
+    blim: PositiveFloat
+    fbar_ages: Ages | None = None
+    bpa: PositiveFloat | None = None
+    fpa: PositiveFloat | None = None
+    flim: PositiveFloat | None = None
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.btrigger < self.blim:
+            raise ValueError(
+                f"btrigger is {self.btrigger:g}. Make it at least blim, {self.blim:g}."
+            )
+        return self
+
+    @property
+    def target_f(self) -> Target:
+        """An F of 1, so that its multiples are F itself."""
+        return 1.0
+
+    @property
+    def limit(self) -> tuple[str, float]:
+        """Blim."""
+        return "Blim", self.blim
+
+    @property
+    def tuning_parameter(self) -> TuningParameter:
+        """FMSY."""
+        return TuningParameter("fmsy", np.arange(151) / 100)
+
+    def _uncapped(self, biomass: NDArray, b0: NDArray, catch_at_f: CatchAtF | None) -> NDArray:
+        if not isinstance(catch_at_f, Fishing):
+            raise _no_ages(self)
+        fishing = replace(catch_at_f, ages=self.fbar_ages)
+        # Spawning biomass is that at spawning time, which depends on the F that it sets.
+        f = largest_f(lambda f: self.fmsy * fishing.spawning(f) / self.btrigger - f, self.fmsy)
+        later = spawns_early(fishing.conditions, fishing.numbers)
+        return fishing(largest_f(lambda f: fishing.spawning(f, later) - self.blim, f))
+
+    def _describe(self) -> str:
+        ages = " (ages {}-{})".format(*self.fbar_ages) if self.fbar_ages else ""
+        return (
+            f"fish at FMSY = {self.fmsy:g}{ages}, reduced in proportion under MSY Btrigger = "
+            f"{self.btrigger:,.0f} t, and leave at least Blim = {self.blim:,.0f} t"
+        )
 
 
 class ConstantCatch(HarvestRule):
@@ -294,6 +358,13 @@ def described(rules: Mapping[str, HarvestRule]) -> dict[str, str]:
 def name_of(function: Callable[..., Any]) -> str:
     """Return what a user's function is called in tables."""
     return getattr(function, "__name__", "function").strip("<>")
+
+
+def _no_ages(rule: HarvestRule) -> InputError:
+    return InputError(
+        f"The rule '{rule.form}' needs numbers at age and a selectivity, which this fit does not "
+        "have. Choose a rule that takes a proportion of the biomass."
+    )
 
 
 def _level(tonnes: float | None, proportion: float, b0: ArrayLike) -> NDArray:

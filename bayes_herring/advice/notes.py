@@ -6,19 +6,33 @@ import numpy as np
 
 from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.equilibrium import MAX_F
-from bayes_herring.advice.references import reference
+from bayes_herring.advice.references import Reference
 from bayes_herring.advice.summary import ZONES, Advice
 from bayes_herring.inference.convergence import UNMIXED_RHAT
+from bayes_herring.inference.fit_warnings import MISLEADING_MODE, other_mode_warning
 
+_NEGLIGIBLE = 0.05  # a probability
 NO_B0 = (
     "This model has no B0. In its place stands the mean spawning biomass of an unfished stock "
     "with the past recruitments."
 )
+UNRECORDED_RULE = (
+    "This fit does not record whether its rule was stated or a stand-in: check that it is yours."
+)
 
 
 def notes_on(advice: Advice) -> list[str]:
-    """Return the notes made while fitting, and those that follow from the draws."""
-    notes = advice.results.notes
+    """Return the warnings about a fit, the notes made while fitting, and those on its draws."""
+    notes = [*fit_warnings(advice), *advice.results.notes]
+    if advice.rule.needs_b0 and not advice.has_b0:
+        notes.append(f"{NO_B0} The rule's cutoff is a proportion of that.")
+    return list(dict.fromkeys([*notes, *_on_msy(advice), *_on_shortfall(advice)]))
+
+
+def fit_warnings(advice: Advice) -> list[str]:
+    """Return those of the notes that should change a decision."""
+    notes = [other_mode_warning(each) for each in advice.results.diagnostics.get("other_modes", ())]
+    notes += [each for each in advice.results.notes if MISLEADING_MODE in each]
     attempts = advice.results.diagnostics.get("attempts", [])
     if any((each["max_rhat"] or 0) > UNMIXED_RHAT for each in attempts[:-1]):
         notes.append(
@@ -26,36 +40,47 @@ def notes_on(advice: Advice) -> list[str]:
             "posterior may have a second mode. Try other seeds, and narrower priors where they "
             "are flat."
         )
-    if advice.rule.needs_b0 and not advice.has_b0:
-        notes.append(f"{NO_B0} The rule's cutoff is a proportion of that.")
     biomass = advice.central(lambda q: q.last_biomass)
     if not advice.rule.needs_b0 and 0 < advice.cutoff < biomass / 100:
         notes.append(
             f"The cutoff, {advice.cutoff:,.3g} t, is under 1% of the stock. A harvest rule is "
             "always in tonnes, whatever unit the tables have."
         )
-    return [*notes, *_on_msy(advice), *_on_shortfall(advice)]
+    return notes
+
+
+def zones_are_sound(advice: Advice, limit: Reference) -> bool:
+    """Return whether the fit has zones, with a true FMSY and a healthy zone above the limit."""
+    if not (advice.rule.canadian and advice.has_msy) or advice.rule_is_stand_in:
+        return False
+    return _at_max_f(advice) <= _NEGLIGIBLE and _healthy(advice) >= advice.central(limit.tonnes)
+
+
+def _at_max_f(advice: Advice) -> float:
+    return advice.probability(lambda q: q.msy.f > 0.99 * MAX_F)
+
+
+def _healthy(advice: Advice) -> float:
+    return ZONES["healthy"][0] * advice.central(lambda q: q.msy.spawning_biomass)
 
 
 def _on_msy(advice: Advice) -> Iterator[str]:
     stock = advice.stock
     if not advice.has_msy:
         return
-    if (proportion := advice.probability(lambda q: q.msy.f > 0.99 * MAX_F)) > 0.05:
+    if (proportion := _at_max_f(advice)) > _NEGLIGIBLE:
         yield (
             f"In {proportion:.0%} of draws yield still rises at F = {MAX_F:g}, because fish "
             "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
             "to a safe harvest."
         )
-    limit = reference(advice, LIMIT, "limit").tonnes
-    healthy = ZONES["healthy"][0] * advice.central(lambda q: q.msy.spawning_biomass)
+    limit = advice.limit.tonnes
     risk = advice.probability_below(lambda q: q.last_biomass, limit)
-    if advice.rule.canadian and healthy < advice.central(limit) and risk > 0.05:
+    if advice.rule.canadian and _healthy(advice) < advice.central(limit) and risk > _NEGLIGIBLE:
         yield (
             f"The zones rest on BMSY, which is low: the healthy zone begins under {LIMIT}, "
             f"Canada's limit for herring. The probability that spawning biomass in "
-            f"{stock.years[-1]} was under that limit is {min(risk, 0.99):.0%}"
-            f"{' or more' * (risk > 0.99)}."
+            f"{stock.years[-1]} was under that limit is {'>99%' if risk > 0.99 else f'{risk:.0%}'}."
         )
     for fleet, proportion in zip(stock.fleets, stock.allocation(), strict=True):
         if proportion and not any(

@@ -1,5 +1,6 @@
 """The quantities that advice rests on, for each of a set of samples."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,8 +8,10 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.equilibrium import Equilibrium, EquilibriumPoint
+from bayes_herring.advice.fishing import Fishing, spawning_after
 from bayes_herring.advice.forecast import Forecast, forecast
-from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule, Target
+from bayes_herring.advice.harvest_rules import HarvestRule, Target
+from bayes_herring.advice.projection.conditions import YearConditions
 from bayes_herring.advice.projection.fitted import FittedStockRecruit, next_year
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
@@ -72,6 +75,11 @@ class ManagementQuantities:
         return forecast(self.samples, self.settings)
 
     @cached_property
+    def conditions(self) -> YearConditions:
+        """The conditions of that forecast."""
+        return next_year(self.samples, self.settings.allocation == "catch")
+
+    @cached_property
     def equilibrium(self) -> Equilibrium:
         """The stock under constant fishing."""
         return Equilibrium(self.samples, self.settings)
@@ -111,15 +119,23 @@ class ManagementQuantities:
             return self.samples.fishing_mortality[:, -1]
         return self.f01 if target == "F0.1" else np.full(self.samples.count, target)
 
-    def catch_at_f(self, rule: HarvestRule, recruitment: str) -> CatchAtF | None:
+    def catch_at_f(self, rule: HarvestRule, recruitment: str) -> Fishing | None:
         """Return a forecast's catch as a function of a multiple of a rule's target F, if any."""
         if rule.target_f is None or not self.samples.has_dynamics:
             return None
-        conditions = next_year(self.samples, self.settings.allocation == "catch")
-        numbers, f = self.forecast.numbers[recruitment], self.target_f(rule.target_f)
-        return lambda multiple: conditions.catch_at(numbers, multiple * f)
+        numbers = self.forecast.numbers[recruitment]
+        return Fishing(self.conditions, numbers, self.target_f(rule.target_f))
+
+    def spawning_after(self, catch: float, recruitment: str) -> NDArray:
+        """Return the first spawning biomass that feels a catch from a forecast."""
+        if not self.samples.has_dynamics:
+            return self.forecast.biomass[recruitment] - catch
+        return spawning_after(self.conditions, self.forecast.numbers[recruitment], catch)
 
     def harvest(self, rule: HarvestRule, recruitment: str) -> NDArray:
         """Return the catch that a rule would allow from a forecast if each draw were the truth."""
         biomass = self.forecast.biomass[recruitment]
         return rule.catch(biomass, self.b0_for(rule), self.catch_at_f(rule, recruitment))
+
+
+Quantity = Callable[[ManagementQuantities], NDArray]  # with a leading draw axis

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
-from bayes_herring.advice.quantities import ManagementQuantities
-from bayes_herring.advice.summary import Advice, Quantity
+from bayes_herring.advice.quantities import ManagementQuantities, Quantity
+from bayes_herring.results import PointAndDraws
 from bayes_herring.stock.windows import check_window, window
 
 _FORM = re.compile(
@@ -24,7 +24,7 @@ class Reference(NamedTuple):
     tonnes: Quantity
 
 
-def reference(advice: Advice, text: object, name: str) -> Reference:
+def reference(advice: PointAndDraws[ManagementQuantities], text: object, name: str) -> Reference:
     """Return the reference point that a text states; `name` is the option that gave it."""
     found = _FORM.fullmatch(str(text).strip().lower())
     if not found or (found["tonnes"] and not found["amount"]):
@@ -40,16 +40,17 @@ def reference(advice: Advice, text: object, name: str) -> Reference:
     if found["basis"] == "b0":
         return Reference(f"{amount:g} B0", lambda q: amount * q.unfished)
     if found["basis"] == "bmsy":
-        if not advice.has_msy:
+        if not advice.draws.has_msy:
             raise InputError(
                 f"{name}: this fit has no stock-recruit curve, and so no BMSY. "
                 "Give a proportion of B0, a multiple of the mean over some years, or tonnes."
             )
         return Reference(f"{amount:g} BMSY", lambda q: amount * _bmsy(q))
     years = int(found["first"]), int(found["last"])
-    check_window(advice.stock, years, name)
-    within = window(advice.stock, years)
-    if np.isnan(advice.results.draws.spawning_biomass[:, within]).all():
+    samples = advice.draws.samples
+    check_window(samples.stock, years, name)
+    within = window(samples.stock, years)
+    if np.isnan(samples.spawning_biomass[:, within]).all():
         raise InputError(f"{name}: this fit has no biomass in those years. Choose others.")
     return Reference(
         f"{amount:g} times the mean of {years[0]}-{years[1]}",

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bayes_herring._util.defaults import LIMIT, UPPER
-from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
+from bayes_herring.advice.fishing import Fishing, spawns_first
+from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection.conditions import YearConditions
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
-from bayes_herring.advice.quantities import ManagementQuantities
+from bayes_herring.advice.quantities import ManagementQuantities, Quantity
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.summary import Advice, Quantity
+from bayes_herring.advice.summary import Advice
 from bayes_herring.model.core import equations
 from bayes_herring.results import STATISTICS, summarise
 
@@ -58,13 +59,12 @@ class PerceivedStock(NamedTuple):
         at_f = self.catch_at_f(points, applied_to)
         return rule.catch(reduce(self.biomass), reduce(points.b0), at_f)
 
-    def catch_at_f(self, points: RuleReferencePoints, applied_to: AppliedTo) -> CatchAtF | None:
+    def catch_at_f(self, points: RuleReferencePoints, applied_to: AppliedTo) -> Fishing | None:
         """Return the catch, by draw or its median, as a function of a multiple of any target F."""
         conditions, numbers, f = self.conditions, self.numbers, points.f
         if conditions is None or numbers is None or f is None:
             return None
-        reduce: Any = np.median if applied_to == "medians" else np.asarray
-        return lambda multiple: reduce(conditions.catch_at(numbers, multiple * f))
+        return Fishing(conditions, numbers, f, medians=applied_to == "medians")
 
     def quota(
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"
@@ -101,10 +101,8 @@ class RiskAnalysis:
     ) -> None:
         self.advice, self.stock, self.years = advice, advice.stock, years
         self.first_year = int(advice.stock.years[-1]) + 1
-        self.limit, self.upper = (
-            reference(advice, limit, "limit"),
-            reference(advice, upper, "upper"),
-        )
+        self.limit = advice.limit if limit == LIMIT else reference(advice, limit, "limit")
+        self.upper = reference(advice, upper, "upper")
         samples, scenario = advice.results.draws, scenario or ProjectionSettings()
         self.rows = np.arange(samples.count)
         self.future: ProjectionState | None = None
@@ -128,10 +126,12 @@ class RiskAnalysis:
     def spawns_first(self) -> bool:
         """Whether the whole fishery comes after spawning, and so is felt only a year later."""
         conditions, numbers = self.perceived.conditions, self.perceived.numbers
-        if conditions is None or numbers is None:
-            return False
-        fished = conditions.under_f(numbers, conditions.allocation).spawning_biomass
-        return bool(np.allclose(fished, self.perceived.biomass, rtol=1e-9))
+        return conditions is not None and numbers is not None and spawns_first(conditions, numbers)
+
+    def quota(self, applied_to: AppliedTo = "draws") -> float:
+        """Return next year's catch under the advice's rule."""
+        rule = self.advice.rule
+        return self.perceived.quota(rule, self.reference_points(rule), applied_to)
 
     def reference_points(self, rule: HarvestRule) -> RuleReferencePoints:
         """Return a rule's reference points in these draws."""
@@ -195,7 +195,7 @@ class RiskAnalysis:
 
     def risk_table(self, catches: Sequence[float]) -> pd.DataFrame:
         """Return for each catch next year (t) the spawning biomass, harvest rate and risks."""
-        return pd.DataFrame([self._consequences(catch) for catch in catches])
+        return pd.DataFrame([self.consequences(catch) for catch in catches])
 
     def harvest_table(self, rules: Mapping[str, HarvestRule]) -> pd.DataFrame:
         """Return each rule's catch, applied both ways, and the risks of taking that catch."""
@@ -215,28 +215,32 @@ class RiskAnalysis:
                     {"rule": name, "applied_to": way, "catch": catch}
                     | {"catch_lower": spread["lower"], "catch_upper": spread["upper"]}
                     | {"share_of_forecast": float(np.median(allowed / biomass))}
-                    | self._consequences(catch)
+                    | self.consequences(catch)
                 )
         return pd.DataFrame(rows)
 
     def catch_options(self) -> list[float]:
         """Return round catches from nothing to about a third of the forecast, or the rule's."""
-        advised = self.perceived.quota(self.advice.rule, self.reference_points(self.advice.rule))
-        top = max(0.3 * float(np.median(self.perceived.biomass)), advised, 1e-6)
+        top = max(0.3 * float(np.median(self.perceived.biomass)), self.quota(), 1e-6)
         unit = 10.0 ** np.floor(np.log10(top / 12))
         step = next(each * unit for each in (1, 2, 2.5, 5, 10) if 12 * each * unit >= top)
         return (step * np.arange(np.ceil(top / step) + 1)).tolist()
 
-    def projection(self, rule: HarvestRule, applied_to: AppliedTo) -> tuple[pd.DataFrame, ...]:
+    def projection(
+        self, rule: HarvestRule, applied_to: AppliedTo, catches: Sequence[float] = ()
+    ) -> tuple[pd.DataFrame, ...]:
         """Return by year the stock under a rule, and its risks.
 
-        Next year's catch is the advised one in every draw, since a quota is one number.
+        Next year's catch is the advised one in every draw, since a quota is one number. Any
+        `catches` (t) are taken in the first years in its place.
         """
         assert self.future is not None
         future, points, series, risks = self.future, self.reference_points(rule), [], []
         for when in range(self.first_year, self.first_year + self.years):
             asked: Any = PerceivedStock.of(future).allowed(rule, points, applied_to)
             asked = np.median(asked) if when == self.first_year else asked
+            if when - self.first_year < len(catches):
+                asked = catches[when - self.first_year]
             year, future = future.step(catch=asked)
             for name, values in self._quantities(year).items():
                 quartiles = np.quantile(values, [0.25, 0.75]) if self.uncertain else [np.nan] * 2
@@ -264,7 +268,8 @@ class RiskAnalysis:
     def _in_draws(self, quantity: Quantity) -> NDArray:
         return quantity(self.advice.draws)[self.rows]
 
-    def _consequences(self, catch: float) -> dict[str, Any]:
+    def consequences(self, catch: float) -> dict[str, Any]:
+        """Return the row of the risk table for one catch."""
         taken, rate, spawning = self.result(catch)
         total = taken.sum(axis=1)
         by_fleet = zip(self.stock.fleets, np.median(taken, axis=0), strict=True)

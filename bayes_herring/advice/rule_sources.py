@@ -1,6 +1,7 @@
 """Harvest rules from a stock's settings, from files and from options."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,10 @@ from bayes_herring.advice.harvest_rules import (
     OwnFunction,
     name_of,
 )
+from bayes_herring.results import Results
 from bayes_herring.stock import Stock
+
+_STAND_INS = ("cutoff", "constant_f", "prince_william_sound", "sitka")  # with their defaults
 
 
 def rule_of(stock: Stock) -> HarvestRule:
@@ -19,6 +23,22 @@ def rule_of(stock: Stock) -> HarvestRule:
     return read_rule(
         {"form": "cutoff", **stock.metadata.harvest_rule}, f"{stock.name}, harvest_rule"
     )
+
+
+def is_stand_in(results: Results, rule: HarvestRule) -> bool | None:
+    """Return whether neither a fit's stock nor its user stated a rule; None if it is not known."""
+    own = results.stock.metadata.harvest_rule
+    if results.record("assumed") is not None:
+        return "harvest_rule" in dict(results.stock.assumptions) and rule == rule_of(results.stock)
+    # Release 1.0 did not record its assumptions. Its readers put in only these.
+    is_default = rule.form in _STAND_INS and rule == read_rule({"form": rule.form}, "The rule")
+    return None if is_default and not (rule.form == "cutoff" and own) else False
+
+
+def with_rule_stated(stock: Stock) -> Stock:
+    """Return a stock whose rule is not listed as assumed, for a user who has given one."""
+    assumed = tuple(each for each in stock.assumptions if each.subject != "harvest_rule")
+    return replace(stock, assumptions=assumed)
 
 
 def read_rule(table: Mapping[str, Any], source: str) -> HarvestRule:

@@ -1,20 +1,27 @@
 """A fit's advice under one harvest rule: the decision table, reference points and status."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bayes_herring._util.defaults import LIMIT
+from bayes_herring.advice.fishing import Fishing
 from bayes_herring.advice.forecast import RECRUITMENTS
-from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule, Target
+from bayes_herring.advice.harvest_rules import HarvestRule, Target
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
-from bayes_herring.advice.quantities import ManagementQuantities
+from bayes_herring.advice.quantities import ManagementQuantities, Quantity
+from bayes_herring.advice.references import Reference, reference
+from bayes_herring.advice.rule_sources import is_stand_in
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import STATISTICS, PointAndDraws, Results
+from bayes_herring.stock import Stock
 from bayes_herring.stock.windows import recent_years
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
@@ -25,18 +32,24 @@ _SERIES = (
     *("prefishery_biomass", "catch_shortfall"),
 )
 
-Quantity = Callable[[ManagementQuantities], NDArray]  # with a leading draw axis
-
 
 class Advice(PointAndDraws[ManagementQuantities]):
-    """A fit's management quantities, and the tables that they give under a harvest rule."""
+    """A fit's management quantities, and the tables that they give under a harvest rule.
+
+    `rule_is_stand_in` says that nobody stated the rule. It is None if the fit does not record that.
+    """
 
     def __init__(
-        self, results: Results, rule: HarvestRule, quantities: PointAndDraws[ManagementQuantities]
+        self,
+        results: Results,
+        rule: HarvestRule,
+        quantities: PointAndDraws[ManagementQuantities],
+        rule_is_stand_in: bool | None = False,
     ) -> None:
         super().__init__(quantities.point, quantities.draws)
         self.results, self.stock, self.rule = results, results.stock, rule
-        self.settings = self.draws.settings
+        self.rule_is_stand_in, self.settings = rule_is_stand_in, self.draws.settings
+        self._made: dict[Any, Any] = {}
         self.has_dynamics = results.draws.has_dynamics
         self.has_b0 = results.draws.unfished_spawning_biomass is not None
 
@@ -48,11 +61,31 @@ class Advice(PointAndDraws[ManagementQuantities]):
         settings = settings or results.model.advice
         point = None if results.point is None else ManagementQuantities(results.point, settings)
         draws = ManagementQuantities(results.draws, settings)
-        return cls(results, rule, PointAndDraws(point, draws))
+        return cls(results, rule, PointAndDraws(point, draws), is_stand_in(results, rule))
 
     def under(self, rule: HarvestRule) -> "Advice":
-        """Return the advice under another rule, sharing what does not depend on the rule."""
-        return self if rule == self.rule else Advice(self.results, rule, self)
+        """Return the advice under a stated rule, sharing what does not depend on the rule."""
+        is_same = rule == self.rule and self.rule_is_stand_in is False
+        return self if is_same else Advice(self.results, rule, self)
+
+    def once[T](self, make: Callable[["Advice"], T]) -> T:
+        """Return something that follows from this advice, making it only the first time."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    @cached_property
+    def limit(self) -> Reference:
+        """The limit reference point: the rule's own, or else Canada's for herring."""
+        if self.rule.limit is None:
+            return reference(self, LIMIT, "limit")
+        name, tonnes = self.rule.limit
+        return Reference(name, lambda q: np.full(q.samples.count, tonnes))
+
+    @property
+    def largest_recent_catch(self) -> float:
+        """The largest catch of the last ten years, in tonnes."""
+        return float(np.nansum(self.stock.catch()[-10:], axis=1).max())
 
     @property
     def has_msy(self) -> bool:
@@ -80,16 +113,19 @@ class Advice(PointAndDraws[ManagementQuantities]):
         return pd.DataFrame(self._decisions)
 
     @cached_property
-    def _decisions(self) -> list[dict[str, str | float]]:
+    def _decisions(self) -> list[dict[str, Any]]:
         return [self._decision(recruitment) for recruitment in RECRUITMENTS]
 
-    def _decision(self, recruitment: str) -> dict[str, str | float]:
+    def _decision(self, recruitment: str) -> dict[str, Any]:
         def biomass(q: ManagementQuantities) -> NDArray:
             return q.forecast.biomass[recruitment]
 
         median, lower, upper = map(float, self.summarise(biomass).values())
         harvest = self.rule.catch(median, self.rule_b0, self.central_catch_at_f(recruitment))
         closed = self.probability_below(biomass, lambda q: q.cutoff(self.rule))
+        risk = self.probability_below(
+            lambda q: q.spawning_after(float(harvest), recruitment), self.limit.tonnes
+        )
         return {
             "recruitment": recruitment,
             "forecast_biomass": median,
@@ -98,12 +134,14 @@ class Advice(PointAndDraws[ManagementQuantities]):
             "forecast_lower": lower,
             "forecast_upper": upper,
             "probability_below_cutoff": closed,
+            "probability_below_limit": risk,
+            "rule_is_stand_in": self.rule_is_stand_in,
         }
 
-    def central_catch_at_f(self, recruitment: str) -> CatchAtF | None:
+    def central_catch_at_f(self, recruitment: str) -> Fishing | None:
         """Return a forecast's central catch as a function of a multiple of any target F."""
         by_draw = self.point_or_draws.catch_at_f(self.rule, recruitment)
-        return None if by_draw is None else lambda multiple: np.median(by_draw(multiple))  # type: ignore[arg-type]
+        return None if by_draw is None else replace(by_draw, medians=True)
 
     def forecast_distribution(self) -> pd.DataFrame:
         """Return each percentile of the forecast, over draws and past recruitments together."""
@@ -133,12 +171,8 @@ class Advice(PointAndDraws[ManagementQuantities]):
         Recruits are by default the geometric mean of the last ten years. With `interim`, the first
         year is fished at the last F whatever the option.
         """
-        scenario = scenario or ProjectionSettings()
-        changes: dict[str, object] = {"noise": False}
-        if scenario.recruitment is None:
-            last_ten = scenario.recruitment_years or recent_years(self.stock, 10)
-            changes |= {"recruitment": "geometric_mean", "recruitment_years": last_ten}
-        scenario, fished = scenario.model_copy(update=changes), self.draws.target_f("current").any()
+        scenario = short_term_settings(scenario or ProjectionSettings(), self.stock)
+        fished = self.draws.target_f("current").any()
         options: list[tuple[Target, float]] = [("current", m) for m in multiples if fished or not m]
         options.append(("F0.1", 1.0))
         summary = self.summarise(partial(_at_multiples, options, years, scenario, interim))
@@ -192,6 +226,15 @@ class Advice(PointAndDraws[ManagementQuantities]):
         """Return a row of median, lower and upper for each of some named quantities."""
         summary = self.summarise(lambda q: np.column_stack(list(rows(q).values())))
         return pd.DataFrame({"quantity": list(rows(self.draws))} | summary)
+
+
+def short_term_settings(scenario: ProjectionSettings, stock: Stock) -> ProjectionSettings:
+    """Return a scenario without noise, by default with ten years' geometric mean of recruits."""
+    changes: dict[str, object] = {"noise": False}
+    if scenario.recruitment is None:
+        last_ten = scenario.recruitment_years or recent_years(stock, 10)
+        changes |= {"recruitment": "geometric_mean", "recruitment_years": last_ten}
+    return scenario.model_copy(update=changes)
 
 
 def _in_zone(lower: float, upper: float, q: ManagementQuantities) -> NDArray:

@@ -44,6 +44,9 @@ def assess(
     mortality_years: Annotated[
         _Years, typer.Option(metavar="FIRST LAST", help="The years of the mean M for MSY.")
     ] = None,
+    q_one: Annotated[
+        bool, typer.Option(help="Fit again with q = 1 for the latest spawn index, to compare.")
+    ] = True,
     **options: Any,
 ) -> None:
     """Fit a model, and write a decision table and a report (by default under runs/)."""
@@ -60,6 +63,7 @@ def assess(
         cutoff_share=cutoff_share,
         weight_years=weight_years,
         mortality_years=mortality_years,
+        q_one=q_one,
         **options,
     )
     if not fit.diagnostics["complete"]:

@@ -64,6 +64,13 @@ def advise(
     mortality_years: _MortalityYears = None,
     weights: _Weights = "recent",
     weight_years: _WeightYears = None,
+    intermediate_catch: Annotated[
+        float | None, _option("T", "The catch of the year after the data; advise for the next.")
+    ] = None,
+    intermediate_f: Annotated[float | None, _option("F", "Or that year's F.")] = None,
+    previous_advice: Annotated[
+        float | None, _option("T", "The catch that was advised for that year.")
+    ] = None,
     **options: Any,
 ) -> None:
     """From a saved fit, write the status, the risk by catch and a projection."""
@@ -84,6 +91,9 @@ def advise(
         mortality_years=mortality_years,
         weights=weights,
         weight_years=weight_years,
+        intermediate_catch=intermediate_catch,
+        intermediate_f=intermediate_f,
+        previous_advice=previous_advice,
         **options,
     )
     conclude(study, out)

@@ -11,6 +11,7 @@ from bayes_herring.inference.options import Sampling
 from bayes_herring.model import Prior
 from bayes_herring.model.core.records import AssembledModel
 
+MISLEADING_MODE = "this mode is misleading"
 _MAX_RESIDUAL = 4.0  # standard deviations
 _MAX_INDEX_SD = 1.0  # the s.d. of a log index that is as often wrong by a factor of two as not
 
@@ -60,7 +61,7 @@ def degenerate_variances(assembled: AssembledModel, mode: xr.Dataset) -> list[st
     """Find a s.d. shrunk to nothing: a flexible model's joint mode can fit some data exactly."""
     return [
         f"At the mode, {name} is {float(mode[name]):.2g}, far below its prior. The model has "
-        "probably fitted those data exactly, so this mode is misleading. Sample instead."
+        f"probably fitted those data exactly, so {MISLEADING_MODE}. Sample instead."
         for name, use in assembled.parameters.items()
         if use.is_sd
         and isinstance(use.prior, Prior)

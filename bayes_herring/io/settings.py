@@ -11,6 +11,7 @@ from bayes_herring.io.units import FACTORS, OWN_UNITS, unit_name
 from bayes_herring.stock import TABLES, Metadata, Stock
 from bayes_herring.stock.validate import LAST_YEAR, check_size
 
+STAND_IN = "stand_in"  # under [harvest_rule]: nobody stated this rule
 FORMAT = 1
 _Label = Annotated[StrictInt, Field(ge=0, le=LAST_YEAR)]
 
@@ -128,6 +129,8 @@ def settings_of(stock: Stock) -> dict[str, Any]:
     metadata |= stock.metadata.model_dump(include=stated)
     for name, survey in stock.metadata.surveys.items():
         metadata["surveys"][name] = survey.model_dump(exclude_none=True)  # no default unit to guess
+    if "harvest_rule" in metadata and "harvest_rule" in dict(stock.assumptions):
+        metadata["harvest_rule"][STAND_IN] = True
     return {
         "format": FORMAT,
         "name": metadata.pop("name"),

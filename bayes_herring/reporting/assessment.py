@@ -7,10 +7,12 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from bayes_herring._util.files import csv_text
+from bayes_herring.advice import scale
 from bayes_herring.advice.notes import notes_on
+from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
-from bayes_herring.reporting import text
+from bayes_herring.reporting import headline, summary, text
 from bayes_herring.reporting.figures.catalogue import FIGURES, applicable
 from bayes_herring.reporting.figures.style import png
 from bayes_herring.reporting.html import Block, Picture, page
@@ -19,11 +21,12 @@ from bayes_herring.stock import Assumption
 from bayes_herring.stock.summary import describe
 
 _TABLES = ("timeseries", "reference_points", "decision", "zones")
+_OTHER_TABLES = ("parameters", "catch_options", "catch_scenarios", "intermediate_year", "q_one")
 
 
 def file_names() -> list[str]:
     """Return every file that `results` and `report` may make."""
-    tables = [f"tables/{name}.csv" for name in (*_TABLES, "parameters")]
+    tables = [f"tables/{name}.csv" for name in (*_TABLES, *_OTHER_TABLES)]
     figures = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "csv")]
     return ["diagnostics.json", "report.html", *tables, *figures]
 
@@ -32,10 +35,15 @@ def results(advice: Advice) -> dict[str, bytes]:
     """Return the main tables and the diagnostics, by file name."""
     tables = advice.timeseries(), advice.reference_points(), advice.decision_table(), advice.zones()
     files = {f"tables/{n}.csv": _csv(advice, t) for n, t in zip(_TABLES, tables, strict=True)}
+    short = ShortTermAdvice.of(advice)
+    others = short.tables() | _q_one(advice)
+    files |= {f"tables/{name}.csv": _csv(advice, table) for name, table in others.items()}
     diagnostics = advice.results.diagnostics | {
         "method": advice.results.method,
         "seed": advice.results.seed,
         "harvest_rule": advice.rule.model_dump(exclude_none=True),
+        "rule_is_stand_in": advice.rule_is_stand_in,
+        "warnings": headline.warnings_on(short),
         "notes": notes_on(advice),
         "assumed": [str(each) for each in advice.stock.assumptions],
     }
@@ -58,8 +66,7 @@ def report(advice: Advice) -> dict[str, bytes]:
         files["tables/parameters.csv"] = _csv(advice, parameters)
         blocks += [("heading", "Parameters"), ("table", _for_reading(advice, parameters))]
     blocks += _provenance(advice)
-    title = f"{advice.stock.name}: advice for {advice.stock.years[-1] + 1}"
-    html = page(title, blocks, filter(None, [text.warning(advice)]))
+    html = page(summary.title(advice), blocks, filter(None, [text.warning(advice)]))
     return files | {"report.html": html.encode()}
 
 
@@ -67,28 +74,28 @@ def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
     return csv_text(text.labelled(table, [advice])).encode()
 
 
+def _q_one(advice: Advice) -> dict[str, pd.DataFrame]:
+    """Return the fit's headline figures beside those with q = 1, if that fit was made."""
+    other = advice.results.record(scale.Q_ONE)
+    if not other or "problem" in other:
+        return {}
+    own = {"survey": other["survey"]} | scale.headline_figures(advice)
+    table = pd.DataFrame([{"q": "estimated"} | own, {"q": "1"} | other])
+    table = table.rename(columns={"converged": "fit_converged"})
+    return {"q_one": table.assign(rule_is_stand_in=advice.rule_is_stand_in)}
+
+
 def _advice(advice: Advice) -> list[Block]:
-    model, stock, zones = advice.results.model, advice.stock, advice.zones()
-    poor, _, good = advice.decision_table()["forecast_biomass"]
-    immature = "Few of those recruits are mature, so the three forecasts are alike. "
+    stock, zones = advice.stock, advice.zones()
     blocks: list[Block] = [
-        ("lead", text.status(advice)),
-        ("table", text.decision(advice)),
-        (
-            "small",
-            f"The rule: {advice.rule.describe()}. It is applied to the "
-            f"{text.central_label(advice).lower()} of the forecast pre-fishery biomass. Poor, "
-            f"average and good are thirds of the past recruitments at age "
-            f"{stock.first_fished_age()}. "
-            f"{immature if good < 1.01 * poor else ''}Model: {model.name}. {text.method(advice)}"
-            + " Intervals and bands are 90%."
-            * advice.results.has_intervals,
-        ),
-        *(("note", note) for note in notes_on(advice)),
+        *summary.blocks(advice),
+        *headline.influential_priors(advice),
         *_assumed(stock.assumptions),
         ("heading", "Status and reference points"),
         ("table", text.reference_points(advice)),
     ]
+    if advice.results.has_intervals:
+        blocks.append(("small", "Intervals and bands are 90%."))
     if not zones.empty:
         chances = ", ".join(f"{zone} {text.percent(p)}" for zone, p in zones.itertuples(False))
         allocation = zip(stock.fleets, stock.allocation(), strict=True)

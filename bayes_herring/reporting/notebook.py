@@ -7,6 +7,7 @@ from typing import Any
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures.catalogue import applicable
+from bayes_herring.reporting.summary import title
 
 NOTEBOOK = "report.ipynb"
 
@@ -17,8 +18,9 @@ def notebook(advice: Advice, fit_path: str) -> str:
     name = re.sub(
         r"[\\`*_\[\]$|~]", lambda mark: f"&#{ord(mark[0])};", html.escape(advice.stock.name)
     )
+    subject = title(advice).removeprefix(f"{advice.stock.name}: ")
     cells = [
-        ("markdown", f"# {name}: advice for {advice.stock.years[-1] + 1}"),
+        ("markdown", f"# {name}: {subject}"),
         ("code", f"import bayes_herring as bh\n\nfit = bh.load({fit_path!r})\nfit"),
         ("markdown", "## Status and reference points"),
         ("code", "fit.reference_points()"),

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring.advice.risk import RiskAnalysis
+from bayes_herring.advice.short_term.scenarios import CatchScenarios
 from bayes_herring.reporting.text import percent, rounded
 from bayes_herring.results import Results
 
 HEADINGS = {
+    "option": "Option",
     "rule": "Rule",
     "applied_to": "Applied to",
     "year": "Year",
@@ -62,6 +64,28 @@ def readable_risk(table: pd.DataFrame, analysis: RiskAnalysis, *only: str) -> pd
     table = table.drop(columns=idle, errors="ignore")
     chances = {name: table[name].map(percent) for name in table if name.startswith("probability")}
     return table.assign(**chances).rename(columns=HEADINGS)
+
+
+def readable_scenarios(scenarios: CatchScenarios) -> pd.DataFrame:
+    """Return the catch scenarios for reading, without the empty columns."""
+    table, year = scenarios.table.dropna(axis=1, how="all").copy(), scenarios.year
+    limit = "Blim" if scenarios.limit.text == "Blim" else "limit"
+    names = {
+        "basis": "Basis",
+        "catch": "Catch (t)",
+        "f": "F",
+        "spawning_biomass": f"SSB {year} (t)",
+        "next_spawning_biomass": f"SSB {year + 1} (t)",
+        "spawning_biomass_change": "SSB change",
+        "catch_change": "Catch change",
+        "advice_change": "Advice change",
+        "probability_below_limit": f"P(SSB < {limit})",
+    }
+    for name in table.filter(like="_change"):
+        table[name] = table[name].map(lambda x: f"{x:+z.0%}", na_action="ignore")
+    for name in table.filter(like="probability"):
+        table[name] = table[name].map(percent)
+    return table[[name for name in names if name in table]].rename(columns=names)
 
 
 def readable_status(table: pd.DataFrame, analysis: RiskAnalysis) -> pd.DataFrame:

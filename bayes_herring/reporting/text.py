@@ -41,6 +41,11 @@ def rounded(value: Any, digits: int = 3) -> str:
     return f"{round(value, places):,.{max(places, 0)}f}"
 
 
+def signed(change: float) -> str:
+    """Return a change with its sign."""
+    return f"{'+' * (change > 0)}{rounded(float(change))}"
+
+
 def percent(probability: float) -> str:
     """Return a probability in whole percent, never claiming certainty."""
     if math.isnan(probability):
@@ -79,25 +84,6 @@ def method(advice: Advice) -> str:
     )
 
 
-def status(advice: Advice) -> str:
-    """Return the stock's status and next year's catch."""
-    points, year = advice.reference_points().set_index("quantity"), advice.stock.years[-1]
-    median, lower, upper = map(rounded, points.loc["spawning_biomass"])
-    interval = f"90% interval {lower} to {upper}"
-    interval = interval if advice.results.has_intervals else "this method gives no interval"
-    text = f"Spawning biomass in {year} was {median} t ({interval})"
-    if "depletion" in points.index:
-        text += f", {points.loc['depletion', 'median']:.0%} of unfished"
-    if not (zones := advice.zones()).empty:
-        zone, probability = zones.loc[zones["probability"].idxmax()]
-        text += f", most likely in the {zone} zone ({percent(probability)})"
-    poor, average, good = map(rounded, advice.decision_table()["harvest"])
-    return (
-        f"{text}; the rule allows {average} t in {year + 1} under average recruitment "
-        f"({poor} t under poor, {good} t under good)."
-    )
-
-
 def decision(advice: Advice) -> pd.DataFrame:
     """Return the decision table for reading, without the columns that do not apply."""
     table, intervals = advice.decision_table(), advice.results.has_intervals
@@ -111,7 +97,11 @@ def decision(advice: Advice) -> pd.DataFrame:
         columns["Cutoff (t)"] = table["cutoff"].map(rounded)
     if advice.cutoff and intervals:
         columns["P(below cutoff)"] = table["probability_below_cutoff"].map(percent)
-    return pd.DataFrame(columns | {"Harvest (t)": table["harvest"].map(rounded)})
+    harvest = "Stand-in harvest (t)" if advice.rule_is_stand_in else "Harvest (t)"
+    columns[harvest] = table["harvest"].map(rounded)
+    if table["probability_below_limit"].notna().any():
+        columns["P(below limit)"] = table["probability_below_limit"].map(percent)
+    return pd.DataFrame(columns)
 
 
 def reference_points(advice: Advice) -> pd.DataFrame:

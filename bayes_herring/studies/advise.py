@@ -10,8 +10,12 @@ from pydantic import Field
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.advice.harvest_rules import described
+from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
+from bayes_herring.advice.short_term.differences import from_assess_to_advise
+from bayes_herring.advice.short_term.harvest import ShortTermAdvice
+from bayes_herring.advice.short_term.scenarios import CatchScenarios, IntermediateYear
 from bayes_herring.fit import Fit, load
 from bayes_herring.io.iscam.files import read_projection
 from bayes_herring.model.core.component import Settings
@@ -20,7 +24,6 @@ from bayes_herring.reporting.figures import overview
 from bayes_herring.stock.windows import Years
 from bayes_herring.studies import advise_report as report
 from bayes_herring.studies import fits
-from bayes_herring.studies.projection_options import plan_of, scenario_of
 from bayes_herring.studies.study import Study, WorkbookStudy, study_folder
 
 
@@ -48,6 +51,9 @@ def advise(
     weights: str = "recent",
     weight_years: Years | None = None,
     seed: int = 0,
+    intermediate_catch: float | None = None,
+    intermediate_f: float | None = None,
+    previous_advice: float | None = None,
 ) -> Study:
     """Give a fit's status, the risk of each catch, and a projection, with no refitting.
 
@@ -68,7 +74,8 @@ def advise(
         Whether the projected rule is applied to each draw, or once to the median forecast.
     limit, upper : str, default "0.3 B0" and "0.6 B0"
         The limit and upper reference points for spawning biomass, written like "0.3 B0",
-        "0.8 BMSY", "0.75 mean 1975-1985" or "9000 t".
+        "0.8 BMSY", "0.75 mean 1975-1985" or "9000 t". Under the rule ``ices_msy``, Blim takes the
+        place of the default limit.
     years : int, default 10
         The length of the projection.
     allocation : mapping of str to float, optional
@@ -90,12 +97,19 @@ def advise(
         The first and last year of that recent mean.
     seed : int, default 0
         The same seed gives the same numbers.
+    intermediate_catch, intermediate_f : float, optional
+        The catch (t) or the F (per year) of the year after the data. With either, the advice is for
+        the year after that. So it always is under the rule ``ices_msy``, by default at the last F.
+    previous_advice : float, optional
+        The catch (t) that was advised for the intermediate year, to compare each scenario with.
 
     Returns
     -------
     Study
         Its tables are ``status``, ``risk``, ``harvest`` and ``summary``; with dynamics,
         ``projection`` and ``projection_risk``; and under a rule in terms of F, ``f_multiples``.
+        With an intermediate year it has ``intermediate_year`` and ``catch_scenarios``, and
+        otherwise ``catch_options`` and ``assess_to_advise``.
 
     Examples
     --------
@@ -104,10 +118,14 @@ def advise(
     >>> risk = bh.advise(fit, catches=[0, 1000, 2000], years=3)["risk"]
     """
     parse(_Options, {"years": years, "applied_to": applied_to, "seed": seed}, "The options")
+    given = {"intermediate_catch": intermediate_catch, "intermediate_f": intermediate_f}
+    intermediate = parse(
+        IntermediateYear, given | {"previous_advice": previous_advice}, "The options"
+    )
     fit = run if isinstance(run, Fit) else load(run)
     rules = named_rules(fit.advice.rule if rule is None else rule)
-    advice = fit.advice.under(next(iter(rules.values())))
-    plan = plan_of(fit)
+    advice = fit.advice if rule is None else fit.advice.under(next(iter(rules.values())))
+    plan = plan_of(advice)
     if isinstance(catches, str | Path):
         plan = vars(read_projection(Path(catches)))
         catches = plan["catches"]
@@ -126,29 +144,42 @@ def advise(
     )
     analysis = RiskAnalysis(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
     options = analysis.catch_options() if catches is None else _checked(catches)
+    scenarios = None
+    if advice.rule.has_intermediate_year or any(each is not None for each in given.values()):
+        scenarios = CatchScenarios(advice, scenario, analysis.limit, intermediate, seed)
+    elif previous_advice is not None:
+        raise InputError(
+            "previous_advice is for catch scenarios. Give the intermediate year's catch or F too."
+        )
+    short = ShortTermAdvice(analysis, scenarios, applied_to)
     if out is not None:
         study_folder(out, "advise")
 
     tables = {
         "status": analysis.status(),
         "risk": analysis.risk_table(options),
-        "harvest": analysis.harvest_table(rules),
+        "harvest": analysis.harvest_table(rules).assign(rule_is_stand_in=advice.rule_is_stand_in),
+        **short.tables(),
     }
+    if scenarios is None:
+        tables["assess_to_advise"] = from_assess_to_advise(analysis, applied_to)
     if advice.has_dynamics:
+        first = [scenarios.assumed["catch"], scenarios.advised] if scenarios else []
         tables["projection"], tables["projection_risk"] = analysis.projection(
-            advice.rule, applied_to
+            advice.rule, applied_to, first
         )
         if any(each.target_f is not None for each in rules.values()):
             tables["f_multiples"] = advice.f_multiples(scenario=scenario)
     tables["summary"] = overview.summary_table(advice, analysis.limit)
     settings = {"limit": analysis.limit.text, "upper": analysis.upper.text, "seed": seed}
+    settings |= intermediate.model_dump(exclude_none=True)
     study = WorkbookStudy(
         "advise",
-        f"{advice.stock.name}: status and risk for {analysis.first_year}",
+        f"{advice.stock.name}: status and risk for {short.harvest.year}",
         {name: text.labelled(table, [advice]) for name, table in tables.items()},
-        report.summary(analysis, tables, rules, applied_to),
+        report.summary(short, tables, rules),
         report.charts(analysis, tables, rules),
-        report.details(analysis, tables, applied_to),
+        report.details(short, tables, applied_to),
         list(filter(None, [text.warning(advice)])),
         settings | {"scenario": analysis.scenario.model_dump(), "rules": described(rules)},
     )

@@ -6,11 +6,12 @@ from functools import partial
 
 import pandas as pd
 
-from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.notes import NO_B0, notes_on
 from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
-from bayes_herring.reporting import text
+from bayes_herring.advice.short_term.harvest import ShortTermAdvice
+from bayes_herring.reporting import headline, text
+from bayes_herring.reporting import summary as shared
 from bayes_herring.reporting.figures import overview
 from bayes_herring.reporting.figures import risk as views
 from bayes_herring.reporting.html import Block
@@ -24,40 +25,39 @@ _APPLIED_TO = {
 
 
 def summary(
-    analysis: RiskAnalysis,
-    tables: Mapping[str, pd.DataFrame],
-    rules: Mapping[str, HarvestRule],
-    applied_to: AppliedTo,
+    short: ShortTermAdvice, tables: Mapping[str, pd.DataFrame], rules: Mapping[str, HarvestRule]
 ) -> list[Block]:
     """Return what the terminal and the top of the report show."""
-    year, harvest = analysis.first_year, tables["harvest"]
-    advised = harvest[harvest["applied_to"] == applied_to].iloc[0]
-    lead = f"Applied to {applied_to}, the rule allows {text.rounded(advised['catch'])} t in {year}."
-    if not math.isnan(risk := advised["probability_below_limit"]):
-        lead += (
-            f" With that catch, the probability that spawning biomass in "
-            f"{advised['spawning_year']} is under the limit, {analysis.limit.text}, "
-            f"is {text.percent(risk)}."
-        )
-    columns = ("rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast")
-    return [
-        ("lead", lead),
+    analysis, advice = short.analysis, short.advice
+    year, stand_in = analysis.first_year, " (a stand-in)" * bool(advice.rule_is_stand_in)
+    blocks: list[Block] = [
+        *headline.headline(short),
+        *shared.options(short),
+        *headline.difference(short),
         ("heading", "Status"),
         ("table", readable_status(tables["status"], analysis)),
         (
             "small",
             f"SB is spawning biomass; that of {year} is with no fishing. Values are medians.",
         ),
-        ("heading", f"Risk by catch in {year}"),
-        ("table", readable_risk(tables["risk"], analysis)),
-        (
-            "small",
-            f"SB is that of {advised['spawning_year']}. U is catch / (catch + SB of {year}).",
-        ),
-        ("heading", "Harvest rules"),
-        ("table", readable_risk(harvest, analysis, *columns, "probability_below_limit")),
-        *(("small", f"{name}: {each}.") for name, each in described(rules).items()),
-        *(("note", note) for note in _notes(analysis, tables)),
+    ]
+    if short.scenarios is None:  # otherwise next year's catch is not open to choice
+        columns = "rule", "applied_to", "catch", "catch_lower", "catch_upper", "share_of_forecast"
+        spawning_year = short.harvest.spawning_year
+        blocks += [
+            ("heading", f"Risk by catch in {year}"),
+            ("table", readable_risk(tables["risk"], analysis)),
+            ("small", f"SB is that of {spawning_year}. U is catch / (catch + SB of {year})."),
+            ("heading", "The stand-in rule, which is not advice" if stand_in else "Harvest rules"),
+            (
+                "table",
+                readable_risk(tables["harvest"], analysis, *columns, "probability_below_limit"),
+            ),
+        ]
+    return [
+        *blocks,
+        *(("small", f"{name}{stand_in}: {each}.") for name, each in described(rules).items()),
+        *shared.notes(advice, _notes(analysis, tables)),
     ]
 
 
@@ -92,8 +92,6 @@ def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[s
         notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
     elif not advice.has_b0:
         notes.append(NO_B0)
-    if not advice.rule.canadian and analysis.limit.text == LIMIT:
-        notes.append(f"The limit of {LIMIT} is Canada's. Give this stock's own if it has one.")
     if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
         notes.append(
             f"From {text.rounded(short.min())} t up, some draws cannot yield every fleet's "
@@ -138,7 +136,10 @@ def charts(
         partial(views.rule_with_forecast, analysis, rules),
     )
     if (projection := tables.get("projection")) is not None:
-        caption = f"Under the rule '{next(iter(rules))}': medians, with 50% and 90% intervals."
+        caption = (
+            f"Under the {'stand-in ' * bool(analysis.advice.rule_is_stand_in)}rule "
+            f"'{next(iter(rules))}': medians, with 50% and 90% intervals."
+        )
         charts["fan"] = Chart("Projection", caption, partial(views.fan, analysis, projection))
         limit = analysis.advice.central(analysis.limit.tonnes)
         if analysis.advice.results.draws.harvest_rate is not None and math.isfinite(limit):
@@ -150,15 +151,16 @@ def charts(
 
 
 def details(
-    analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
+    short: ShortTermAdvice, tables: Mapping[str, pd.DataFrame], applied_to: AppliedTo
 ) -> list[Block]:
     """Return the tables at the end of the report."""
-    blocks: list[Block] = []
+    analysis, blocks = short.analysis, list[Block]()
+    whose = "stand-in rule's" if short.advice.rule_is_stand_in else "advised one"
     if "projection" in tables:
         medians = tables["projection"].pivot(index="year", columns="quantity", values="median")
         table = tables["projection_risk"].join(medians, on="year").drop(columns="applied_to")
         note = (
-            f"The catch of {analysis.first_year} is the advised one. After that the rule is "
+            f"The catch of {short.harvest.year} is the {whose}. After that the rule is "
             f"applied {_APPLIED_TO[applied_to]}. To try a rule against assessment error, use `mse`."
         )
         blocks += [

@@ -98,6 +98,8 @@ def summarise_fit(fit: Fit) -> dict[str, Any]:
         decision = fit.decision_table().assign(year=year + 1)
     except InputError as error:
         decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
+    if fit.advice.rule_is_stand_in:
+        notes.append("No harvest rule is stated, so the harvests are a stand-in's, and not advice.")
     return {
         "convergence": convergence(fit),
         "notes": notes,

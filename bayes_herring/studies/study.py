@@ -16,8 +16,7 @@ from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import csv_text, read_text
 from bayes_herring._util.run_folder import MANIFEST, RunFolder
 from bayes_herring.io.tabular.workbook import workbook_bytes
-from bayes_herring.reporting.html import Block, Picture, page
-from bayes_herring.reporting.text import rounded
+from bayes_herring.reporting.html import Block, Picture, in_notebook, page, plain
 
 RECORD, REPORT, WORKBOOK = "study.json", "report.html", "tables.xlsx"
 
@@ -125,27 +124,19 @@ class Study:
         yield {name: p.png for name, p in pictures.items()} | {REPORT: report.encode()}
 
     def __str__(self) -> str:
-        parts = [
-            _rounded(content).to_string(index=False) if kind == "table" else content
-            for kind, content in self.summary
-        ]
-        return "\n\n".join([*self.problems, self.title, *parts])
+        return "\n\n".join([*self.problems, plain([("heading", self.title), *self.summary])])
 
     def __repr__(self) -> str:
         state = "" if self.converged else "NOT CONVERGED; "
         return f"<{self.title}: {state}tables {list(self.tables)}, figures {list(self.charts)}>"
 
     def _repr_html_(self) -> str:
-        summary = (
-            views.numbers(_rounded(content)) if kind == "table" else views.paragraph(content)
-            for kind, content in self.summary
-        )
         contents = [(f"[{name!r}]", f"{len(x):,} rows") for name, x in self.tables.items()]
         contents += [(f".plot.{name}()", chart.title) for name, chart in self.charts.items()]
         return views.view(
             *map(views.warning, self.problems),
             views.title(self.title),
-            *summary,
+            *in_notebook(self.summary),
             views.folded("Tables and figures", views.words(("Write", "For"), contents)),
         )
 
@@ -158,7 +149,7 @@ class WorkbookStudy(Study):
         lines = [
             text
             for kind, text in (*self.summary, *self.details)
-            if kind in ("lead", "small", "note")
+            if kind in ("warning", "lead", "small", "note")
         ]
         sheets = {"about": [[line] for line in (self.title, *self.problems, *lines)]}
         for name, table in self.tables.items():
@@ -202,7 +193,3 @@ def _cell(value: Any) -> str | float:
     if isinstance(value, str | bool) or abs(value) == float("inf"):
         return "".join(each for each in str(value) if each.isprintable())
     return float(value)
-
-
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    return table.astype(object).map(rounded)

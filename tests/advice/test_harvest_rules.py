@@ -73,7 +73,8 @@ def test_catch_at_and_around_each_breakpoint(harvest_rule, catches):
 
 
 def test_every_rule_has_cases():
-    assert {each.form for each, _ in CASES} == set(HarvestRule.forms())
+    """That of ICES needs a stock, and is tested with its catch scenarios."""
+    assert {each.form for each, _ in CASES} | {"ices_msy"} == set(HarvestRule.forms())
 
 
 def test_sitka_gives_the_published_rate():

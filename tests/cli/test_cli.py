@@ -36,7 +36,7 @@ def no_figures(monkeypatch):
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     out = tmp_path_factory.mktemp("run")
-    assert run("assess", "haida-gwaii", "--out", out) == 0
+    assert run("assess", "haida-gwaii", "--no-q-one", "--out", out) == 0
     return out
 
 
@@ -76,7 +76,7 @@ def test_the_report_stands_alone_and_leads_with_the_advice(folder):
 
 
 def test_too_few_draws_are_said_three_ways(tmp_path, capsys, no_figures):
-    assert run("assess", "haida-gwaii", "--draws", 30, "--out", tmp_path) == 3
+    assert run("assess", "haida-gwaii", "--draws", 30, "--no-q-one", "--out", tmp_path) == 3
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
     html = (tmp_path / "report.html").read_text()
     assert html.index("NOT CONVERGED") < html.index("<h1>")

@@ -27,7 +27,8 @@ def test_advice_is_averaged_over_the_mixture_and_not_over_harvests():
 def test_a_fit_averaged_with_itself_gives_its_own_advice(nuts_fit, tmp_path):
     study = bh.compare({"a": nuts_fit, "b": nuts_fit}, workers=1, out=tmp_path)
     assert study["loo"]["weight"].tolist() == pytest.approx([0.5, 0.5])
-    pd.testing.assert_frame_equal(study["averaged_decision"], nuts_fit.decision_table(), rtol=0.005)
+    table = study["averaged_decision"]
+    pd.testing.assert_frame_equal(table, nuts_fit.decision_table().iloc[:, :7], rtol=0.005)
     assert "Pareto k" in (tmp_path / "report.html").read_text()
 
 

@@ -13,7 +13,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.io.directory import is_current
 from bayes_herring.io.overrides import Overrides
 from bayes_herring.io.reading import Context
-from bayes_herring.io.settings import Settings, parse_settings
+from bayes_herring.io.settings import STAND_IN, Settings, parse_settings
 from bayes_herring.io.tabular.grid import Grid
 from bayes_herring.io.tabular.table import EVERY_YEAR, read_table
 from bayes_herring.stock import TABLES, Metadata, Stock
@@ -60,7 +60,7 @@ def match_tables(
 
 def settings_with_overrides(values: Mapping[str, Any], source: str, context: Context) -> Settings:
     """Check a stock's own settings, with the user's overriding them."""
-    overrides = context.overrides
+    overrides, values = context.overrides, _without_stand_in(values, source, context)
     if overrides == Overrides():
         return parse_settings(values, source)
     values = overrides.laid_over(values, may_declare=True)
@@ -77,6 +77,21 @@ def settings_with_overrides(values: Mapping[str, Any], source: str, context: Con
         values[key] = min(both), max(both)
     settings = parse_settings(values, source)
     return replace(settings, pooled_age=overrides.ages[-1] if overrides.ages else None)
+
+
+def _without_stand_in(
+    values: Mapping[str, Any], source: str, context: Context
+) -> Mapping[str, Any]:
+    """Move the mark of a rule that nobody stated from the settings to the assumptions."""
+    rule = values.get("harvest_rule")
+    if not isinstance(rule, Mapping) or STAND_IN not in rule:
+        return values
+    if (mark := str(rule[STAND_IN]).lower()) not in ("true", "false", "1", "0"):
+        raise InputError(f"{source}, harvest_rule.{STAND_IN}: write true or false.")
+    if mark in ("true", "1"):
+        text = f"it is marked as a stand-in. Remove {STAND_IN} once it is the stock's own."
+        context.assume("harvest_rule", text)
+    return {**values, "harvest_rule": {key: v for key, v in rule.items() if key != STAND_IN}}
 
 
 def assemble(

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_herring._util.defaults import LIMIT
+from bayes_herring.advice.fishing import Fishing
 from bayes_herring.advice.harvest_rules import CatchAtF, HarvestRule
-from bayes_herring.advice.references import Reference, reference
+from bayes_herring.advice.references import Reference
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
 from bayes_herring.reporting.figures.base import NotApplicableError, because, fitted, report_figure
@@ -31,8 +31,8 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
         {"quantity": "production", "year": stock.years[:-1]}
         | results.summarise(lambda samples: np.diff(samples.spawning_biomass) + between),
     ]
-    if limit is None and advice.rule.canadian:
-        limit = reference(advice, LIMIT, "limit")
+    if limit is None and (advice.rule.canadian or advice.rule.limit):
+        limit = advice.limit
     if limit is not None:
         parts.append({"quantity": ["limit"], **advice.summarise(limit.tonnes)})
     elif advice.cutoff:
@@ -120,7 +120,11 @@ def rule_curve(
     threshold = float(rule.threshold(b0))
     grid = np.linspace(1e-6, 1, 200) * max(top, 2.2 * threshold)
     grid = np.sort([*grid, *([threshold * (1 - 1e-9), threshold] if threshold else [])])
-    scaled = None if catch_at_f is None else lambda m: np.multiply(catch_at_f(m), grid / forecast)
+    scaled: CatchAtF | None = (
+        None if catch_at_f is None else lambda m: np.multiply(catch_at_f(m), grid / forecast)
+    )
+    if rule.limit and isinstance(catch_at_f, Fishing):  # its F depends on the stock's size
+        scaled = catch_at_f.scaled(grid)
     catch = rule.catch(grid, b0, scaled)
     return pd.DataFrame({"series": "rule", "forecast_biomass": grid, "harvest": catch})
 

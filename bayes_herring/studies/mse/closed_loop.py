@@ -12,6 +12,7 @@ from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.options import RUNNER_OPTIONS, shared_options
 from bayes_herring.advice.harvest_rules import HarvestRule, described
+from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.advice.rule_sources import named_rules
@@ -37,7 +38,6 @@ from bayes_herring.studies.mse.operating_models import (
 from bayes_herring.studies.mse.refits import refit_note, refitted_rules
 from bayes_herring.studies.mse.shortcut import shortcut_rules
 from bayes_herring.studies.mse.trials import AssessmentError, ManagementProcedure
-from bayes_herring.studies.projection_options import plan_of, scenario_of
 from bayes_herring.studies.runner import Runner
 from bayes_herring.studies.study import Chart, Study, WorkbookStudy, study_folder
 
@@ -140,7 +140,7 @@ def mse(
         assessor = fit_model(
             *load_stock_and_model(assessor.stock, model), Sampling(mode=True, seed=seed)
         )
-    usual = scenario_of(assessor.advice, plan_of(assessor), allocation=allocation)
+    usual = scenario_of(assessor.advice, plan_of(assessor.advice), allocation=allocation)
     analysis = RiskAnalysis(assessor.advice, usual, seed=seed)
     procedures = {
         n: ManagementProcedure(r, analysis.perceived, analysis.reference_points(r))

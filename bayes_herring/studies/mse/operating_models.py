@@ -12,6 +12,7 @@ from pydantic import Field, PositiveFloat
 from bayes_herring.advice.notes import NO_B0
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
+from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.references import reference
 from bayes_herring.advice.summary import Advice
 from bayes_herring.fit import Fit
@@ -19,7 +20,6 @@ from bayes_herring.model.core.component import Settings
 from bayes_herring.studies.fits import distinct
 from bayes_herring.studies.mse import trials
 from bayes_herring.studies.mse.trials import ManagementProcedure, Paths, TrueStocks
-from bayes_herring.studies.projection_options import plan_of, scenario_of
 from bayes_herring.studies.runner import task_seed
 
 WEIGHTED = "weighted"
@@ -54,7 +54,7 @@ def operating_models(
     names, models = distinct([WEIGHTED, *(fit.spec.name for fit in fits)])[1:], []
     for i, (name, fit, weight) in enumerate(zip(names, fits, options.model_weights, strict=True)):
         advice, samples, own = fit.advice, fit.results.draws, task_seed(seed, f"model {i}")
-        scenario = scenario_of(advice, plan_of(fit), **future).resolved(samples)
+        scenario = scenario_of(advice, plan_of(advice), **future).resolved(samples)
         rng = np.random.default_rng(task_seed(own, "draws"))
         draws = rng.permutation(samples.count)
         rows = np.resize(draws, options.replicates)

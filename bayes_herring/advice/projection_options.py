@@ -7,12 +7,11 @@ from typing import Any
 from bayes_herring._util.errors import AssessmentWarning, InputError, parse
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.summary import Advice
-from bayes_herring.fit import Fit
 
 
-def plan_of(fit: Fit) -> dict[str, Any]:
+def plan_of(advice: Advice) -> dict[str, Any]:
     """Return what the .pfc file beside a fit's data said, if there was one."""
-    return fit.results.record("projection", {})
+    return advice.results.record("projection", {})
 
 
 def scenario_of(advice: Advice, plan: Mapping[str, Any], **options: Any) -> ProjectionSettings:
