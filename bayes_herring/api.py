@@ -113,7 +113,7 @@ def assess(
     fit = fit_model(stock, spec, sampling, rule, options["progress"])
     if data.projection:  # for `advise`
         fit.idata.attrs["projection"] = json.dumps(data.projection)
-    if q_one and fit.diagnostics["complete"]:
+    if q_one and fit.diagnostics["complete"] and not fit.diagnostics.get("budget_spent"):
         _add_q_one(fit, sampling, options["progress"])
     if out is not None:
         fit.write(out)

@@ -32,7 +32,7 @@ def seconds(*arguments: object) -> float:
 
 def row(model: str, folder: Path) -> str:
     """Return one model's line of the table."""
-    assess = ("assess", SOG, "--model", model, "--out", folder / "assess")
+    assess = ("assess", SOG, "--model", model, "--no-q-one", "--out", folder / "assess")
     seconds(*assess)  # fills the caches
     single = statistics.mean(seconds(*assess, "--seed", seed) for seed in range(ASSESSMENTS))
     peels = seconds("retro", SOG, "--model", model, "--peels", 10, "--out", folder / "retro")

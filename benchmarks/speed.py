@@ -213,7 +213,7 @@ def main(parts: list[str]) -> None:
         for model in MODELS:
             for cold in (True, False):
                 label = f"assess, {model}, {'cold' if cold else 'warm'} cache"
-                measure(label, "command", "assess", SOG, "--model", model, cold=cold)
+                measure(label, "command", "assess", SOG, "--model", model, "--no-q-one", cold=cold)
         for arguments in (["--help"], ["list"], ["check", SOG]):
             measure(arguments[0], "command", *arguments)
     for times in ("1", "3", "10", "14") if "scaling" in parts else ():

@@ -94,7 +94,10 @@ def compare(
     out: Out = None,
     **options: Any,
 ) -> None:
-    """Set models side by side, rank them by LOO and AICc, and average their advice."""
+    """Set models side by side, rank them by LOO and AICc, and average their advice.
+
+    Given last year's fit and this year's, say why the advice changed.
+    """
     out = out or default_out(sources[0], "-compare")
     study = bh.compare(
         sources,

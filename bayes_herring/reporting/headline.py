@@ -222,8 +222,7 @@ def _on_risk(short: ShortTermAdvice) -> Iterator[str]:
     source = ", by the forecast of `advise`" * is_of_table
     if _is_risky(unfished):
         after = f" After {_subject(short)} it is {_percent(harvest)}."
-        has_risk = not math.isnan(harvest.probability_below_limit)
-        after *= has_risk and harvest.catch > 0
+        after *= bool(harvest.catch) and not math.isnan(harvest.probability_below_limit)
         yield f"Even with no catch, {spawning}{_with_probability(unfished)}{source}.{after}"
     elif _is_risky(harvest):
         yield f"After {_subject(short)}, {spawning}{_with_probability(harvest)}{source}."

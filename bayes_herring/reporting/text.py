@@ -43,7 +43,7 @@ def rounded(value: Any, digits: int = 3) -> str:
 
 def signed(change: float) -> str:
     """Return a change with its sign."""
-    return f"{'+' * (change > 0)}{rounded(float(change))}"
+    return f"{'+' if change > 0 else ''}{rounded(float(change))}"
 
 
 def percent(probability: float) -> str:

@@ -1,6 +1,7 @@
 """Model comparison: fits side by side, ranked where their likelihoods can be compared."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.rule_sources import rule_of
+from bayes_herring.advice.short_term.changes import change_in_advice, is_update
 from bayes_herring.diagnostics import loo
 from bayes_herring.diagnostics.importance import MAX_PARETO_K
 from bayes_herring.fit import Fit
@@ -22,6 +24,7 @@ from bayes_herring.model.core.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting.figures import studies as figures
 from bayes_herring.reporting.html import Block
+from bayes_herring.reporting.text import rounded, signed
 from bayes_herring.stock import Stock
 from bayes_herring.studies import fits, ranking
 from bayes_herring.studies.runner import Outcome, Runner
@@ -32,6 +35,14 @@ _CRITERIA = {"loo": "LOO", "aicc": "AICc"}
 _TIME_VARYING_FORMS = ("constant", "random_walk", "decades")
 _METHODS_AT_AGE = ("amci", "adapt", "xsa")
 _CLEAR = 2  # standard errors
+_PARTS = {
+    "expected": "What the earlier fit expected",
+    "stock": "Revised estimate of the stock",
+    "recruits": "Incoming recruits",
+    "mortality_and_weights": "M and weights",
+    "reference_points": "Reference points",
+    "rule": "The rule",
+}
 
 
 @shared_options(*STUDY_OPTIONS)
@@ -44,6 +55,8 @@ def compare(
     **options: Any,
 ) -> Study:
     """Set fits side by side, and rank by PSIS-LOO and AICc those with comparable likelihoods.
+
+    Given two fits of one stock that end in different years, also say why the advice changed.
 
     Parameters
     ----------
@@ -62,7 +75,7 @@ def compare(
     Study
         Its tables are ``decision``, ``estimates``, ``timeseries``, ``pointwise``, ``fits`` and
         ``not_ranked``, which gives the reasons; and where they apply, ``loo``, ``aicc`` and
-        ``averaged_decision``, the advice under the stacking weights.
+        ``averaged_decision``, the advice under the stacking weights, and ``advice_change``.
 
     Examples
     --------
@@ -82,7 +95,43 @@ def compare(
     stocks = dict.fromkeys(_stock(entry[1]).name for entry in entries)
     rules = {name: task[2] for name, task in tasks.items()}
     settings = {"models": names, "sampling": sampling.model_dump()}
-    return fits.finish(_study(", ".join(stocks), outcomes, rules, settings), out)
+    study = _study(", ".join(stocks), outcomes, rules, settings)
+    return fits.finish(_with_change_in_advice(study, [entry[1] for entry in entries]), out)
+
+
+def _with_change_in_advice(study: Study, given: Sequence[Stock | Fit]) -> Study:
+    """Lead with why the advice changed, if the fits are an assessment and its update."""
+    pair = [each.advice for each in given if isinstance(each, Fit)]
+    if not len(pair) == len(given) == 2:
+        return study
+    earlier, later = sorted(pair, key=lambda advice: advice.stock.years[-1])
+    if not is_update(earlier.stock, later.stock):
+        return study
+    try:
+        table = change_in_advice(earlier, later)
+    except InputError as error:
+        note: Block = ("note", f"The change in advice cannot be split into parts: {error}")
+        return replace(study, summary=[*study.summary, note])
+    is_stand_in = earlier.rule_is_stand_in or later.rule_is_stand_in
+    subject = "Stand-in harvest" if is_stand_in else "Advice"
+    (before, *_, after), (old, *_, new) = table["year"], table["catch"]
+    labels = [f"{subject} for {before}", *_PARTS.values(), f"{subject} for {after}"]
+    lead = f"The {subject.lower()} is {rounded(new)} t for {after}, and was {rounded(old)} t "
+    lead += f"for {before}."
+    if (largest := table.loc[table["change"].abs().idxmax()])["change"]:
+        lead += (
+            f" The largest part of the change is {signed(largest['change'])} t: "
+            f"{_PARTS[largest['part']]}."
+        )
+    shown = {"Part": labels, "Change (t)": table["change"].map(signed), "Catch (t)": table["catch"]}
+    blocks: list[Block] = [("lead", lead), ("table", pd.DataFrame(shown)), ("small", _CHANGE)]
+    chart = Chart("Why the advice changed", _WATERFALL, partial(figures.waterfall, table, labels))
+    return replace(
+        study,
+        tables={"advice_change": table, **study.tables},
+        summary=[*blocks, *(each for each in study.summary if each != ("lead", _UNRANKED))],
+        charts={"advice_change": chart, **study.charts},
+    )
 
 
 def _stock(given: Stock | Fit) -> Stock:
@@ -145,6 +194,7 @@ def _task(
     results, draws, data = fit.results, fit.advice.draws, fit.stock.data
     tables = {name: loo.checksum(data[name]) for name in ("year", "age", *data)}
     result = fits.summarise_fit(fit) | {"data": tables, "scales": {}}
+    result["stand_in"] = fit.advice.rule_is_stand_in
     if not spec.method:
         result["scales"] = loo.likelihood_scales(results, spec)
         result["information"] = loo.aicc(results)
@@ -202,8 +252,10 @@ def _study(
         )
         summary += fits.section("AICc at the mode", shown, _AICC)
     if not any(ranked.values()):
-        summary.append(("lead", "These fits cannot be ranked. `retro` scores their forecasts."))
+        summary.append(("lead", _UNRANKED))
     summary += fits.section("The fits side by side", fits.side_by_side(outcomes, "Model"))
+    if any(each.value and each.value["stand_in"] for each in outcomes.values()):
+        summary.append(("note", fits.STAND_IN))
     summary += fits.method_note(tables["fits"])
     for (name, reason), rows in tables["not_ranked"].groupby(["model", "reason"], sort=False):
         summary.append(
@@ -227,6 +279,16 @@ def _finding(loo: pd.DataFrame) -> str:
     return f"{best} predicts the left-out data best{caveat}."
 
 
+_UNRANKED = "These fits cannot be ranked. `retro` scores their forecasts."
+_CHANGE = (
+    "The catches are those of `assess`. The earlier fit is carried forward under the catches since "
+    "taken, and the later fit's quantities then replace its own in this order. Incoming recruits "
+    "are the year classes that the earlier forecast could only assume. Maturity goes with the "
+    "weights, and selectivity with the reference points."
+)
+_WATERFALL = (
+    "Each bar starts where the one above it ends. Blue raises the catch, and red lowers it."
+)
 _LOO = (
     "Each index value and each year's ages are left out in turn. A higher elpd is better, and "
     "weight is the stacking weight. This measures filling gaps; `retro` measures forecasting."

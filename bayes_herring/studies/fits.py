@@ -25,6 +25,7 @@ from bayes_herring.studies.study import Study
 
 CONVERGED, NOT_CONVERGED, FAILED = "converged", "not converged", "failed"
 PARTS = ("decision", "estimates", "timeseries")  # the tables of a `summarise_fit`
+STAND_IN = "No harvest rule is stated, so the harvests are a stand-in's, and not advice."
 _SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
 _DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 _SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se": "s.e."}
@@ -99,7 +100,7 @@ def summarise_fit(fit: Fit) -> dict[str, Any]:
     except InputError as error:
         decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
     if fit.advice.rule_is_stand_in:
-        notes.append("No harvest rule is stated, so the harvests are a stand-in's, and not advice.")
+        notes.append(STAND_IN)
     return {
         "convergence": convergence(fit),
         "notes": notes,

@@ -1,5 +1,6 @@
 """Figures of many fits, each drawn from one of a study's tidy tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from bayes_herring.reporting.figures import style
 from bayes_herring.reporting.figures.style import band, colour, finish, panels, plain
+from bayes_herring.reporting.text import rounded, signed
 
 LABELS = {
     "spawning_biomass": "Spawning biomass (t)",
@@ -194,3 +196,23 @@ def _short(level: object, length: int = 14) -> str:
     """Return the end of a level's name, to go beside its bar."""
     text = str(level)
     return plain(text if len(text) <= length else f"\N{HORIZONTAL ELLIPSIS}{text[1 - length :]}")
+
+
+def waterfall(table: pd.DataFrame, labels: Sequence[str], ax: Any) -> Axes:
+    """Draw two advised catches as bars, and between them each part of the change."""
+    [ax] = panels(ax, height=4.2)
+    change, catch = table["change"].to_numpy(), table["catch"].to_numpy()
+    is_total, places = np.isnan(change), np.arange(len(table))
+    widths = np.where(is_total, catch, change)
+    colours = np.where(is_total, style.GREY, np.where(widths > 0, style.BLUE, style.RED))
+    ax.barh(places, widths, left=catch - widths, color=colours, height=0.6)
+    ax.vlines(catch[:-1], places[:-1] - 0.3, places[1:] + 0.3, color=style.GREY, linewidth=0.7)
+    for place, end, width in zip(places, catch, widths, strict=True):
+        label = rounded(float(width)) if is_total[place] else signed(width)
+        corner = max(end, end - width), place
+        ax.annotate(f"{label} t", corner, (4, 0), textcoords="offset points", va="center")
+    ax.locator_params(axis="x", nbins=5)
+    finish(ax, "", "Catch (t)", from_zero=False)
+    ax.set_yticks(places, labels)
+    ax.set(xlim=(0, 1.2 * catch.max() or 1), ylim=(len(table) - 0.5, -0.5))
+    return ax
