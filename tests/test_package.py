@@ -66,7 +66,8 @@ def test_commands_have_the_defaults_of_their_functions():
         function = getattr(bh, command.name or command.callback.__name__)
         theirs = inspect.signature(function).parameters
         for name, own in inspect.signature(command.callback).parameters.items():
-            if own.default is not own.empty:
+            # The second fit is for people at a terminal, not for scripts that make many fits.
+            if own.default is not own.empty and name != "q_one":
                 assert own.default == theirs[name].default, (function.__name__, name)
                 compared += 1
     assert compared > 100
