@@ -28,24 +28,28 @@ def default_transform(model: pm.Model, variable: Variable) -> Transform | None:
 
 
 class NonCentred(Transform):
-    """Divides a series by `sd` after its first `head` values; a `walk` is taken from its first.
+    """Divides a series by `sd` after its first `head` values, less what is left of the first.
 
+    That decays by `rho` each year: 1 in a random walk.
     In centred coordinates the joint density is highest at an s.d. of 0, where the chains would
     start and stay.
     """
 
     name = "noncentred"
 
-    def __init__(self, sd: Variable, head: int, walk: bool) -> None:
-        self.sd, self.head, self.walk = sd, head, float(walk)
+    def __init__(self, sd: Variable, head: int, rho: Variable | float) -> None:
+        self.sd, self.head, self.rho = sd, head, rho
+
+    def _remainder(self, value: Variable) -> Variable:
+        return value[0] * pt.cumprod(self.rho * pt.ones_like(value[self.head :]))
 
     def forward(self, value: Variable, *inputs: Variable) -> Variable:
         """Return the coordinates that are sampled."""
-        return value[self.head :].set((value[self.head :] - self.walk * value[0]) / self.sd)
+        return value[self.head :].set((value[self.head :] - self._remainder(value)) / self.sd)
 
     def backward(self, value: Variable, *inputs: Variable) -> Variable:
         """Return the series."""
-        return value[self.head :].set(self.walk * value[0] + self.sd * value[self.head :])
+        return value[self.head :].set(self._remainder(value) + self.sd * value[self.head :])
 
     def log_jac_det(self, value: Variable, *inputs: Variable) -> Variable:
         """Return the log determinant of the Jacobian of `backward`."""
@@ -58,9 +62,10 @@ def _noncentred(model: pm.Model, variable: Variable) -> NonCentred | None:
     if variable.ndim != 1:
         return None
     if isinstance(op, RandomWalkRV) and type(inputs[1].owner.op) is NormalRV:
-        transform = NonCentred(inputs[1].owner.inputs[-1], 1, walk=True)
+        transform = NonCentred(inputs[1].owner.inputs[-1], 1, rho=1.0)
     elif isinstance(op, AutoRegressiveRV) and not op.constant_term:
-        transform = NonCentred(inputs[1], op.ar_order, walk=False)
+        rho = inputs[0].ravel()[0] if op.ar_order == 1 else 0.0
+        transform = NonCentred(inputs[1], op.ar_order, rho)
     else:
         return None
     estimated = not set(model.free_RVs).isdisjoint(ancestors([transform.sd]))
