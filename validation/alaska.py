@@ -1,11 +1,11 @@
 """Prince William Sound and Sitka, against the agency's estimates and Hulson's thesis."""
 
-import warnings
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 import bayes_herring as bh
 from bayes_herring.io.units import SHORT_TON
@@ -15,7 +15,8 @@ from bayes_herring.studies.comparison import compare
 from bayes_herring.studies.counterfactual import replay
 from bayes_herring.studies.regression_hindcast import regression_hindcast
 from bayes_herring.studies.sensitivity import sensitivity
-from validation.common import DATA, table
+from validation.checks import Checks, least_ess
+from validation.common import DATA, measured, table
 
 PWS, SITKA = DATA / "pws" / "run-2024", DATA / "sitka"
 AIM = 0.15
@@ -33,6 +34,7 @@ MATURITY = {
     5: (0.272, 0.300, 0.852, 0.538),
     10: (0.292, 0.307, 0.860, 0.529),
 }
+CELLS = list(product((3, 4), (1996, 1997)))  # those columns' ages and years
 MATURITY_SE = (0.055, 0.114, 0.123, 0.153)  # at the weight 0.5
 WEIGHTS = (0.1, 0.5, 1, 2)
 # Table 1.6: the AICc differences of M1-M4, for each weight on milt and within it on eggs.
@@ -58,128 +60,27 @@ SITKA_SCENARIOS: dict[str, tuple[Any, tuple[int | None, ...]]] = {
     "S3(A), random walk": ("random_walk", (None, None, None)),
     "S3(B), free": ("annual", (-626, -564, -634)),
 }
+PROCESSES = ("mortality", "selectivity", "maturity")
 SITKA_S0 = {"A": -492, "B": -588}
 
 
-def section() -> str:
-    """Return the section on the Alaskan models."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bh.AssessmentWarning)
-        stock = _thesis_stock()
-        parts = [
-            "## Prince William Sound and Sitka",
-            _prince_william_sound(),
-            _sitka(),
-            _maturity(stock),
-            _aicc(stock),
-            _conflict(stock),
-            _hindcast_and_replay(stock),
-            _sitka_scenarios(),
-        ]
-    return "\n\n".join(parts)
-
-
-def _medians(fit: bh.Fit, name: str) -> pd.Series:
-    return fit.idata["posterior"][name].median(("chain", "draw")).to_series()
-
-
-def _distance(ours: pd.Series, theirs: pd.Series) -> float:
-    return float(np.log(ours / theirs).abs().median())
-
-
-def _judged(distance: float) -> str:
-    return f"{distance:.3f}" + ("" if distance < AIM else " **missed**")
-
-
-def _verdict(fit: bh.Fit) -> str:
-    found = fit.diagnostics
+def section(checks: Checks) -> str:
+    """Return the section on the agency's assessments."""
     return (
-        f"{'converges' if fit.converged else '**does not converge**'} (R-hat at most "
-        f"{found['max_rhat']:.3f}, ESS at least "
-        f"{min(found['min_ess_bulk'], found['min_ess_tail']):.0f}, "
-        f"{found['divergences']} divergences)"
+        f"## Prince William Sound and Sitka\n\n{_prince_william_sound(checks)}\n\n{_sitka(checks)}"
     )
 
 
-def _by_year(years: tuple[int, ...], series: dict[str, pd.Series]) -> str:
-    rows = [[name, *(f"{each[year]:,.0f}" for year in years)] for name, each in series.items()]
-    return table(["Mature biomass before the fishery (t)", *map(str, years)], rows)
-
-
-def _prince_william_sound() -> str:
-    fit, newest = (bh.assess(f, progress=False) for f in (PWS, PWS.parent / "inputs-2025"))
-    results = pd.read_csv(PWS / "outputs-for-management.csv", index_col=0)
-    ours, theirs = _medians(fit, "prefishery_biomass"), 1000 * results.iloc[:, 3]
-    after = pd.read_csv(PWS / "post_fishery_spawning_biomass_derived.csv", index_col=0)["median_t"]
-    draws = fit.idata["posterior"]["prefishery_biomass"]
-    left = np.quantile(draws.sel(year=1994) / draws.sel(year=1992), [0.5, 0.05, 0.95])
-    return f"""### `pws` and the agency's 2024 assessment
-
-On the files of 2024, `pws` {_verdict(fit)}. On those of 2025, for which no results are published,
-it {_verdict(newest)}.
-
-{_by_year((1980, 1988, 1992, 1993, 1994, 2004, 2016, 2024), {"Ours": ours, "Agency": theirs})}
-
-For 1995-2024 the median absolute log ratio, whose aim is under {AIM}, is
-{_judged(_distance(ours.loc[1995:], theirs))} before the fishery and
-{_judged(_distance(_medians(fit, "spawning_biomass").loc[1995:], after))} after it. The collapse
-leaves in 1994 {left[0]:.0%} of the biomass of 1992 (90% interval {left[1]:.0%} to
-{left[2]:.0%}); the agency has {theirs[1994] / theirs[1992]:.0%}. The two share their data and
-several priors, so this checks the implementation and not the stock."""
-
-
-def _sitka() -> str:
-    fit = bh.assess(SITKA, progress=False)
-    results = SHORT_TON * pd.read_csv(SITKA / "LS_2019forec_results_byyear.csv", index_col="year")
-    bayesian = SHORT_TON * pd.read_csv(SITKA / "mat_B_posterior.csv", index_col=0)["median"]
-    ours, theirs = _medians(fit, "prefishery_biomass"), results["tot_mat_B_tons"]
-    survival: Any = np.exp(-fit.idata["posterior"]["natural_mortality"])
-    agency = (
-        pd.read_csv(SITKA / "LS_2019forec_results_byage.csv").groupby("Year")["survival"].mean()
+def thesis(checks: Checks) -> str:
+    """Return the section on Hulson's thesis."""
+    parts = (
+        _maturity(checks),
+        _aicc(checks),
+        _conflict(checks),
+        _hindcast(),
+        _sitka_scenarios(checks),
     )
-    periods = {"1980-1998": 1998, "1999-2014": 1999, "2015-2018": 2015}
-    rows = [
-        [
-            name,
-            "{:.2f} ({:.2f} to {:.2f})".format(
-                *np.quantile(survival.sel(year=y), [0.5, 0.05, 0.95])
-            ),
-            f"{agency[y]:.2f}",
-            f"{float((survival.sel(year=y) > survival.sel(year=1998)).mean()):.3f}" * (y > 1998),
-        ]
-        for name, y in periods.items()
-    ]
-    later = survival.sel(year=slice(1999, None)).mean("year") > survival.sel(year=1998)
-    forecast = fit.decision_table().set_index("recruitment").loc["average"]
-    published = (
-        SHORT_TON * pd.read_csv(SITKA / "LS_2019forec_results.csv")["for_mat_baa_tons"].sum()
-    )
-    series = {"Ours": ours, "Agency, least squares": theirs, "Agency, Bayesian": bayesian}
-    ratio = ours / theirs
-    worst = int(np.log(ratio).abs().idxmax())
-    squares = bh.assess(SITKA, "sitka-s0", **MODE).idata["mode"]["prefishery_biomass"].to_series()
-    return f"""### `sitka` and the agency's 2019 forecast
-
-`sitka` {_verdict(fit)}. No Sitka milt series is to be had: the agency's file marks every year as
-missing. Eggs are therefore the only index, where the thesis had two.
-
-{_by_year((1980, 1988, 1994, 2000, 2009, 2018), series)}
-
-For 1980-2018 the median absolute log ratio to the least-squares model, whose aim is under {AIM}, is
-{_judged(_distance(ours, theirs))} before the fishery and
-{_judged(_distance(_medians(fit, "spawning_biomass"), results["tot_sp_B_tons"]))} after it. Single
-years differ by far more: in {worst} ours is {ratio[worst]:.2f} times theirs, the agency's own
-Bayesian model {bayesian[worst] / theirs[worst]:.2f} times, and our least-squares `sitka-s0`
-{squares[worst] / theirs[worst]:.2f} times. Over all years `sitka` is
-{_distance(ours, bayesian):.3f} from that Bayesian model, and `sitka-s0` is
-{_distance(squares, theirs):.3f} from the least-squares one.
-
-{table(["Years", "Survival (90% interval)", "Agency", "P(higher than to 1998)"], rows)}
-
-Mean survival after 1998 is the higher with probability {float(later.mean()):.3f}, but the last
-four years alone show no rise, where the agency's do. Our forecast for 2019 is also lower:
-{forecast["forecast_biomass"]:,.0f} / {published:,.0f} t under average recruitment, with a 90%
-interval of {forecast["forecast_lower"]:,.0f} to {forecast["forecast_upper"]:,.0f} t."""
+    return "\n\n".join(["## Hulson's thesis", *parts])
 
 
 def _thesis_stock() -> Stock:
@@ -190,116 +91,270 @@ def _thesis_stock() -> Stock:
     return Stock(stock.metadata, data)
 
 
-def _maturity(stock: Stock) -> str:
-    cells = list(product((3, 4), (1996, 1997)))
-    rows = []
-    for weight, theirs in MATURITY.items():
-        model = {"extends": "pws-m0", "data_weights": {"index_pwssc_acoustic": weight}}
-        fit = bh.assess(stock, model, **MODE)
-        ours = [float(fit.idata["mode"]["maturity"].sel(age=a, year=y)) for a, y in cells]
-        label = f"{weight}" + ("" if fit.converged else " **no mode**")
-        rows.append([label, *(f"{a:.2f} / {b:.2f}" for a, b in zip(ours, theirs, strict=True))])
-    study = bootstrap(stock, "pws-m0", replicates=100, **QUIET)
-    se = study["estimates"].dropna(subset="year").set_index(["quantity", "year"])["se"]
-    errors = zip((se[f"maturity_at_age_{a}", y] for a, y in cells), MATURITY_SE, strict=True)
-    rows.append(["Bootstrap s.e. at 0.5", *(f"{a:.3f} / {b:.3f}" for a, b in errors)])
-    header = [
-        "Acoustic weight",
-        *(f"Age {a}, {'to' if y == 1996 else 'from'} {y}" for a, y in cells),
+@measured
+def sampled(folder: str) -> dict[str, Any]:
+    """Fit an agency's folder by NUTS. The draws have a column for each year."""
+    fit = bh.assess(DATA / folder, progress=False)
+    draws = fit.results.draws.select("prefishery_biomass", "spawning_biomass", "natural_mortality")
+    return {name: pd.DataFrame(each, columns=fit.stock.years) for name, each in draws.items()} | {
+        "diagnostics": fit.diagnostics,
+        "forecast": fit.decision_table().set_index("recruitment").loc["average"],
+    }
+
+
+@measured
+def sitka_least_squares() -> pd.Series:
+    """Return the mature biomass of `sitka-s0`."""
+    return bh.assess(SITKA, "sitka-s0", **MODE).idata["mode"]["prefishery_biomass"].to_series()
+
+
+@measured
+def maturity(weight: float) -> tuple[bool, list[float]]:
+    """Return whether M0 has a mode at an acoustic weight, and its maturities of Table 1.4."""
+    model = {"extends": "pws-m0", "data_weights": {"index_pwssc_acoustic": weight}}
+    fit = bh.assess(_thesis_stock(), model, **MODE)
+    return fit.converged, [
+        float(fit.idata["mode"]["maturity"].sel(age=a, year=y)) for a, y in CELLS
     ]
+
+
+@measured
+def maturity_errors() -> tuple[str, list[float]]:
+    """Return the bootstrap's account of its replicates, and the maturities' standard errors."""
+    study = bootstrap(_thesis_stock(), "pws-m0", replicates=100, **QUIET)
+    se = study["estimates"].dropna(subset="year").set_index(["quantity", "year"])["se"]
+    return study.summary[0][1], [se[f"maturity_at_age_{a}", y] for a, y in CELLS]
+
+
+@measured
+def aicc(milt: float, eggs: float) -> NDArray:
+    """Return the AICc differences of M1 to M4 under two data weights."""
+    weights, names = {"index_milt": milt, "index_eggs": eggs}, [f"M{i}" for i in range(1, 5)]
+    models = [{"extends": f"pws-{n.lower()}", "name": n, "data_weights": weights} for n in names]
+    ranked = compare(_thesis_stock(), models, **MODE, **QUIET)["aicc"].set_index("model")
+    return ranked["aicc_difference"].reindex(names).to_numpy()
+
+
+@measured
+def conflict() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return M1's misfits and biomass under low and high weights on milt and eggs."""
+    grid = {f"data_weights.index_{survey}": [0.1, 2] for survey in ("milt", "eggs")}
+    study = sensitivity(_thesis_stock(), "pws-m1", grid=grid, **MODE, **QUIET)
+    return study["misfit"], study["timeseries"].query("quantity == 'spawning_biomass'")
+
+
+@measured
+def hindcast() -> tuple[pd.Series, pd.Series]:
+    """Return the hindcast's regression, and M1's gain in biomass without two years' catches."""
+    stock = _thesis_stock()
+    history = replay(bh.assess(stock, "pws-m1", **MODE), [1997, 1998])["biomass"]
+    medians = history.pivot(index="year", columns="series", values="median")
+    return regression_hindcast(stock)["regression"].iloc[0], medians["gain"] / medians["fitted"]
+
+
+@measured
+def sitka_aicc() -> pd.Series:
+    """Return the AICc of each of the thesis's Sitka scenarios that has a mode."""
+    whole = bh.read(SITKA)
+    metadata = whole.metadata.model_copy(update={"fitted_years": (1978, 2006)})
+    changes = {"A": {"mortality": {"varying": "constant"}}, "B": {}}
+    for (name, (varying, _)), part in product(SITKA_SCENARIOS.items(), PROCESSES):
+        changes[f"{name} {part}"] = {part: {"varying": varying}}
+    models = [{"extends": "sitka-s0", "name": name} | each for name, each in changes.items()]
+    ranked = compare(Stock(metadata, whole.data), models, **MODE, **QUIET)["aicc"]
+    return ranked.set_index("model")["aicc"]
+
+
+def _distance(ours: pd.Series, theirs: pd.Series) -> float:
+    return float(np.log(ours / theirs).abs().median())
+
+
+def _judged(checks: Checks, name: str, ours: pd.Series, theirs: pd.Series) -> str:
+    distance = _distance(ours, theirs)
+    return f"{distance:.3f}{checks.within(name, distance, AIM)}"
+
+
+def _convergence(checks: Checks, name: str, fit: dict[str, Any]) -> str:
+    found = fit["diagnostics"]
+    mark = checks.holds(f"{name} converges", found["converged"])
+    return (
+        f"{'does not converge' if mark else 'converges'}{mark} (R-hat at most "
+        f"{found['max_rhat']:.3f}, ESS at least {least_ess(found):.0f}, {found['divergences']} "
+        f"divergences, {found['gradients'] / 1e6:.2f} million gradients)"
+    )
+
+
+def _by_year(years: tuple[int, ...], series: dict[str, pd.Series]) -> str:
+    rows = [[name, *(f"{each[year]:,.0f}" for year in years)] for name, each in series.items()]
+    return table(["Mature biomass before the fishery (t)", *map(str, years)], rows)
+
+
+def _prince_william_sound(checks: Checks) -> str:
+    fit, newest = sampled("pws/run-2024"), sampled("pws/inputs-2025")
+    draws, spawners = fit["prefishery_biomass"], fit["spawning_biomass"].median()
+    results = pd.read_csv(PWS / "outputs-for-management.csv", index_col=0)
+    ours, theirs = draws.median(), 1000 * results.iloc[:, 3]
+    after = pd.read_csv(PWS / "post_fishery_spawning_biomass_derived.csv", index_col=0)["median_t"]
+    left = np.quantile(draws[1994] / draws[1992], [0.5, 0.05, 0.95])
+    return f"""### `pws` and the agency's 2024 assessment
+
+On the files of 2024, `pws` {_convergence(checks, "`pws` 2024", fit)}. On those of 2025, for which
+no results are published, it {_convergence(checks, "`pws` 2025", newest)}.
+
+{_by_year((1980, 1988, 1992, 1993, 1994, 2004, 2016, 2024), {"Ours": ours, "Agency": theirs})}
+
+For 1995-2024 the median absolute log ratio, whose aim is under {AIM}, is
+{_judged(checks, "`pws` before the fishery", ours.loc[1995:], theirs)} before the fishery and
+{_judged(checks, "`pws` after the fishery", spawners.loc[1995:], after)} after it. The collapse
+leaves in 1994 {left[0]:.0%} of the biomass of 1992 (90% interval {left[1]:.0%} to
+{left[2]:.0%}); the agency has {theirs[1994] / theirs[1992]:.0%}. The two share their data and
+several priors, so this checks the implementation and not the stock."""
+
+
+def _sitka(checks: Checks) -> str:
+    fit, squares = sampled("sitka"), sitka_least_squares()
+    results = SHORT_TON * pd.read_csv(SITKA / "LS_2019forec_results_byyear.csv", index_col="year")
+    bayesian = SHORT_TON * pd.read_csv(SITKA / "mat_B_posterior.csv", index_col=0)["median"]
+    ours, theirs = fit["prefishery_biomass"].median(), results["tot_mat_B_tons"]
+    spawners, survival = fit["spawning_biomass"].median(), np.exp(-fit["natural_mortality"])
+    agency = (
+        pd.read_csv(SITKA / "LS_2019forec_results_byage.csv").groupby("Year")["survival"].mean()
+    )
+    rows = [
+        [
+            name,
+            "{:.2f} ({:.2f} to {:.2f})".format(*np.quantile(survival[y], [0.5, 0.05, 0.95])),
+            f"{agency[y]:.2f}",
+            f"{(survival[y] > survival[1998]).mean():.3f}" * (y > 1998),
+        ]
+        for name, y in {"1980-1998": 1998, "1999-2014": 1999, "2015-2018": 2015}.items()
+    ]
+    later, forecast = survival.loc[:, 1999:].mean(axis=1) > survival[1998], fit["forecast"]
+    published = (
+        SHORT_TON * pd.read_csv(SITKA / "LS_2019forec_results.csv")["for_mat_baa_tons"].sum()
+    )
+    series = {"Ours": ours, "Agency, least squares": theirs, "Agency, Bayesian": bayesian}
+    ratio = ours / theirs
+    worst = int(np.log(ratio).abs().idxmax())
+    return f"""### `sitka` and the agency's 2019 forecast
+
+`sitka` {_convergence(checks, "`sitka`", fit)}. The agency's file marks milt as missing in every
+year, so eggs are the only index, where the thesis had two.
+
+{_by_year((1980, 1988, 1994, 2000, 2009, 2018), series)}
+
+For 1980-2018 the median absolute log ratio to the least-squares model, whose aim is under {AIM}, is
+{_judged(checks, "`sitka` before the fishery", ours, theirs)} before the fishery and
+{_judged(checks, "`sitka` after the fishery", spawners, results["tot_sp_B_tons"])} after it. The
+widest gap is in {worst}, when ours is {ratio[worst]:.2f} times theirs, the agency's own
+Bayesian model {bayesian[worst] / theirs[worst]:.2f} times, and our least-squares `sitka-s0`
+{squares[worst] / theirs[worst]:.2f} times. Over all years `sitka` is
+{_distance(ours, bayesian):.3f} from that Bayesian model, and `sitka-s0` is
+{_distance(squares, theirs):.3f} from the least-squares one.
+
+{table(["Years", "Survival (90% interval)", "Agency", "P(higher than to 1998)"], rows)}
+
+Mean survival after 1998 is the higher with probability {later.mean():.3f}. The forecast for 2019 is
+{forecast["forecast_biomass"]:,.0f} / {published:,.0f} t under average recruitment, with a 90%
+interval of {forecast["forecast_lower"]:,.0f} to {forecast["forecast_upper"]:,.0f} t."""
+
+
+def _maturity(checks: Checks) -> str:
+    rows, rises = [], []
+    for weight, theirs in MATURITY.items():
+        converged, ours = maturity(weight)
+        label = f"{weight}{checks.holds(f'M0 has a mode at acoustic weight {weight}', converged)}"
+        rows.append([label, *(f"{a:.2f} / {b:.2f}" for a, b in zip(ours, theirs, strict=True))])
+        rises.append((ours[1] - ours[0], ours[3] - ours[2]))
+    account, se = maturity_errors()
+    errors = (f"{a:.3f} / {b:.3f}" for a, b in zip(se, MATURITY_SE, strict=True))
+    rows.append(["Bootstrap s.e. at 0.5", *errors])
+    finding = checks.claim(
+        "the rise in maturity fades",
+        (np.diff(rises, axis=0) < 0).all(),
+        "As in the thesis, the rise of 1997 fades as the acoustic survey gains weight.",
+    )
+    header = [f"Age {a}, {'to' if y == 1996 else 'from'} {y}" for a, y in CELLS]
     return f"""### The thesis on Prince William Sound
 
 These fits are at the mode, on the 2024 files cut at 2004, with the thesis's acoustic series A
 (its Table 1.1). Its other inputs are not printed, so they could not be checked against today's. The
 virus index in particular may differ: today's is near zero in 1998, a known epidemic year.
 
-Maturity in M0 (its Table 1.4), where the finding is that the rise of 1997 fades as the acoustic
-survey gains weight. {study.summary[0][1]}
+Maturity in M0 (its Table 1.4). {finding} In the bootstrap, {account}
 
-{table(header, rows)}"""
+{table(["Acoustic weight", *header], rows)}"""
 
 
-def _aicc(stock: Stock) -> str:
-    rows, same, near, gaps = [], 0, 0, []
-    for (milt, eggs), theirs in zip(product(WEIGHTS, WEIGHTS), AICC, strict=True):
-        weights = {"index_milt": milt, "index_eggs": eggs}
-        names = [f"M{i}" for i in range(1, 5)]
-        models = [
-            {"extends": f"pws-{n.lower()}", "name": n, "data_weights": weights} for n in names
-        ]
-        ranked = compare(stock, models, **MODE, **QUIET)["aicc"].set_index("model")
-        ours = ranked["aicc_difference"].reindex(names).to_numpy()
-        same += int(np.nanargmin(ours) == np.argmin(theirs))
-        near += int(ours[np.argmin(theirs)] < 4)
-        gaps += list(np.abs(ours - theirs))
-        rows.append(
-            [milt, eggs, *(f"{a:.1f} / {b:.1f}" for a, b in zip(ours, theirs, strict=True))]
-        )
-    return f"""AICc above the best scenario's, through `compare` (its Table 1.6).
-The best is the same under {same}
-of the 16 weightings, and the thesis's best is within 4 of ours, its limit for a tie, under {near}.
-The median gap between the two tables is {np.nanmedian(gaps):.1f}.
-It is mostly that M4 gains more on
-the others here, and the more so as milt has more weight. The likely cause is a revised milt series:
-the hindcast below has no other input that could differ, and it misses the thesis's slope. Our AICc
-also leaves out the Ricker term, which is a prior here.
+def _aicc(checks: Checks) -> str:
+    weights = list(product(WEIGHTS, WEIGHTS))
+    ours, theirs = np.array([aicc(*each) for each in weights]), np.array(AICC)
+    rows = [
+        [*weight, *(f"{a:.1f} / {b:.1f}" for a, b in zip(own, published, strict=True))]
+        for weight, own, published in zip(weights, ours, theirs, strict=True)
+    ]
+    best = theirs.argmin(axis=1)
+    same, near = (np.nanargmin(ours, axis=1) == best).sum(), (ours[range(16), best] < 4).sum()
+    lost = np.isnan(ours).sum()
+    return f"""AICc above the best scenario's, through `compare` (its Table 1.6). Fits with no mode:
+{lost}{checks.within("M1 to M4 have modes", lost, 0)}. The best is the same under {same} of the 16
+weightings, and the thesis's best is within 4 of ours, its limit for a tie, under {near}. M4 is best
+under {(ours[:, 3] == 0).sum()} / {(best == 3).sum()}. The median gap between the two tables is
+{np.nanmedian(np.abs(ours - theirs)):.1f}. The likely cause is a revised milt series, which is the
+only input that could differ in the hindcast below. Our AICc also leaves out the Ricker term, which
+is a prior here.
 
 {table(["Weight on milt", "Weight on eggs", "M1", "M2", "M3", "M4"], rows)}"""
 
 
-def _conflict(stock: Stock) -> str:
-    grid = {f"data_weights.index_{survey}": [0.1, 2] for survey in ("milt", "eggs")}
-    study = sensitivity(stock, "pws-m1", grid=grid, **MODE, **QUIET)
-    misfit = study["misfit"].pivot(index="scenario", columns="data", values="sum_of_squares")
-    series = study["timeseries"].query("quantity == 'spawning_biomass'")
+def _conflict(checks: Checks) -> str:
+    misfit, series = (
+        each.assign(scenario=each["scenario"].str.replace("data_weights.index_", ""))
+        for each in conflict()
+    )
+    misfit = misfit.pivot(index="scenario", columns="data", values="sum_of_squares")
     biomass = series.pivot(index="scenario", columns="year", values="median")
     milt, eggs = (next(c for c in misfit if name in c) for name in ("milt", "eggs"))
     rows = [
         [
-            name.replace("data_weights.index_", ""),
+            name,
             *(f"{misfit.loc[name, column]:.2f}" for column in (milt, eggs)),
             *(f"{biomass.loc[name, year]:,.0f}" for year in (1989, 1991)),
         ]
         for name in series["scenario"].unique()
     ]
+    gain = biomass.loc["milt=2, eggs=0.1"] - biomass.loc["milt=0.1, eggs=2"]
+    finding = checks.claim(
+        "milt and eggs conflict",
+        gain[1989] > 0 > gain[1991],
+        "As in the thesis, weight on milt raises the biomass of 1989, and on eggs that of 1991.",
+    )
     header = ["Weights", "Milt squares", "Egg squares", "Spawners, 1989 (t)", "Spawners, 1991 (t)"]
-    return f"""The conflict between milt and eggs in M1, through `sensitivity`.
-The base has 0.5 on each. The
-squares are unweighted sums of squared log residuals. In the thesis, weight on milt raises the
-biomass of 1988-90, and weight on eggs that of 1991-93.
+    return f"""The conflict between milt and eggs in M1, through `sensitivity`. The base has 0.5 on
+each. The squares are unweighted sums of squared log residuals. {finding}
 
 {table(header, rows)}"""
 
 
-def _hindcast_and_replay(stock: Stock) -> str:
-    line = regression_hindcast(stock)["regression"].iloc[0]
-    history = replay(bh.assess(stock, "pws-m1", **MODE), [1997, 1998])["biomass"]
-    medians = history.pivot(index="year", columns="series", values="median")
-    gain = medians["gain"] / medians["fitted"]
+def _hindcast() -> str:
+    line, gain = hindcast()
     return f"""The regression hindcast has a slope of {line["slope"]:.0f} / 554 t per mile-day,
-with a standard error
-of {line["standard_error"]:.0f} / 56. Without the catches of 1997 and 1998, M1's spawning biomass is
-{gain[1998]:.0%} higher in 1998, {gain[2000]:.0%} in 2000 and {gain[2002]:.0%} in 2002;
-the thesis finds a slight rise that is gone by 2002."""
+with a standard error of {line["standard_error"]:.0f} / 56.
+Without the catches of 1997 and 1998, M1's
+spawning biomass is {gain[1998]:.0%} higher in 1998, {gain[2000]:.0%} in 2000 and {gain[2002]:.0%}
+in 2002; the thesis finds a slight rise that is gone by 2002."""
 
 
-def _sitka_scenarios() -> str:
-    whole = bh.read(SITKA)
-    about = whole.metadata.model_copy(update={"fitted_years": (1978, 2006)})
-    changes = {"A": {"mortality": {"varying": "constant"}}, "B": {}}
-    parts = ("mortality", "selectivity", "maturity")
-    for (name, (varying, _)), part in product(SITKA_SCENARIOS.items(), parts):
-        changes[f"{name} {part}"] = {part: {"varying": varying}}
-    models = [{"extends": "sitka-s0", "name": name} | each for name, each in changes.items()]
-    ranked = compare(Stock(about, whole.data), models, **MODE, **QUIET)["aicc"].set_index("model")
-    ours = ranked["aicc"] - ranked["aicc"]["B"]
+def _sitka_scenarios(checks: Checks) -> str:
+    ours = sitka_aicc() - sitka_aicc()["B"]
 
     def cell(name: str, theirs: int | None) -> str:
-        own = f"{ours[name]:+.0f}" if name in ours else "**no mode**"
+        mark = checks.holds(f"{name} has a mode", name in ours)
+        own = f"no mode{mark}" if mark else f"{ours[name]:+.0f}"
         return f"{own} / {'-' if theirs is None else format(theirs - SITKA_S0['B'], '+d')}"
 
     rows = [["S0(A), constant", cell("A", SITKA_S0["A"]), "", ""]] + [
-        [name, *(cell(f"{name} {part}", each) for part, each in zip(parts, theirs, strict=True))]
+        [name, *(cell(f"{name} {part}", x) for part, x in zip(PROCESSES, theirs, strict=True))]
         for name, (_, theirs) in SITKA_SCENARIOS.items()
     ]
     return f"""### The thesis on Sitka

@@ -1,7 +1,7 @@
 """The models of catches at age, beside Eero's tables and SAM."""
 
 import time
-import warnings
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,22 @@ from numpy.typing import NDArray
 
 import bayes_herring as bh
 from bayes_herring.advice.projection.settings import ProjectionSettings
-from validation.common import DATA, TABLES, beside, table
+from validation.checks import CONVERGENCE, Checks, least_ess
+from validation.common import DATA, TABLES, measured, table
 
 # Eero's Table D1, by 'cadapt': thousands at ages 4-15 in 1999, and q in millions per million.
 D1 = (240386, 845768, 138690, 98913, 221904, 109864, 154508, 96568, 44489, 38754, 12038, 7177)
 D1_Q = {"q, age 4": 0.782, "q, ages 5+": 0.880}
 AMCI_BIOMASS = 528_424
+AMCI_READINGS: dict[str, dict[str, Any]] = {
+    "each weight applied to a mean square, not a sum": {
+        "catch": {"yield_weight": 10 * 294 / 21},
+        "index": {"weight": 0.8 * 294 / 141},
+    },
+    "catches of ages 2-10 only": {"catch": {"ages": [2, 10]}},
+    "all ages of the survey": {"index": {"ages": [1, 14], "plateau": 14}},
+    "constant selection": {"population": {"gains": [0.0]}},
+}
 TABLE_3 = {"xsa": (64578, 404454), "adapt": (93647, 554349), "amci": (109978, 467817)}
 PROGRAMS = {"xsa": "xsa", "adapt": "cadapt", "amci": "amci"}
 SAM = {
@@ -32,71 +42,84 @@ def published(program: str) -> tuple[NDArray, NDArray]:
     return numbers / 1000, f
 
 
-def at_mode(fit: bh.Fit, name: str) -> NDArray:
-    """Return one of a fit's point estimates."""
-    return fit.idata["mode"][name].values
+@measured
+def at_mode(model: str) -> dict[str, NDArray]:
+    """Return the point estimates of a shipped model, or of one of `AMCI_READINGS`, on Iceland."""
+    spec = {"extends": "amci", **AMCI_READINGS[model]} if model in AMCI_READINGS else model
+    fit = bh.assess("iceland", spec, mode=True, draws=4)
+    return {str(name): each.values for name, each in fit.idata["mode"].dataset.items()}
 
 
-def section() -> str:
+@measured
+def sampled(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Return the default model's diagnostics on a stock, with its CPU time, and its biomass."""
+    began = time.process_time()
+    fit = bh.assess(DATA / "lowestoft" / name if name in SAM else name, progress=False)
+    return fit.diagnostics | {"cpu_seconds": time.process_time() - began}, fit.table.biomass()
+
+
+@measured
+def adapt_bootstrap() -> tuple[int, pd.DataFrame]:
+    """Return the count of failed refits, and the estimates for 1998."""
+    fit = bh.assess("iceland", "adapt-bootstrap")
+    last = fit.timeseries().query("year == 1998").set_index("quantity")
+    return fit.diagnostics["failed_refits"], last
+
+
+@measured
+def forecast(model: str) -> tuple[float, float]:
+    """Return the yield of 2000 and the spawners of 2001, at the F of 1998."""
+    advice = bh.assess("iceland", model, mode=True).advice
+    settings = ProjectionSettings(recruitment=600.0, weight_years=(1996, 1998))
+    years = advice.f_multiples([1.0], 3, settings).query("target == 'current'").set_index("year")
+    return years.loc[2000, "catch"], years.loc[2001, "spawning_biomass"]
+
+
+def section(checks: Checks) -> str:
     """Return the section's Markdown."""
-    fits = {name: bh.assess("iceland", name, mode=True) for name in TABLE_3}
-    parts = _default(), _adapt(fits["adapt"]), _amci(fits["amci"]), _forecasts(fits)
+    parts = _default(checks), _adapt(checks), _amci(checks), _forecasts()
     return "\n\n".join(["## Catch-at-age models", *parts])
 
 
-def _default() -> str:
+def _default(checks: Checks) -> str:
     rows = []
     for name in ("iceland", *SAM):
-        began, folder = time.process_time(), DATA / "lowestoft" / name
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", bh.AssessmentWarning)
-            fit = bh.assess(folder if name in SAM else name, progress=False)
-        seconds, checks, biomass = time.process_time() - began, fit.diagnostics, fit.table.biomass()
-        last, distance, inside = biomass.iloc[-1], "", ""
+        (fit, biomass), distance, inside = sampled(name), "", ""
         if name in SAM:
-            sam = pd.read_csv(folder / SAM[name][0])[SAM[name][1]].to_numpy()
+            sam = pd.read_csv(DATA / "lowestoft" / name / SAM[name][0])[SAM[name][1]].to_numpy()
             gap = np.median(np.abs(np.log(biomass["median"] / sam)))
-            distance = f"{gap:.3f}" + " **missed**" * bool(gap >= 0.2)
+            distance = f"{gap:.3f}{checks.within(f'{name} beside SAM', gap, 0.2)}"
             inside = f"{((biomass['lower'] < sam) & (sam < biomass['upper'])).mean():.0%}"
-        rows.append(
-            [
-                name,
-                "yes" if fit.converged else "**no**",
-                f"{checks['max_rhat']:.3f}",
-                f"{min(checks['min_ess_bulk'], checks['min_ess_tail']):,.0f}",
-                f"{seconds:.0f}",
-                "{year:.0f}: {median:,.0f} ({lower:,.0f}-{upper:,.0f})".format(**last),
-                distance,
-                inside,
-            ]
-        )
-    header = ["Stock", "Converged", "R-hat", "Least ESS", "CPU s", "Last spawning biomass (t)"]
+        last = "{year:.0f}: {median:,.0f} ({lower:,.0f}-{upper:,.0f})".format(**biomass.iloc[-1])
+        mixing = checks.converged(name, fit), f"{fit['max_rhat']:.3f}", f"{least_ess(fit):,.0f}"
+        rows.append([name, *mixing, f"{fit['cpu_seconds']:.0f}", last, distance, inside])
+    header = ["Stock", CONVERGENCE, "R-hat", "Least ESS", "CPU s", "Last spawning biomass (t)"]
     header += ["Median absolute log ratio to SAM (aim: under 0.2)", "SAM within our 90%"]
     return f"### The default, `catch-at-age`\n\n{table(header, rows)}"
 
 
-def _adapt(fit: bh.Fit) -> str:
-    survivors = zip(range(4, 16), 1000 * at_mode(fit, "survivors")[2:], D1, strict=True)
-    rows = [(f"Thousands at age {age}", beside(n, theirs, 0.05)) for age, n, theirs in survivors]
-    q = zip(D1_Q.items(), at_mode(fit, "q_acoustic"), strict=True)
-    rows += [(name, beside(ours, theirs, 0.05, 3)) for (name, theirs), ours in q]
-
-    boot = bh.assess("iceland", "adapt-bootstrap")
-    last = boot.timeseries().query("year == 1998").set_index("quantity")
+def _adapt(checks: Checks) -> str:
+    fit, (failed, last) = at_mode("adapt"), adapt_bootstrap()
+    survivors = zip(range(4, 16), 1000 * fit["survivors"][2:], D1, strict=True)
+    rows = [
+        (f"Thousands at age {age}", checks.beside(f"`adapt` age {age}", ours, theirs, 0.05))
+        for age, ours, theirs in survivors
+    ]
+    q = zip(D1_Q.items(), fit["q_acoustic"], strict=True)
+    rows += [(name, checks.beside(name, ours, theirs, 0.05, 3)) for (name, theirs), ours in q]
     biomass, recruits = last.loc["spawning_biomass"], last.loc["recruitment"]
-    pooled = bh.assess("iceland", "adapt-pooled", mode=True)
     return f"""### `adapt --mode` and Eero's Table D1 (aim: within 5%)
 
 {table(["In 1999", "Ours / cadapt"], rows)}
 
 The table's ages are a year above the survey's. Appendix E's numbers at age 15 are the catch over
-1 - exp(-F), with no allowance for M; ours have Pope's half year of M, and so are 5% larger.
+1-exp(-F), with no allowance for M; ours have Pope's half year of M, and so are 5% larger.
 
-`adapt-bootstrap` ({boot.diagnostics["failed_refits"]} of 1,000 refits failed) gives 90% intervals
+`adapt-bootstrap` ({failed} of 1,000 refits failed) gives 90% intervals
 for 1998 of {biomass.lower / 1000:,.0f}-{biomass.upper / 1000:,.0f} kt of spawners and
 {recruits.lower:,.0f}-{recruits.upper:,.0f} million recruits; the paper has 472-754 and 1,400-4,400.
-`adapt-pooled` puts the adults' F in 1998 at {at_mode(pooled, "fishing_mortality")[-1]:.3f}, against
-0.179 in Appendix C, a run whose objective and years the paper does not give."""
+`adapt-pooled` puts the adults' F in 1998 at {at_mode("adapt-pooled")["fishing_mortality"][-1]:.3f},
+against 0.179 in Appendix C, a run whose objective and years the paper does not give."""
 
 
 def _sums_of_squares(stock: bh.Stock, numbers: NDArray, f: NDArray) -> NDArray:
@@ -114,43 +137,34 @@ def _sums_of_squares(stock: bh.Stock, numbers: NDArray, f: NDArray) -> NDArray:
     return np.array([np.nansum(each**2) for each in residuals])
 
 
-def _amci(fit: bh.Fit) -> str:
-    numbers, f = published("amci")
-    ours = at_mode(fit, "numbers_at_age"), at_mode(fit, "fishing_mortality_at_age")
-    rows = []
+def _amci(checks: Checks) -> str:
+    fit, stock, (numbers, f) = at_mode("amci"), bh.read("iceland"), published("amci")
+    ours, rows, objectives = (fit["numbers_at_age"], fit["fishing_mortality_at_age"]), [], []
     for name, solution in {"Ours": ours, "Appendix F": (numbers[:-1], f)}.items():
-        sums = _sums_of_squares(fit.stock, *solution)
-        rows.append([name, *(f"{each:.2f}" for each in sums), f"{sums @ [0.6, 0.8, 10]:.1f}"])
-    trials = {
-        "each weight applied to a mean square, not a sum": {
-            "catch": {"yield_weight": 10 * 294 / 21},
-            "index": {"weight": 0.8 * 294 / 141},
-        },
-        "catches of ages 2-10 only": {"catch": {"ages": [2, 10]}},
-        "all ages of the survey": {"index": {"ages": [1, 14], "plateau": 14}},
-        "constant selection": {"population": {"gains": [0.0]}},
-    }
-    others = []
-    for text, changes in trials.items():
-        trial = bh.assess("iceland", {"extends": "amci", **changes}, mode=True, draws=4)
-        others.append(f"{at_mode(trial, 'spawning_biomass')[-1]:,.0f} t with {text}")
-    young = (numbers[-2] - ours[0][-1]) * fit.stock.values("weight")[-1]
-    from_rct3 = 1000 * (young * fit.stock.values("maturity")[-1])[:3].sum()
+        sums = _sums_of_squares(stock, *solution)
+        objectives.append(sums @ [0.6, 0.8, 10])
+        rows.append([name, *(f"{each:.2f}" for each in sums), f"{objectives[-1]:.1f}"])
+    minimum = checks.claim(
+        "`amci` fits better than Appendix F",
+        objectives[0] < objectives[1],
+        "The published solution is not the minimum of the objective that the paper states.",
+    )
+    others = [
+        f"{at_mode(each)['spawning_biomass'][-1]:,.0f} t with {each}" for each in AMCI_READINGS
+    ]
+    young = (numbers[-2] - ours[0][-1]) * stock.values("weight")[-1]
+    from_rct3 = 1000 * (young * stock.values("maturity")[-1])[:3].sum()
+    biomass = checks.beside("`amci` biomass", fit["spawning_biomass"][-1], AMCI_BIOMASS, 0.15)
     return f"""### `amci` and Eero's Appendix F (aim: within 15%)
 
-Spawning biomass in 1998 (t): {beside(at_mode(fit, "spawning_biomass")[-1], AMCI_BIOMASS, 0.15)}.
+Spawning biomass in 1998 (t): {biomass}.
 
 Of the gap, {from_rct3:,.0f} t is in ages 2-4, which the paper took from RCT3 and not from AMCI.
-As for the rest, the published solution is not the minimum of the objective that the paper states.
-Here is that objective, by one plain loop from each solution's numbers and F:
+{minimum} Here is that objective, by one plain loop from each solution's numbers and F:
 
 {table(["Solution", "Catch at age", "Survey", "Yield", "Weighted 0.6, 0.8, 10"], rows)}
 
-Appendix F fits the yield far more closely than a weight of 10 asks, and the catches less well. Its
-age 15 is also only about 0.41 of the survivors of ages 14 and 15, which the text does not mention.
-So the program treated the data in some way that the paper does not describe, or stopped
-short: the paper notes that its runs ended at different points from different starts. No other
-reading that we tried closes the gap: {"; ".join(others)}. The shipped model follows the text."""
+The shipped model follows the paper's text. Other readings of it give {"; ".join(others)}."""
 
 
 def _plain_forecast(stock: bh.Stock, program: str) -> tuple[float, float]:
@@ -165,14 +179,10 @@ def _plain_forecast(stock: bh.Stock, program: str) -> tuple[float, float]:
     return 1000 * (dying * f / (0.1 + f)) @ weight, 1000 * (alive * maturity) @ weight
 
 
-def _forecasts(fits: dict[str, bh.Fit]) -> str:
-    rows, scenario = [], ProjectionSettings(recruitment=600.0, weight_years=(1996, 1998))
-    for name, fit in fits.items():
-        years = fit.advice.f_multiples([1.0], 3, scenario).query("target == 'current'")
-        years = years.set_index("year")
-        ours = years.loc[2000, "catch"], years.loc[2001, "spawning_biomass"]
-        plain = _plain_forecast(fit.stock, PROGRAMS[name])
-        columns = zip(ours, plain, TABLE_3[name], strict=True)
+def _forecasts() -> str:
+    rows, stock = [], bh.read("iceland")
+    for name, theirs in TABLE_3.items():
+        columns = zip(forecast(name), _plain_forecast(stock, PROGRAMS[name]), theirs, strict=True)
         rows.append([f"`{name}`", *(f"{each:,.0f}" for three in columns for each in three)])
     sources = ("ours", "from its appendix", "Table 3")
     header = [

@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,9 @@ import bayes_herring as bh
 from bayes_herring import shepherd_nicholson, spawn_index
 from bayes_herring.advice.harvest_rules import Cutoff
 from validation.catch_at_age import at_mode, published
-from validation.common import TABLES, beside, table
+from validation.checks import Checks
+from validation.common import TABLES, measured, table
+from validation.iscam import B0
 
 TABLE_1 = (960.03, 126.08, 119.25, 189.29)
 TABLE_2_1 = (1.47, 1.17, 1.01, 0.89, 0.55)
@@ -58,15 +61,18 @@ EGG_CASES = {
 }
 
 
-def section() -> str:
+def section(checks: Checks) -> str:
     """Return the section's Markdown."""
-    parts = _anova(), _xsa(), _harvests(), _eggs(), _escapement()
+    parts = _anova(checks), _xsa(checks), _harvests(checks), _eggs(checks), _escapement()
     return "\n\n".join(["## Classical methods", *parts])
 
 
-def _anova() -> str:
+def _anova(checks: Checks) -> str:
     terms = zip(shepherd_nicholson("iceland").table.itertuples(), TABLE_1, strict=True)
-    rows = [(r.term, r.df, beside(r.sum_of_squares, theirs, 1e-4, 2)) for r, theirs in terms]
+    rows = [
+        (r.term, r.df, checks.beside(r.term, r.sum_of_squares, theirs, 1e-4, 2))
+        for r, theirs in terms
+    ]
     return f"""### Shepherd-Nicholson and Eero's Table 1
 
 {table(["Term", "Degrees of freedom", "Sum of squares"], rows)}
@@ -74,9 +80,12 @@ def _anova() -> str:
 Table 2, for the survey, includes 1974-77 and age 1, which our table of the survey by age lacks."""
 
 
-def _xsa() -> str:
-    ours, theirs = at_mode(bh.assess("iceland", "xsa"), "numbers_at_age"), published("xsa")[0]
-    rows = [(i + 2, beside(1000 * ours[-1, i], 1000 * theirs[-2, i], 0.05)) for i in range(3, 11)]
+def _xsa(checks: Checks) -> str:
+    ours, theirs = at_mode("xsa")["numbers_at_age"], published("xsa")[0]
+    rows = [
+        (i + 2, checks.beside(f"`xsa` age {i + 2}", 1000 * ours[-1, i], 1000 * theirs[-2, i], 0.05))
+        for i in range(3, 11)
+    ]
     recruits = ", ".join(f"{ours[i, 0]:,.0f} / {theirs[i - 1, 0]:,.0f}" for i in (-3, -2, -1))
     return f"""### `xsa` and Eero's Table B1 (aim: within 5%)
 
@@ -86,49 +95,68 @@ RCT3's recruits of 1996-98 are {recruits} million. The paper does not say which 
 settings its RCT3 had; ours has ages 1-4."""
 
 
-def _harvests() -> str:
+def _harvests(checks: Checks) -> str:
     apart = []
     for (stock, model), row in TABLE_4_2.items():
         harvests = Cutoff(cutoff=1000 * CUTOFFS[stock]).catch(1000 * np.array(row[:3]), np.nan)
         cells = zip(("poor", "average", "good"), harvests / 1000, row[3:], strict=True)
         apart += [
-            f"{stock} {model} {name} ({ours:.2f} / {theirs:.2f})"
+            f"{stock} {model} {name} ({ours:.2f} / {theirs:.2f}){mark}"
             for name, ours, theirs in cells
-            if abs(ours - theirs) > 0.0101
+            if (mark := checks.within(f"{stock} {model} {name}", ours - theirs, 0.0101))
         ]
     count = 3 * len(TABLE_4_2)
     return f"""### The harvests of Schweigert's Table 4.2
 
 From the table's forecasts and cutoffs, the rule gives {count - len(apart)} of its {count} harvests
-to the printed 0.01 kt. The rest: {", ".join(apart) or "none"}. The printed 4.40 is 20% of the
-forecast, which would take that stock below its cutoff."""
+to the printed 0.01 kt. The rest: {", ".join(apart) or "none"}."""
 
 
-def _eggs() -> str:
+def _eggs(checks: Checks) -> str:
     rows = []
     for case, (tonnes, files) in EGG_CASES.items():
         with tempfile.TemporaryDirectory() as folder:
             for name, text in files.items():
                 Path(folder, f"{name}.csv").write_text(text, "utf-8")
-            rows.append((case, beside(spawn_index(folder)["index"].item(), tonnes, 1e-4, 2)))
+            rows.append(
+                (
+                    case,
+                    checks.beside(
+                        case.split(",")[0], spawn_index(folder)["index"].item(), tonnes, 1e-4, 2
+                    ),
+                )
+            )
     header = ["A bed of 1,000 m by 50 m", "Tonnes: `spawn_index` / the arithmetic"]
     return f"### The egg equations\n\n{table(header, rows)}"
 
 
-def _escapement() -> str:
+@measured
+def escapement() -> list[dict[str, Any]]:
+    """Return the estimates with the paper's spawn index, and with the bundled one."""
     bundled = bh.read("haida-gwaii")
     index = pd.read_csv(TABLES / "haida-gwaii" / "spawn_index_2000_t.csv", index_col=0)["index"]
     earlier = bundled.data["index"] * 0 + index.rename_axis("year").to_xarray()
-    columns = []
+    found = []
     for stock in (bh.Stock(bundled.metadata, bundled.data.assign(index=earlier)), bundled):
         fit = bh.assess(stock, "escapement", cutoff=10_700)
-        decision, chance = fit.decision_table(), fit.advice.probability_below_cutoff
-        tonnes = [at_mode(fit, "returning_biomass"), *decision["forecast_biomass"]]
+        point = fit.results.point.select("returning_biomass", "apparent_survival", B0)
+        found.append(
+            {name: each[0] for name, each in point.items()}
+            | {"decision": fit.decision_table(), "chance": fit.advice.probability_below_cutoff}
+        )
+    return found
+
+
+def _escapement() -> str:
+    columns = []
+    for fit in escapement():
+        decision, chance = fit["decision"], fit["chance"]
+        tonnes = [fit["returning_biomass"], *decision["forecast_biomass"]]
         columns.append(
-            [f"{each:.2f}" for each in at_mode(fit, "apparent_survival")]
+            [f"{each:.2f}" for each in fit["apparent_survival"]]
             + [f"{each:,.0f}" for each in tonnes]
             + [", ".join(f"{each:,.0f}" for each in decision["harvest"]), f"{chance:.0%}"]
-            + [f"{at_mode(fit, 'unfished_spawning_biomass') / 4:,.0f}"]
+            + [f"{fit[B0] / 4:,.0f}"]
         )
     names = [f"Survival from age {age}" for age in (3, 4, 5, 6, "7 and over")]
     names += [f"{name} (t)" for name in TABLE_4_1]

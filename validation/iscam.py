@@ -2,16 +2,22 @@
 
 import math
 import re
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
+from bayes_herring.advice.harvest_rules import Cutoff
 from bayes_herring.inference.density import Density
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Prior, assemble
-from validation.common import DATA, beside, table
+from validation.checks import CONVERGENCE, Checks
+from validation.common import DATA, STORE, measured, table
+
+B0, LAST = "unfished_spawning_biomass", "spawning_biomass"
 
 # Martell et al. 2011, Table 2.1: B0 and 2011 spawning biomass at the mode, t.
 MODES = {
@@ -105,8 +111,6 @@ def objectives(path: Path) -> tuple[float, float]:
 
 def harvest_gap() -> float:
     """Return the largest gap, in tonnes, between the rule's harvests and the published ones."""
-    from bayes_herring.advice.harvest_rules import Cutoff
-
     return max(
         np.abs(
             Cutoff(rate=rate, cutoff=cutoff).catch(np.array(forecasts), np.nan) - published
@@ -116,44 +120,81 @@ def harvest_gap() -> float:
     )
 
 
-def sampling(fit: bh.Fit) -> str:
-    """Return whether a fit converged, and in how many attempts."""
-    return f"{'yes' if fit.converged else '**no**'} ({len(fit.diagnostics['attempts'])})"
+@measured
+def stored_mode(name: str) -> tuple[float, float]:
+    """Measure the two objectives at a 2011 run's stored mode."""
+    return objectives(data_file(name))
 
 
-def section() -> str:
+@measured
+def fit_2011(name: str, method: str) -> dict[str, Any]:
+    """Fit a 2011 stock, by "mode" or "nuts"."""
+    fit = bh.assess(data_file(name), "iscam-2011", mode=method == "mode")
+    window = {"weight_years": (2011, 2011)} if method == "mode" else {}
+    forecasts = fit.decision_table()["forecast_biomass"].tolist()
+    return {"diagnostics": fit.diagnostics, "forecasts": forecasts, **medians(fit, **window)}
+
+
+@cache
+def assess_2020(name: str) -> bh.Fit:
+    """Return a 2020 run's sampled fit. It is saved, because two sections use it."""
+    path = STORE.folder / f"iscam-2020-{name}.nc"
+    if not (STORE.reuse and path.exists()):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        bh.assess(DATA / "iscam-2020" / name).save(path)
+    return bh.load(path)
+
+
+@measured
+def fit_2020(name: str) -> dict[str, Any]:
+    """Fit a 2020 run at the mode and by NUTS."""
+    mode, fit = bh.assess(DATA / "iscam-2020" / name, mode=True), assess_2020(name)
+    return {"diagnostics": fit.diagnostics, "mode": medians(mode)[B0], **medians(fit)}
+
+
+def section(checks: Checks) -> str:
     """Return the section."""
     modes, msy, sampled, recent = [], [], [], []
     for name in (*MODES, "sog2010"):
-        objective = "{:.3f} / {:.3f}".format(*objectives(data_file(name)))
+        ours, theirs = stored_mode(name)
+        mark = checks.within(f"{name} objective", ours - theirs, 0.01)
+        modes.append([name, f"{ours:.3f} / {theirs:.3f}{mark}", "", ""])
         if name not in MODES:
-            modes.append([name, objective, "", ""])
             continue
-        ours = medians(
-            bh.assess(data_file(name), "iscam-2011", mode=True), weight_years=(2011, 2011)
+        mode = fit_2011(name, "mode")
+        modes[-1][2:] = [
+            checks.beside(f"{name} {each} at the mode", mode[each], theirs, 0.001)
+            for each, theirs in zip((B0, LAST), MODES[name], strict=True)
+        ]
+        points = zip(("fmsy", "msy", "bmsy"), MSY[name], (3, 0, 0), strict=True)
+        msy.append(
+            [name, *(checks.beside(f"{name} {q}", mode[q], b, 0.01, d) for q, b, d in points)]
         )
-        biomass = zip(
-            ours[["unfished_spawning_biomass", "spawning_biomass"]], MODES[name], strict=True
-        )
-        modes.append([name, objective, *(beside(*pair, 0.001) for pair in biomass)])
-        points = zip(ours[["fmsy", "msy", "bmsy"]], MSY[name], (3, 0, 0), strict=True)
-        msy.append([name, *(beside(a, b, 0.01, digits) for a, b, digits in points)])
 
-        fit = bh.assess(data_file(name), "iscam-2011")
+        fit = fit_2011(name, "nuts")
         stored = 1000 * pd.read_csv(data_file(name).with_suffix(".mcmc"), sep=r"\s+")["bo"].median()
-        b0, last = medians(fit)[["unfished_spawning_biomass", "spawning_biomass"]]
-        rest = zip([last, *fit.decision_table()["forecast_biomass"]], MEDIANS[name], strict=True)
+        labels = ("biomass", "poor forecast", "average forecast", "good forecast")
+        rest = zip(labels, [fit[LAST], *fit["forecasts"]], MEDIANS[name], strict=True)
         sampled.append(
-            [name, sampling(fit), beside(b0, stored, 0.03), *(beside(*p, 0.06) for p in rest)]
+            [
+                name,
+                checks.converged(name, fit["diagnostics"]),
+                checks.beside(f"{name} median B0", fit[B0], stored, 0.03),
+                *(checks.beside(f"{name} median {label}", a, b, 0.06) for label, a, b in rest),
+            ]
         )
-    for name, (at_mode, *posterior) in RUNS_2020.items():
-        mode, fit = (bh.assess(DATA / "iscam-2020" / name, mode=each) for each in (True, False))
-        ours = medians(fit)[["unfished_spawning_biomass", "spawning_biomass"]]
-        first = beside(medians(mode)["unfished_spawning_biomass"], at_mode, 0.001)
-        pairs = zip(ours, posterior, (0.04, 0.07), strict=True)
-        recent.append([name, first, sampling(fit), *(beside(*each) for each in pairs)])
+    for name, (at_mode, b0, last) in RUNS_2020.items():
+        fit = fit_2020(name)
+        recent.append(
+            [
+                name,
+                checks.beside(f"{name} 2020 SB0 at the mode", fit["mode"], at_mode, 0.001),
+                checks.converged(f"{name} 2020", fit["diagnostics"]),
+                checks.beside(f"{name} 2020 median SB0", fit[B0], b0, 0.04),
+                checks.beside(f"{name} 2020 median biomass", fit[LAST], last, 0.07),
+            ]
+        )
 
-    converged = "Converged (attempts)"
     return f"""
 ## iSCAM: the published British Columbia runs
 
@@ -171,14 +212,14 @@ the true maximum worked out independently from the stored modes (aim: 1%).
 
 Posterior medians: B0 beside the stored Metropolis draws (aim: 3%), the rest beside Table 2.3
 (aim: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is
-theirs.
+theirs. The default budget is {fit["diagnostics"]["max_gradients"] / 1e6:.2f} million gradients.
 
-{table(["Stock", converged, "B0", "2011 biomass", "Poor", "Average", "Good"], sampled)}
+{table(["Stock", CONVERGENCE, "B0", "2011 biomass", "Poor", "Average", "Good"], sampled)}
 
 From the published forecasts and cutoffs, the rule gives the 36 harvests of Tables 2.3, 2.4 and 2.6
-to within {harvest_gap():.1f} t.
+to within {harvest_gap():.1f} t (aim: 1 t){checks.within("harvests", harvest_gap(), 1)}.
 
 The September 2020 runs, each under its own control file (aims: 0.1%, 4% and 7%):
 
-{table(["Stock", "SB0 at the mode", converged, "Median SB0", "Median 2020 biomass"], recent)}
+{table(["Stock", "SB0 at the mode", CONVERGENCE, "Median SB0", "Median 2020 biomass"], recent)}
 """

@@ -1,9 +1,7 @@
 """Simulation tests: perfect information, the published experiments, and calibration."""
 
-import hashlib
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +19,9 @@ from bayes_herring.studies.simulation.sbc import (
     prior_simulator,
     prior_stock,
 )
-from bayes_herring.studies.study import Study
 from benchmarks import fu_table
-from validation.common import DATA, ROOT, table
+from validation.checks import Checks
+from validation.common import DATA, STORE, measured, table
 
 # Fu et al. 2004, Table 1: the mean absolute deviation in spawning biomass, scenarios 1 to 6.
 PUBLISHED = pd.DataFrame(
@@ -51,71 +49,97 @@ NAMED = {
 SAMPLING = Sampling(chains=2, attempts=1)
 REPLICATES = 210  # so that 200 are left if a few fail
 GEORGIA = DATA / "iscam-2011" / "sog"
+_VARYING = {"extends": "martell-perfect", "process_error": 1, "assumed": {"recruitment_sd": 0.7}}
+PERFECT = {
+    "`herring`, Haida Gwaii": ("haida-gwaii", "herring", "martell-perfect"),
+    "`iscam-2011`, Strait of Georgia": (GEORGIA, "iscam-2011", "martell-perfect"),
+    "`herring`, with recruitment and M varying": ("haida-gwaii", "herring", _VARYING),
+}
 
 
-def section() -> str:
-    """Return the section as Markdown."""
-    parts = ["## Simulation testing", *_perfect(), *_martell(), *_fu(), *_calibration()]
-    return "\n\n".join(parts)
+@measured
+def perfect(name: str) -> tuple[pd.Series, str]:
+    """Return the greatest relative errors of a fit to exact data, and its status."""
+    study = bh.simulate(*PERFECT[name], replicates=1, mode=True, draws=4, progress=False)
+    return 2 ** study["deviations"].set_index("quantity")["worst"] - 1, study["fits"][
+        "status"
+    ].item()
 
 
-@cache
-def folder() -> Path:
-    """Return where long runs are kept to be resumed. Any change in the code starts them anew."""
-    code = b"".join(path.read_bytes() for path in sorted((ROOT / "bayes_herring").rglob("*.py")))
-    return ROOT / "runs" / "validation" / hashlib.sha256(code).hexdigest()[:12]
+@measured
+def martell() -> dict[str, pd.DataFrame]:
+    """Return the tables of the 2011 model's experiment with errors."""
+    options = {"replicates": 50, "mode": True, "draws": 200, "out": STORE.study_folder("martell")}
+    return bh.simulate(GEORGIA, "iscam-2011", "martell-errors", **options).tables
 
 
-def _perfect() -> Iterator[str]:
-    varying = {"extends": "martell-perfect", "process_error": 1, "assumed": {"recruitment_sd": 0.7}}
-    cases = {
-        "`herring`, Haida Gwaii": ("haida-gwaii", "herring", "martell-perfect"),
-        "`iscam-2011`, Strait of Georgia": (GEORGIA, "iscam-2011", "martell-perfect"),
-        "`herring`, with recruitment and M varying": ("haida-gwaii", "herring", varying),
+@measured
+def fu() -> dict[str, pd.DataFrame]:
+    """Return the tables of the experiment of Fu et al."""
+    return fu_table.run(STORE.study_folder("fu"), workers=None).tables
+
+
+@measured
+def calibrated(times: int) -> dict[str, Any]:
+    """Calibrate `herring` with the ages counted once, or twice as a planted fault."""
+    stock, spec, replicates = bh.read("haida-gwaii"), Spec.load("herring"), REPLICATES
+    if times != 1:
+        spec, replicates = spec.updated({"data_weights": {"ages": times}}), 30
+    study = calibrate(stock, spec, SAMPLING, replicates, Runner(STORE.study_folder(f"sbc-{times}")))
+    simulator, _ = prior_simulator(stock, spec)
+    largest_f = {
+        each: prior_stock(simulator, task_seed(0, f"stock {each}")).truth["fishing_mortality"].max()
+        for each in sorted(set(range(1, replicates + 1)) - set(study["fits"]["replicate"]))
     }
-    rows = []
-    for name, case in cases.items():
-        study = bh.simulate(*case, replicates=1, mode=True, draws=4, progress=False)
-        worst = 2 ** study["deviations"].set_index("quantity")["worst"] - 1
-        gaps = worst[["spawning_biomass", "fishing_mortality"]]
-        cells = [f"{gap:.4%}{' **missed**' * bool(gap > 0.001)}" for gap in gaps]
-        rows.append([name, *cells, study["fits"]["status"].item()])
-    yield "### Perfect information"
-    yield (
-        "`simulate SOURCE --scenario martell-perfect --mode --replicates 1`. The search starts "
-        "from its usual generic values. The figures are the greatest errors in any year, and the "
-        "aim is 0.1%."
-    )
-    yield table(["Model and catch history", "Spawning biomass", "F", "Mode"], rows)
-    yield (
-        "The 2011 model estimates the variance of the ages, which is zero here, so its objective "
-        "has no finite maximum to converge to. The third row goes beyond the paper's test: the "
-        "data are exact, but recruits and M change every year. Its miss is in the first year "
-        "alone, whose M cannot be told from the numbers that the year starts with."
+    lost = {replicate: f.item() for replicate, f in largest_f.items()}
+    return (
+        study.tables | {"lost": lost} | {n: study.settings[n] for n in ("cpu_seconds", "discarded")}
     )
 
 
-def _martell() -> Iterator[str]:
-    options = {"replicates": 50, "mode": True, "draws": 200, "out": folder() / "martell"}
-    study = bh.simulate(GEORGIA, "iscam-2011", "martell-errors", **options)
+def section(checks: Checks) -> str:
+    """Return the section on perfect information and the 2011 model's experiment."""
+    exact = []
+    for name in PERFECT:
+        worst, status = perfect(name)
+        gaps = {"biomass": worst["spawning_biomass"], "F": worst["fishing_mortality"]}
+        cells = [f"{gap:.4%}{checks.within(f'{name}: {q}', gap, 0.001)}" for q, gap in gaps.items()]
+        exact.append([name, *cells, status + checks.holds(f"{name}: mode", status == "converged")])
+    study = martell()
+    groups = study["deviations"].groupby("quantity", sort=False)
     rows = [
         [f"`{name}`", *(f"{x:+.3f}" for x in own["md"].quantile([0.5, 0.25, 0.75])), covered]
-        for name, own in study["deviations"].groupby("quantity", sort=False)
+        for name, own in groups
         if (covered := f"{own['coverage'].mean():.0%}") and not name.startswith(("numbers", "har"))
     ]
-    yield "### The 2011 model with process and observation error"
-    yield (
-        "`simulate SOG --model iscam-2011 --scenario martell-errors --mode --replicates 50`. "
-        f"{_counts(study['fits'])} The paper prints no figures. It finds no appreciable bias in "
-        "R0, M or recruitment, and a slight upward one in steepness. Here biomass is a little high "
-        "and q low, and steepness is slightly low, toward its prior."
+    high, low = (
+        ", ".join(row[0] for row in rows if sign * float(row[column]) > 0)
+        for sign, column in ((1, 2), (-1, 3))
     )
     header = ["log2(estimate / truth)", "Median", "Lower quartile", "Upper quartile"]
-    yield table([*header, "Coverage of 90% Laplace intervals"], rows)
+    return f"""## Simulation testing
+
+### Perfect information
+
+`simulate SOURCE --scenario martell-perfect --mode --replicates 1`. The search starts from its usual
+generic values. The figures are the greatest errors in any year, and the aim is 0.1%. The third row
+goes beyond the paper's test: the data are exact, but recruits and M change every year.
+
+{table(["Model and catch history", "Spawning biomass", "F", "Mode"], exact)}
+
+### The 2011 model with process and observation error
+
+`simulate SOG --model iscam-2011 --scenario martell-errors --mode --replicates 50`.
+{_counts(checks, study["fits"])} The paper prints no figures. It finds no appreciable bias in R0, M
+or recruitment, and a slight upward one in steepness. Too high here in three quarters of the fits:
+{high or "nothing"}. Too low: {low or "nothing"}.
+
+{table([*header, "Coverage of 90% Laplace intervals"], rows)}"""
 
 
-def _fu() -> Iterator[str]:
-    study = fu_table.run(folder() / "fu", workers=None)
+def fu_experiment(checks: Checks) -> str:
+    """Return the section on Table 1 of Fu et al."""
+    study = fu()
     ranking = study["ranking"].set_index(["scenario", "model"])
     mad = ranking["mad"].unstack()
     ours, theirs = (each.rank(axis=1).astype(int) for each in (mad[PUBLISHED.columns], PUBLISHED))
@@ -134,30 +158,23 @@ def _fu() -> Iterator[str]:
     ]
     for label, column, form in (("its bias", "md", "+.2f"), ("its coverage", "coverage", ".0%")):
         rows.append([label, *(f"{x:{form}}" for x in ranking[column].unstack()["herring"])])
-    yield "### Fu et al. 2004, Table 1"
-    yield (
-        "The mean absolute log2 error in spawning biomass over 50 replicates, with its rank. "
-        f"{_counts(study['fits'])} The time is in [performance.md](performance.md#studies)."
-    )
-    yield table(["Model", *(f"Scenario {i}" for i in range(1, 7))], rows)
     q = study["summary"].query("model == 'herring' and quantity == 'catchability_dive'")["md"]
-    yield (
-        "The dive q is truly 1 in these scenarios. The paper's models are told so, whereas the "
-        f"prior of `herring` has a median of 0.57. It estimates {2 ** q.min():.2f} to "
-        f"{2 ** q.max():.2f}, and its biomass is too high accordingly. No model here matches the "
-        "simulated world, so none is expected to cover 90%."
-    )
-    yield table(["The paper's conclusion", "Here", "Verdict"], _conclusions(study))
-    yield (
-        "The figures cannot match exactly. The paper does not give its stock, Ricker curve, "
-        "exploitation rates, sample sizes or penalties on annual M and selectivity. Ours are those "
-        "of `easm-2` fitted to Haida Gwaii, 1951-2000, and the shipped priors, and the first "
-        "year's ages vary as recruits do rather than with a CV of 0.2."
-    )
+    return f"""## The simulation experiment of Fu et al. 2004
+
+The mean absolute log2 error in spawning biomass over 50 replicates, with its rank, beside their
+Table 1. {_counts(checks, study["fits"])} The time is in [performance.md](performance.md#studies).
+
+{table(["Model", *(f"Scenario {i}" for i in range(1, 7))], rows)}
+
+The dive q is truly 1 in these scenarios. The paper's models are told so, whereas the prior of
+`herring` has a median of 0.57. It estimates {2 ** q.min():.2f} to {2 ** q.max():.2f}, which biases
+its biomass. No model here matches the simulated world, so none is expected to cover 90%.
+
+{table(["The paper's conclusion", "Here", "Verdict"], _conclusions(checks, study["deviations"]))}"""
 
 
-def _conclusions(study: Study) -> Iterator[list[str]]:
-    scores = study["deviations"][study["deviations"]["model"] != "herring"]
+def _conclusions(checks: Checks, deviations: pd.DataFrame) -> Iterator[list[str]]:
+    scores = deviations[deviations["model"] != "herring"]
     groups = scores[scores["quantity"].isin(MEASURES)].groupby(["quantity", "scenario", "model"])
     mad, md = (groups[column].mean().unstack() for column in ("mad", "md"))
     notches = {key: boxplot_stats(own.to_numpy())[0] for key, own in groups["mad"]}
@@ -200,79 +217,77 @@ def _conclusions(study: Study) -> Iterator[list[str]]:
             biomass.rank(axis=1).mean().idxmin() == "nasm-3"
         ],
     }
-    for claim, cases in claims.items():
-        verdict = "holds" if all(cases) else "**in part**" if any(cases) else "**does not hold**"
-        yield [claim, f"{sum(cases)} of {len(cases)}", verdict]
+    for number, (claim, cases) in enumerate(claims.items(), 1):
+        verdict = "holds" if all(cases) else "in part" if any(cases) else "does not hold"
+        verdict += checks.within(f"conclusion {number}", len(cases) - sum(cases), 0)
+        yield [f"{number}. {claim}", f"{sum(cases)} of {len(cases)}", verdict]
 
 
-def _calibration() -> Iterator[str]:
-    stock, once = bh.read("haida-gwaii"), Spec.load("herring")
-    twice = once.updated({"data_weights": {"ages": 2}})
-    right = calibrate(stock, once, SAMPLING, REPLICATES, Runner(folder() / "calibration"))
-    wrong = calibrate(stock, twice, SAMPLING, 30, Runner(folder() / "twice"))
-    fits, tests = right["fits"], right["calibration"]
+def calibration(checks: Checks) -> str:
+    """Return the section on simulation-based calibration."""
+    right, wrong = calibrated(1), calibrated(2)
+    fits, tests, faulty = right["fits"], right["calibration"], wrong["calibration"]
     lower, upper = np.array(stats.binom.interval(0.95, len(fits), 0.9)) / len(fits)
-    others = tests[~tests["quantity"].isin(NAMED)]
-    yield "### Calibration of the default model"
-    yield (
-        f"`herring` on the design of Haida Gwaii: {len(fits)} of {REPLICATES} replicates were "
-        "fitted, each by one run of 2 chains of 1,000 draws, in "
-        f"{right.settings['cpu_seconds']:,.0f} CPU "
-        f"seconds. `simulate haida-gwaii --calibrate` does the same with the full sampler. The "
-        f"binomial 95% range of coverage is {lower:.1%} to {upper:.1%}. A quantity fails if either "
-        f"p value is under {FALSE_ALARM / 2 / len(tests):.2g}, which is {FALSE_ALARM:.0%} shared "
-        f"among {2 * len(tests)} tests."
+    named, others = tests[tests["quantity"].isin(NAMED)], tests[~tests["quantity"].isin(NAMED)]
+    rows = _tests(named)
+    for row, test in zip(rows, named.itertuples(), strict=True):
+        outside = max(lower - test.coverage, test.coverage - upper, 0)
+        row[3] += checks.within(f"{row[0]} coverage", outside, 0)
+        row[5] += checks.holds(f"{row[0]} is calibrated", test.passed)
+    lost = " ".join(
+        f"Replicate {replicate} could not be fitted; the prior gave it an F of {f:,.0f} per year."
+        for replicate, f in right["lost"].items()
     )
-    yield _tests(tests[tests["quantity"].isin(NAMED)], (lower, upper))
-    yield (
-        f"Of the {len(others)} other quantities, {others['passed'].sum()} pass. Their least "
-        f"uniformity p is {others['uniformity_p'].min():.2g}, and their coverage runs from "
-        f"{others['coverage'].min():.1%} to {others['coverage'].max():.1%}."
-    )
-    yield (
-        "Every parameter, F and catch is drawn from the prior. The reference biomass and the bins "
-        "of the age samples are held at the real stock's, so pooling by the simulated shares is "
-        f"not tested. {right.settings['discarded']} draws were discarded, extinct stocks among "
-        f"them, for an index more than {SPAN:g} times beyond the real range. That rule reads only "
-        "the data, so it leaves each posterior as it is. No fit is dropped for its diagnostics: "
-        f"{fits['converged'].sum()} met the full standard with these short chains, "
-        f"{(fits['max_rhat'] > 1.05).sum()} had an R-hat over 1.05, and "
-        f"{(fits['divergences'] > 0).sum()} had a divergence."
-    )
-    simulator, _ = prior_simulator(stock, once)
-    for replicate in sorted(set(range(1, REPLICATES + 1)) - set(fits["replicate"])):
-        truth = prior_stock(simulator, task_seed(0, f"stock {replicate}")).truth
-        yield (
-            f"Replicate {replicate} could not be fitted, and is left out. The wide prior gave it "
-            f"an F of {truth['fishing_mortality'].max().item():,.0f} per year."
-        )
-    found = wrong["calibration"]
-    yield "### The check can fail"
-    yield (
-        f"With `data_weights.ages = 2`, the ages count twice, as in the 2011 model. The first "
-        f"{len(wrong['fits'])} of the same stocks "
-        f"then fail in {(~found['passed']).sum()} of {len(found)} quantities. The tests run a "
-        "smaller version, with and without the fault."
-    )
-    yield _tests(found[~found["passed"]], None)
+    header = ["Quantity", "Mean rank", "Uniformity p", "90% coverage", "Its p", "Verdict"]
+    failed = faulty[~faulty["passed"]]
+    return f"""## Calibration of the default model
+
+`herring` on the design of Haida Gwaii: {len(fits)} of {REPLICATES} replicates were fitted (aim:
+200){checks.holds("200 replicates", len(fits) >= 200)}, each by one run of 2 chains of 1,000 draws,
+in {right["cpu_seconds"]:,.0f} CPU seconds. `simulate haida-gwaii --calibrate` does the same with
+the full sampler. The binomial 95% range of coverage is {lower:.1%} to {upper:.1%}. A quantity fails
+if either p value is under {FALSE_ALARM / 2 / len(tests):.2g}, which is {FALSE_ALARM:.0%} shared
+among {2 * len(tests)} tests.
+
+{table(header, rows)}
+
+Of the {len(others)} other quantities, {others["passed"].sum()}
+pass{checks.within("other quantities", (~others["passed"]).sum(), 0)}. Their least uniformity p is
+{others["uniformity_p"].min():.2g}, and their coverage runs from {others["coverage"].min():.1%} to
+{others["coverage"].max():.1%}.
+
+Every parameter, F and catch is drawn from the prior. The reference biomass and the bins of the age
+samples are held at the real stock's, so pooling by the simulated proportions is not tested.
+{right["discarded"]} draws were discarded, extinct stocks among them, for an index more than
+{SPAN:g} times beyond the real range. That rule reads only the data, so it leaves each posterior as
+it is. No fit is dropped for its diagnostics: {fits["converged"].sum()} met the full standard with
+these short chains, {(fits["max_rhat"] > 1.05).sum()} had an R-hat over 1.05, and
+{(fits["divergences"] > 0).sum()} had a divergence. {lost}
+
+### A planted fault
+
+With `data_weights.ages = 2`, the ages count twice, as in the 2011 model. The first
+{len(wrong["fits"])} of the same stocks then fail in {len(failed)} of {len(faulty)} quantities (aim:
+at least one){checks.holds("the planted fault is found", len(failed) > 0)}.
+
+{table(header, _tests(failed))}"""
 
 
-def _tests(tests: pd.DataFrame, band: tuple[float, float] | None) -> str:
-    rows = [
+def _tests(tests: pd.DataFrame) -> list[list[str]]:
+    return [
         [
             NAMED.get(row.quantity, f"`{row.quantity}`"),
             f"{row.mean_rank:.2f}",
             f"{row.uniformity_p:.2g}",
-            f"{row.coverage:.1%}"
-            + " **missed**" * bool(band and not band[0] <= row.coverage <= band[1]),
+            f"{row.coverage:.1%}",
             f"{row.coverage_p:.2g}",
-            "passes" if row.passed else "**fails**",
+            "passes" if row.passed else "fails",
         ]
         for row in tests.itertuples()
     ]
-    return table(["Quantity", "Mean rank", "Uniformity p", "90% coverage", "Its p", ""], rows)
 
 
-def _counts(fits: pd.DataFrame) -> str:
+def _counts(checks: Checks, fits: pd.DataFrame) -> str:
     failed, unsettled = ((fits["status"] == each).sum() for each in ("failed", "not converged"))
-    return f"Of {len(fits):,} fits, {failed} failed and {unsettled} did not converge."
+    mark = checks.within("lost fits", failed + unsettled, 0)
+    return f"Of {len(fits):,} fits, {failed} failed and {unsettled} did not converge{mark}."
