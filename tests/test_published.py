@@ -6,9 +6,41 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
+from tests.fixtures import made_up_iscam
 from validation import iscam
 
 BIOMASS = ["unfished_spawning_biomass", "spawning_biomass"]
+
+
+@pytest.fixture(scope="module")
+def made_up(tmp_path_factory):
+    """The data file of a made-up run, with its true parameters and its data."""
+    par, data = made_up_iscam.simulate()
+    return made_up_iscam.write(tmp_path_factory.mktemp("inlet"), par, data), par, data
+
+
+def test_the_objective_of_a_made_up_run_equals_plain_loops(made_up):
+    ours, plain = iscam.objectives(made_up[0])
+    assert ours == pytest.approx(plain, abs=1e-6)
+
+
+def test_the_fit_of_a_made_up_run_is_the_optimum_of_plain_loops(made_up):
+    path, truth, data = made_up
+    fit = bh.assess(path, "iscam-2011", mode=True, draws=10)
+    assert fit.converged
+    par = made_up_iscam.parameters(fit.results.point)
+    least = made_up_iscam.objective(par, data)
+    assert least < made_up_iscam.objective(truth, data)
+    rng = np.random.default_rng(0)
+    for name, values in par.items():
+        step = 1e-4 * rng.normal(size=len(values))
+        up, down = (made_up_iscam.objective(par | {name: values + x}, data) for x in (step, -step))
+        assert min(up, down) > least - 1e-7, name
+    plain = made_up_iscam.population(par)
+    np.testing.assert_allclose(fit.results.point.spawning_biomass[0], 1000 * plain["spawners"])
+    assert iscam.medians(fit)["unfished_spawning_biomass"] == pytest.approx(1000 * plain["b0"])
+    errors = np.log(plain["spawners"] / made_up_iscam.population(truth)["spawners"])
+    assert np.median(np.abs(errors)) < 0.15  # the s.d. of one year's index
 
 
 @pytest.mark.parametrize("name", [*iscam.MODES, "sog2010"])
@@ -36,6 +68,7 @@ def test_the_rule_gives_the_published_harvests():
 
 @pytest.mark.parametrize(("name", "b0"), [("sog", 139_070), ("hg", 40_855)])
 def test_a_control_file_alone_does_not_sum_the_weights(reference_data, name, b0):
+    """These B0 are regression values: no published run left the weights unsummed."""
     fit = bh.assess(iscam.data_file(name, reference_data), mode=True, draws=10)
     assert iscam.medians(fit)["unfished_spawning_biomass"] == pytest.approx(b0, rel=2e-4)
     assert any("count twice" in note for note in fit.notes)

@@ -66,12 +66,23 @@ def test_gradients_match_differences(model):
     assert change / 2 == pytest.approx(log_density(point)[1] @ step, rel=1e-5)
 
 
-def test_asm_is_near_the_published_fit(reference_data):
+def test_asm_is_near_the_published_m_availability_and_biomass(reference_data):
     fit = bc.mode(bc.haida_gwaii_2000(), "asm").point
     published = pd.read_csv(bc.TABLES / "haida-gwaii" / "published" / "asm_2000.csv")
     assert fit["natural_mortality"][0, 0] == pytest.approx(0.486, rel=0.15)
     assert fit["availability"][0, -1, 1:4] == pytest.approx([0.42, 0.61, 0.89], abs=0.05)
     assert bc.distance(fit["spawning_biomass"][0], published["spawning_biomass_t"]) < 0.2
+
+
+def test_asm_misses_the_published_q_for_want_of_the_annual_weights(reference_data):
+    """The aim is 15%. The paper prints only mean weights, and the data say little about q."""
+    shipped, annual, fixed = (
+        bc.schweigert_fit.__wrapped__("asm", change)
+        for change in ("as shipped", "annual weights", "published q")
+    )
+    assert -0.17 < shipped["q"] / 0.45 - 1 < -0.15
+    assert annual["q"] == pytest.approx(0.45, rel=0.15)
+    assert 0 < shipped["log_density"] - fixed["log_density"] < 1.92  # the 95% profile interval
 
 
 def test_the_gillnet_run_of_table_1_2(reference_data):
