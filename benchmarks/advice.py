@@ -1,4 +1,4 @@
-"""Time a risk table, screening and a closed loop with refits: `python benchmarks/advice.py`."""
+"""Time a risk table, a shortcut MSE and an MSE with refits: `python benchmarks/advice.py`."""
 
 import argparse
 import time
@@ -30,7 +30,7 @@ def main() -> None:
     """Fit a stock, and print the seconds that each kind of advice takes."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("source", nargs="?", default="haida-gwaii")
-    parser.add_argument("--screened", type=int, default=1000, help="replicates of screening")
+    parser.add_argument("--screened", type=int, default=1000, help="replicates of the shortcut")
     parser.add_argument("--refitted", type=int, default=100, help="replicates with refits")
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
@@ -38,14 +38,14 @@ def main() -> None:
     mse = bh.mse  # imported before the clock starts
 
     def risk_table() -> None:
-        outlook = RiskAnalysis(fit.advice)
-        outlook.risk_table(np.linspace(0, outlook.catch_options()[-1], 20).tolist())
+        analysis = RiskAnalysis(fit.advice)
+        analysis.risk_table(np.linspace(0, analysis.catch_options()[-1], 20).tolist())
 
     print(f"| {fit.stock.name} | Seconds | CPU seconds, main process | Target |")
     print("| --- | --- | --- | --- |")
     timed(f"Risk table: 20 catches x {fit.results.draws.count:,} draws", 2, risk_table)
     timed(
-        f"Screening, with the highest rates: 5 rules x {options.screened:,} replicates x 15 years",
+        f"Shortcut, with the highest rates: 5 rules x {options.screened:,} replicates x 15 years",
         30,
         lambda: mse(fit, rule=RULES, replicates=options.screened, progress=False),
     )

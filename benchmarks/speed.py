@@ -161,7 +161,7 @@ def scaling(times: str) -> dict[str, float]:
     factor, out = np.eye(n, dtype=np.float32), np.zeros(n)
     points = density.start + 0.01 * np.random.default_rng(0).standard_normal((600, n))
     began = clock()
-    Metric(density.start, factor).refitted(program, points)
+    Metric(density.start, factor).refitted(program.value_and_gradient, points)
     return {
         "parameters": n,
         "metric refit s": clock() - began,
