@@ -1,41 +1,55 @@
 """The examples in the README and the manual run as they are written, but at a small size."""
 
-import inspect
+import html
 import re
 import shlex
 import tomllib
+from collections import Counter
 from functools import wraps
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from bayes_herring.studies.scenario import Scenario
 
 import bayes_herring as bh
 from bayes_herring.advice.rule_sources import read_rule
 from bayes_herring.cli import main
 from bayes_herring.model import Priors, Spec
+from bayes_herring.reporting.figures import catalogue
+from bayes_herring.studies.simulation.scenario import SimulationScenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-SMALL = {"mode": True, "draws": 400, "replicates": 3, "peels": 2, "workers": 1, "scheduler": None}
+FIT = {"mode": True, "draws": 400}
+STUDY = FIT | {"workers": 1, "scheduler": None}
+SMALL = {
+    "assess": FIT,
+    "sensitivity": STUDY,
+    "compare": STUDY,
+    "retro": STUDY | {"peels": 2},
+    "simulate": STUDY | {"replicates": 3},
+    "bootstrap": {"workers": 1, "replicates": 3},
+    "mse": {"workers": 1, "replicates": 3},
+}
+
+
+def read(path):
+    return path.read_text("utf-8")
 
 
 def examples(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", PAGES[page].read_text(), re.S | re.M)
+    return re.findall(r"^```(\w*)\n(.*?)^```", read(PAGES[page]), re.S | re.M)
 
 
-def shrunk(function):
-    signature = inspect.signature(function)
-
+def shrunk(function, small):
     @wraps(function)
     def call(*arguments, **options):
-        given = signature.bind(*arguments, **options).arguments
-        given |= {name: value for name, value in SMALL.items() if name in signature.parameters}
-        if given.get("grid"):
-            given["grid"] = {name: list(values)[:2] for name, values in given["grid"].items()}
-        return function(**given)
+        if options.get("grid"):
+            options["grid"] = {name: list(values)[:2] for name, values in options["grid"].items()}
+        result = function(*arguments, **options | small)
+        assert result.converged, str(result)
+        return result
 
     return call
 
@@ -47,7 +61,7 @@ def check_toml(text):
     elif "units" in table:  # settings to lay over a source
         bh.check("iceland", "xsa", settings=table)
     elif "truth" in table:
-        Scenario.load(table)
+        SimulationScenario.load(table)
     elif "steepness" in table:
         Priors.load(table)
     elif table.keys() <= {"extends", *Spec.model_fields}:
@@ -62,17 +76,22 @@ def run_commands(text):
         if line.startswith("bayes-herring "):
             with pytest.raises(SystemExit) as ended:
                 main(shlex.split(line, comments=True)[1:])
-            assert ended.value.code in (0, 3), line  # so small a study may not pass
+            assert ended.value.code == 0, line
 
 
+# The examples' data give warnings of their own. Convergence is asserted in `shrunk`.
 @pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 @pytest.mark.parametrize("page", [name for name in PAGES if examples(name)])
 def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, mode_fit):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("bayes_herring.reporting.figures.catalogue.SECTIONS", {})
-    for name in ("assess", "sensitivity", "retro", "compare", "simulate", "mse", "bootstrap"):
-        monkeypatch.setattr(bh, name, shrunk(getattr(bh, name)), raising=False)
-    if "PWS_FOLDER" in PAGES[page].read_text():
+    if page != "README.md":
+        # A whole report takes 8 s, and the manual writes a dozen: draw one figure of each section.
+        monkeypatch.setattr(
+            catalogue, "SECTIONS", {k: v[:1] for k, v in catalogue.SECTIONS.items()}
+        )
+    for name, small in SMALL.items():
+        monkeypatch.setattr(bh, name, shrunk(getattr(bh, name), small))
+    if "PWS_FOLDER" in read(PAGES[page]):
         Path("PWS_FOLDER").symlink_to(request.getfixturevalue("reference_data") / "pws/inputs-2025")
     if page == "studies.md":
         bh.convert("haida-gwaii", "my-stock")
@@ -85,9 +104,41 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, mode_fit):
         else:
             run_commands(text)
         plt.close("all")
+    if page == "README.md":
+        report = html.unescape(read(Path("runs/mine/report.html")))
+        assert [title for title in catalogue.SECTIONS if title not in report] == []
+
+
+def prose(path):
+    return re.sub(r"^```.*?^```", "", read(path), flags=re.S | re.M)
+
+
+def anchors(path):
+    """Yield the anchors that GitHub gives a page's headings, a repeated one with its count."""
+    seen = Counter()
+    for heading in re.findall(r"^#+ (.*)", prose(path), re.M):
+        text = re.sub(r"\]\(.*?\)", "", heading.strip().lower())
+        anchor = re.sub(r"[^\w\- ]", "", text).replace(" ", "-")
+        yield f"{anchor}-{seen[anchor]}" if seen[anchor] else anchor
+        seen[anchor] += 1
+
+
+def broken_links(path):
+    for link in re.findall(r"\]\((?!https?:|mailto:)([^)]+)\)", prose(path)):
+        name, _, anchor = link.partition("#")
+        target = path.parent / name if name else path
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            yield link
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", PAGES[page].read_text())
-    assert [each for each in targets if not (PAGES[page].parent / each).exists()] == []
+    assert list(broken_links(PAGES[page])) == []
+
+
+def test_the_link_check_finds_missing_pages_and_anchors(tmp_path):
+    (tmp_path / "b.md").write_text("# The `q` prior, again\n## M\n## M\n```\n# code\n```\n")
+    sound = ["#top", "b.md", "b.md#the-q-prior-again", "b.md#m-1"]
+    broken = ["#m", "c.md", "b.md#top", "b.md#m-2", "b.md#code"]
+    (tmp_path / "a.md").write_text("# Top\n" + " ".join(f"[x]({x})" for x in sound + broken))
+    assert list(broken_links(tmp_path / "a.md")) == broken
