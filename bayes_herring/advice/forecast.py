@@ -81,9 +81,10 @@ def _with_own_year_classes(
     numbers = {name: with_recruits(each) for name, each in classes.items()}
     biomass = {name: conditions.unfished(each).spawning_biomass for name, each in numbers.items()}
     outcomes = [conditions.unfished(with_recruits(each)).spawning_biomass for each in past.T]
-    older = conditions.unfished(opening).spawners[:, age + 1 :]
-    returning = equations.biomass(older, conditions.rates.weight[:, age + 1 :])
-    return Forecast(returning, biomass, np.column_stack(outcomes), numbers)
+    expected = replace(conditions, rates=conditions.rates.at_density(opening))
+    per_fish = expected.unfished(np.ones(opening.shape)).spawners * conditions.rates.weight
+    returning = equations.biomass(opening[:, age + 1 :], per_fish[:, age + 1 :])
+    return Forecast(returning, biomass, np.column_stack(outcomes), numbers, per_fish)
 
 
 def _thirds(past: NDArray) -> list[NDArray]:

@@ -18,6 +18,7 @@ from bayes_herring.stock import gears
 Q_ONE = "q_one"  # the record of the fit in which q is 1
 LARGE_WEIGHT = 1 / 3
 _MIN_DRAWS = 100  # with fewer, the priors would be ranked by Monte Carlo error
+_SHARED = "catchability_spawn_surveys"
 _SCORES = np.linspace(-6, 6, 601)
 
 
@@ -45,7 +46,8 @@ def catchabilities(results: Results) -> list[Catchability]:
         if (years := stock.years[stock.values("index", survey) > 0]).size:
             surveyed[survey] = (survey in spawn, years[-1], years[0])
     for survey in sorted(surveyed, key=surveyed.__getitem__, reverse=True):
-        names = [f"catchability_{survey}", *["catchability_spawn_surveys"] * (survey in spawn)]
+        names = [f"catchability_{survey}", f"dive_catchability_{survey}"]
+        names += [_SHARED] * (survey in spawn)
         for name in [each for each in names if each in results.parameters][:1]:
             record, draws = results.parameters[name], results.draws[name]
             if draws.ndim == 1:
@@ -67,8 +69,10 @@ def with_q_of_one(results: Results) -> tuple[str, Spec] | None:
     latest = next((q for q in catchabilities(results) if q.is_spawn_index), None)
     if latest is None or latest.is_fixed or results.model.is_classical:
         return None
+    if max(abs(latest.q - 1), abs(latest.prior_median - 1)) < 0.02:  # the prior all but fixes it
+        return None
     spec, fixed = results.model.spec, {results.parameters[latest.variable].name: 1.0}
-    is_shared = latest.variable != f"catchability_{latest.survey}"
+    is_shared = latest.variable == _SHARED
     priors = Priors(general=fixed) if is_shared else Priors(gear={latest.survey: fixed})
     return latest.survey, spec.model_copy(update={"priors": spec.priors.updated(priors)})
 

@@ -286,9 +286,7 @@ _CHANGE = (
     "are the year classes that the earlier forecast could only assume. Maturity goes with the "
     "weights, and selectivity with the reference points."
 )
-_WATERFALL = (
-    "Each bar starts where the one above it ends. Blue raises the catch, and red lowers it."
-)
+_WATERFALL = "Each bar starts where the one above it ends. Blue is a rise, and orange a fall."
 _LOO = (
     "Each index value and each year's ages are left out in turn. A higher elpd is better, and "
     "weight is the stacking weight. This measures filling gaps; `retro` measures forecasting."

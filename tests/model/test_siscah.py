@@ -247,3 +247,9 @@ def test_the_published_quota(reference_data):
     decision = fit.decision_table().set_index("recruitment").loc["average"]
     assert decision["forecast_biomass"] == pytest.approx(published.iloc[-1], rel=1e-3)
     assert decision["harvest"] == pytest.approx(0.14 * published.iloc[-1], rel=1e-3)
+
+
+def test_its_own_forecast_is_reconciled_with_that_of_advise(fit):
+    steps = bh.advise(fit, years=1)["assess_to_advise"].set_index("step")["forecast_biomass"]
+    assert steps["all_mature_fish"] == pytest.approx(steps["incoming_recruits"], rel=1e-3)
+    assert "the q of 'spawn'" in str(fit)

@@ -15,10 +15,11 @@ from bayes_herring.advice.risk import PerceivedStock, RuleReferencePoints
 from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model.core import equations
+from bayes_herring.model.core.state import AnnualRates
 from bayes_herring.stock import Stock
 
 PARTS = ("expected", "stock", "recruits", "mortality_and_weights", "reference_points", "rule")
-_BIOLOGY = ("natural_mortality", "summer_excess", "maturity", "weight", "catch_weight")
+_BIOLOGY = set(AnnualRates._fields) - {"selectivity", "availability"}
 _REVISED = 0.1  # the greatest typical revision of a stock's past catches, as a proportion
 
 
