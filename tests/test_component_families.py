@@ -17,9 +17,10 @@ from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.autodiff import ModelEvaluator
 from bayes_herring.components import Parameter
-from bayes_herring.model import Spec
+from bayes_herring.model import Spec, assemble
 from bayes_herring.model.recruitment.curves import BevertonHolt, Ricker
 from bayes_herring.model.spec import merged_tables
+from bayes_herring.studies.simulation.simulator import Simulator
 
 PAGE = Path(__file__).parents[1] / "docs" / "components.md"
 EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.S | re.M)
@@ -210,6 +211,29 @@ def test_a_continuous_age_distribution_is_given_proportions(stock):
     observed = ModelEvaluator(model).observed["ages_roe_seine"]
     assert observed.min() > 0
     assert observed.sum(axis=1) == pytest.approx(1)
+
+
+def test_a_mixture_is_weighted_and_simulated(stock):
+    class Outliers(components.IndexObservation):
+        def distribution(self, builder, survey, expected, sd):
+            parts = [pm.LogNormal.dist(pm.math.log(k * expected), 0.01) for k in (1, 10)]
+            return pm.Mixture.dist([0.75, 0.25], parts)
+
+    model = {"extends": "herring", "index": Outliers(), "data_weights": {"index_dive": 0.5}}
+    simulator = Simulator(assemble(stock, Spec.load(model)))
+    truth = simulator.evaluate(simulator.inputs)
+    expected = truth["index_dive", "expected"]
+    ratios = (
+        np.array([simulator.observe_one("index_dive", truth, [i]) for i in range(30)]) / expected
+    )
+    assert np.mean(ratios > 3) == pytest.approx(0.25, abs=0.07)
+    exact = np.log(0.75 * stats.lognorm.pdf(expected, 0.01, 0, expected)).sum()
+    assert simulator.log_likelihood(truth, {"index_dive": expected}) == pytest.approx(exact)
+
+    evaluator, point = ModelEvaluator(simulator.model), simulator.inputs.items()
+    terms = {name: evaluator.log_density(name) for name in ("index_dive", "index_dive_weighting")}
+    whole, extra = evaluator.evaluate(terms, {name: x[None] for name, x in point}).values()
+    assert extra.sum() == pytest.approx(-0.5 * whole.sum())
 
 
 def test_a_subclass_with_no_name_never_becomes_its_parent():

@@ -3,7 +3,7 @@
 Styles are inline and set no colour of text, so that they suit any theme and reach no other cell.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from html import escape
 from typing import Any
 
@@ -73,7 +73,7 @@ def folded(label: str, *parts: str | None) -> Markup:
     return Markup(f"<details>{summary}{body}</details>" if body else "")
 
 
-def strip(present: Sequence[bool]) -> Markup:
+def strip(present: Collection[Any]) -> Markup:
     """Return a row of marks, filled where something is present."""
     marks = "".join(f"M{i} 0h.8v1h-.8z" for i, each in enumerate(present) if each)
     return Markup(

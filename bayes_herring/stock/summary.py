@@ -67,7 +67,8 @@ def describe_assumptions(assumptions: Sequence[object]) -> str:
 
 def as_html(stock: _Stock, assumptions: Sequence[object]) -> str:
     """Return a notebook's view: the years in which each gear has data, and then the details."""
-    rows, metadata = [], stock.metadata
+    rows: list[tuple] = []
+    metadata = stock.metadata
     for gear in (*metadata.fleets, *metadata.surveys):
         kind = "fleet" if gear in metadata.fleets else "survey"
         tables = [name for name in _IN_GEAR_LINES if {kind, "gear"} & set(TABLES[name].dims)]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bayes_herring import autodiff
 from bayes_herring._util.errors import InputError
 from bayes_herring.model.core.component import known_parameters
 from bayes_herring.model.core.distributions import Prior
@@ -21,7 +22,7 @@ from bayes_herring.model.core.records import (
     Variable,
 )
 from bayes_herring.model.core.state import AnnualRates, Biology, Unfished
-from bayes_herring.model.core.tensors import Tensor, pm, pt
+from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
 from bayes_herring.stock import Stock, gears
 
 
@@ -486,7 +487,7 @@ class Builder:
         variable = distribution(name, *inputs, dims=dims, **options)
         self._declared.data_sets[name] = DataSet(kind, gear, table or kind, years, weight, at_age)
         if (power := weight if power is None else power) != 1:
-            extra = (power - 1) * pm.logp(variable, options["observed"]).sum()
+            extra = (power - 1) * _log_likelihood(variable, options["observed"]).sum()
             self.declare(
                 pm.Potential(f"{name}_weighting", extra), Role.DATA_PENALTY, gear, part_of=name
             )
@@ -520,3 +521,10 @@ class Builder:
             By those years and perhaps by age, such as ``index`` and ``index_residual``.
         """
         self._declared.fitted += [FittedValues(n, gear, years, v) for n, v in values.items()]
+
+
+def _log_likelihood(variable: Tensor, data: NDArray) -> Tensor:
+    """Return an observed variable's log density, in terms of the model's own variables."""
+    if isinstance(variable.owner.op, pytensor.tensor.random.op.RandomVariable):
+        return pm.logp(variable, data)
+    return autodiff.ModelEvaluator(pm.modelcontext(None)).log_density(variable.name)

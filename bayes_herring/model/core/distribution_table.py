@@ -58,7 +58,7 @@ class Family:
         """Return the form that takes these arguments, and them with its defaults; if any does."""
         for form in self.forms:
             signature = inspect.signature(form)
-            if self.precision in given and "sigma" not in given:
+            if self.precision and self.precision in given and "sigma" not in given:
                 own = signature.parameters.items()
                 renamed = [x.replace(name=self.precision) if n == "sigma" else x for n, x in own]
                 signature = signature.replace(parameters=renamed)

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pymc.distributions.continuous import FlatRV, HalfFlatRV
 from pymc.distributions.distribution import support_point
-from pytensor.graph.traversal import ancestors
+from pytensor.graph.traversal import ancestors, toposort
 from pytensor.tensor.random.type import RandomType
 
 from bayes_herring._util.errors import InputError
@@ -77,11 +77,12 @@ class Simulator:
 
         outputs: dict[Any, Tensor] = {x.name: x for x in (*model.free_RVs, *model.deterministics)}
         self._named = list(outputs)
+        self._arguments = {name: _arguments(model[name], model) for name in self.real}
         outputs |= {"catch": assembled.state.catch, "catch_at_age": assembled.state.catch_at_age}
         expected = {(each.name, each.gear): each.value for each in assembled.fitted}
         for name in self.real:
             kind, gear, *_, at_age = assembled.data_sets[name]
-            outputs |= {each: each for each in _arguments(model[name])}
+            outputs |= {each: each for each in self._arguments[name]}
             own = {(name, "expected"): expected.get((kind, gear)), (name, "at_age"): at_age}
             outputs |= {key: value for key, value in own.items() if value is not None}
         self._everything = self.function(outputs)
@@ -147,7 +148,7 @@ class Simulator:
     ) -> NDArray:
         """Draw one data set from its likelihood."""
         variable = self.model[name]
-        drawn = _draw(variable, {x: truth[x] for x in _arguments(variable)}, stream(seed, name))
+        drawn = _draw(variable, {x: truth[x] for x in self._arguments[name]}, stream(seed, name))
         if error == 1:
             return drawn
         expected = truth.get((name, "expected"))
@@ -158,8 +159,10 @@ class Simulator:
 
     def log_likelihood(self, truth: Values, data: Values) -> float:
         """Return the log likelihood of data sets, unweighted, at the truth."""
-        terms = [pm.logp(self.model[name], observed).sum() for name, observed in data.items()]
-        given = {x: truth[x] for name in data for x in _arguments(self.model[name])}
+        terms = [ModelEvaluator(self.model).log_density(name).sum() for name in data]
+        given = {self.model[name]: truth[name] for name in self.free}
+        given |= {self.model[name]: observed for name, observed in data.items()}
+        given |= {x: truth[x] for name in data for x in self._arguments[name]}
         return float(sum(evaluate(terms, given)))
 
     def as_stock(self, truth: Values, data: Values) -> SimulatedStock:
@@ -253,9 +256,15 @@ class Simulator:
         )
 
 
-def _arguments(variable: Tensor) -> list[Tensor]:
-    """Return the inputs of a distribution that are arrays."""
-    return [each for each in variable.owner.inputs if hasattr(each.type, "dtype")]
+def _arguments(variable: Tensor, model: pm.Model) -> list[Tensor]:
+    """Return the arrays that a distribution takes, with those of any inside it, as in a mixture."""
+    drawn: set[Tensor] = set()
+    found: list[Tensor] = []
+    for node in toposort([variable], blockers=set(model.basic_RVs) - {variable}):
+        if any(each in drawn or isinstance(each.type, RandomType) for each in node.inputs):
+            found += [x for x in node.inputs if x not in drawn and hasattr(x.type, "dtype")]
+            drawn.update(node.outputs)
+    return found
 
 
 def _draw(variable: Tensor, given: dict[Tensor, Any], rng: np.random.Generator) -> NDArray:
