@@ -14,6 +14,8 @@ from .fit import load as load
 from .io import from_tables as from_tables
 from .io import read as read
 from .model.observations.age_counts import effective_sample_size as effective_sample_size
+from .pymc_models import from_draws as from_draws
+from .pymc_models import sample as sample
 from .stock import Stock as Stock
 from .studies.advise import advise as advise
 from .studies.bootstrap import bootstrap as bootstrap

@@ -4,7 +4,9 @@ import json
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import xarray as xr
 
 from bayes_herring import io
 from bayes_herring._util.errors import AssessmentWarning, InputError
@@ -23,6 +25,7 @@ from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.component import recording_access
 from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.input_checks import unread_settings
+from bayes_herring.model.origin import Origin
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
@@ -31,6 +34,16 @@ from bayes_herring.stock.summary import describe, describe_assumptions
 
 if TYPE_CHECKING:
     import pymc as pm
+
+
+class AdviceOptions(NamedTuple):
+    """A user's changes to the harvest rule, and to the years that MSY assumes."""
+
+    harvest_rate: float | None
+    cutoff: float | None
+    cutoff_share: float | None
+    weight_years: tuple[int, int] | None
+    mortality_years: tuple[int, int] | None
 
 
 @shared_options(*FIT_OPTIONS)
@@ -101,28 +114,40 @@ def assess(
     sampling = Sampling.of(options | {"check_modes": True})
     data = read_source(source, **dict(SourceOptions.of(options)))
     stock, spec = load_stock_and_model(data, model, priors)
-    windows = spec.advice.windowed(weight_years, mortality_years)
-    spec = spec.model_copy(update={"advice": windows})
-    rule = adjusted(rule_of(stock), harvest_rate, cutoff, cutoff_share)
-    if (harvest_rate, cutoff, cutoff_share) != (None, None, None):
-        stock = with_rule_stated(stock)
-    windows.check(stock)
-    _warn_of_data(stock)
-    if out is not None:
-        run_folder(out)
-    fit = fit_model(stock, spec, sampling, rule, options["progress"])
-    if data.projection:  # for `advise`
-        fit.idata.attrs["projection"] = json.dumps(data.projection)
+    advice = AdviceOptions(harvest_rate, cutoff, cutoff_share, weight_years, mortality_years)
+    stock, spec, rule = prepare(stock, spec, advice, out)
+    fit = fit_model(stock, spec, sampling, rule, options["progress"], data.projection)
     if q_one and fit.diagnostics["complete"] and not fit.diagnostics.get("budget_spent"):
         _add_q_one(fit, sampling, options["progress"])
+    return publish(fit, out)
+
+
+def prepare(
+    stock: Stock, spec: Spec, advice: AdviceOptions, out: str | Path | None
+) -> tuple[Stock, Spec, HarvestRule]:
+    """Return the stock, model and rule under a user's options, all checked before fitting."""
+    windows = spec.advice.windowed(advice.weight_years, advice.mortality_years)
+    changes = advice.harvest_rate, advice.cutoff, advice.cutoff_share
+    rule = adjusted(rule_of(stock), *changes)
+    if changes != (None, None, None):
+        stock = with_rule_stated(stock)
+    windows.check(stock)
+    _warn_of_data(stock, stacklevel=5)
+    if out is not None:
+        run_folder(out)
+    return stock, spec.model_copy(update={"advice": windows}), rule
+
+
+def publish(fit: Fit, out: str | Path | None, stacklevel: int = 4) -> Fit:
+    """Write a fit if it has a folder, and warn if it did not converge or has other modes."""
     if out is not None:
         fit.write(out)
     if not fit.converged:
         problems, remedy = "; ".join(fit.diagnostics["problems"]), fit.diagnostics.get("remedy")
         message = f"The fit has not converged: {problems}. {remedy or ''}".rstrip()
-        warnings.warn(message, AssessmentWarning, stacklevel=3)
+        warnings.warn(message, AssessmentWarning, stacklevel=stacklevel)
     for record in fit.diagnostics.get("other_modes", ()):
-        warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=3)
+        warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=stacklevel)
     return fit
 
 
@@ -149,6 +174,7 @@ def fit_model(
     sampling: Sampling,
     rule: HarvestRule | None = None,
     progress: bool = False,
+    projection: Any = None,
 ) -> Fit:
     """Fit a model that has been read and checked. The rule is by default the stock's own."""
     rule = rule or rule_of(stock)
@@ -165,11 +191,20 @@ def fit_model(
         from bayes_herring.inference.estimate import estimate  # imports PyMC
 
         idata = estimate(stock, spec, sampling, progress)
+    return Fit(with_context(idata, stock, spec, rule, projection))
+
+
+def with_context(
+    idata: xr.DataTree, stock: Stock, spec: Spec, rule: HarvestRule, projection: Any
+) -> xr.DataTree:
+    """Add to a fit its rule, the warnings on its data, and the source's settings for `advise`."""
+    if projection:
+        idata.attrs["projection"] = json.dumps(projection)
     idata.attrs["rule"] = rule.model_dump_json()
     idata.attrs["notes"] = json.dumps(
         [*data_warnings(stock), *spec.cautions, *json.loads(idata.attrs["notes"])]
     )
-    return Fit(idata)
+    return idata
 
 
 @shared_options(SourceOptions)
@@ -179,7 +214,9 @@ def build(
     priors: PriorSource | None = None,
     **options: Any,
 ) -> "pm.Model":
-    """Build the PyMC model that `assess` would fit, to inspect, extend or sample.
+    """Build the PyMC model that `assess` would fit, to inspect or to change.
+
+    `sample` fits it, and `from_draws` makes a Fit of any other sampler's draws.
 
     Parameters
     ----------
@@ -210,9 +247,11 @@ def build(
     >>> model.named_vars_to_dims["spawning_biomass"]
     ('year',)
     """
-    problem = load_stock_and_model(source, model, priors, **dict(SourceOptions.of(options)))
-    assembled = assemble(*problem)
+    data = read_source(source, **dict(SourceOptions.of(options)))
+    stock, spec = load_stock_and_model(data, model, priors)
+    assembled = assemble(stock, spec)
     assembled.warn()
+    Origin(stock, spec, data.projection).attach(assembled.model)
     return assembled.model
 
 
@@ -360,7 +399,7 @@ def report(run: Fit | str | Path, out: str | Path | None = None, *, notebook: bo
         return _write_notebook(fit, run, Path(out or folder))
     target = RunFolder(out or folder, assessment.file_names())
     other = target.path / netcdf.POSTERIOR
-    if other.is_file() and not netcdf.read(other).identical(fit.idata):
+    if other.is_file() and not netcdf.is_same_fit(netcdf.read(other), fit.idata):
         raise InputError(f"{target.path} holds the results of another fit. Choose another folder.")
     target.add(assessment.results(fit.advice) | assessment.report(fit.advice))
     return target.path / "report.html"
@@ -379,6 +418,6 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
     return path
 
 
-def _warn_of_data(stock: Stock) -> None:
+def _warn_of_data(stock: Stock, stacklevel: int = 4) -> None:
     for message in data_warnings(stock):
-        warnings.warn(message, AssessmentWarning, stacklevel=4)
+        warnings.warn(message, AssessmentWarning, stacklevel=stacklevel)

@@ -1,6 +1,6 @@
 """The fit that users hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,16 +10,20 @@ import xarray as xr
 
 from bayes_herring import classical  # noqa: F401  (classical defines the forms of Method)
 from bayes_herring._util.files import replacing
+from bayes_herring._util.options import RunOptions, SamplingOptions
 from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.rule_sources import adjusted, read_rule
 from bayes_herring.advice.summary import Advice
+from bayes_herring.diagnostics.loo import arviz_loo
 from bayes_herring.model.spec import Spec
 from bayes_herring.reporting import summary, tables
 from bayes_herring.results import Results, netcdf
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:
+    from arviz_stats.utils import ELPDData
+
     from bayes_herring.reporting.figures.catalogue import FigureMethods
 
 
@@ -69,11 +73,16 @@ class Fit:
 
     @property
     def spec(self) -> Spec:
-        """The model and its priors.
+        """The model and its priors, before any `edits`.
 
         If the model has a component of your own, define its class before asking for this.
         """
-        return self.results.model.spec
+        return self.results.model.spec_before_edits
+
+    @property
+    def edits(self) -> list[str]:
+        """What was added, fixed or observed in PyMC after the model was built, in words."""
+        return [each.text for each in self.results.model.edits]
 
     @property
     def diagnostics(self) -> dict[str, Any]:
@@ -218,6 +227,95 @@ class Fit:
         """
         return tables.parameter_table(self.results)
 
+    def sample_prior_predictive(self, draws: int = 500, *, seed: int | None = None) -> xr.DataTree:
+        """Add ArviZ's groups ``prior`` and ``prior_predictive`` to `idata`.
+
+        As in PyMC, potentials are ignored. What depends on a flat prior is left out. Both get an
+        AssessmentWarning.
+
+        Parameters
+        ----------
+        draws : int, default 500
+            The number of draws from the prior.
+        seed : int, optional
+            By default the fit's own.
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, in which these groups replace any earlier ones.
+
+        Raises
+        ------
+        InputError
+            For a classical method, or an edited model whose fit has been saved and loaded.
+
+        Examples
+        --------
+        >>> import bayes_herring as bh
+        >>> fit = bh.assess("haida-gwaii", mode=True)
+        >>> fit.sample_prior_predictive(20)["prior"]["steepness"].shape
+        (1, 20)
+        """
+        from bayes_herring.diagnostics.arviz_groups import prior_groups  # imports PyMC
+
+        count = SamplingOptions.of({"draws": draws}).draws
+        for name, group in prior_groups(self.results, count, self._seed(seed)).items():
+            self.idata[name] = xr.DataTree(group)
+        return self.idata
+
+    def sample_posterior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
+        """Add ArviZ's group ``posterior_predictive`` to `idata`: new data for every draw.
+
+        Parameters
+        ----------
+        seed : int, optional
+            By default the fit's own.
+
+        Returns
+        -------
+        xarray.DataTree
+            `idata`, in which this group replaces any earlier one.
+
+        Raises
+        ------
+        InputError
+            For a classical method, or an edited model whose fit has been saved and loaded.
+        """
+        from bayes_herring.diagnostics.arviz_groups import posterior_predictive_group
+
+        group = posterior_predictive_group(self.results, self._seed(seed))
+        self.idata["posterior_predictive"] = xr.DataTree(group)
+        return self.idata
+
+    def loo(self, var_names: str | Sequence[str] | None = None) -> "ELPDData":
+        """Return ArviZ's leave-one-out cross-validation (PSIS-LOO), over all data sets together.
+
+        One observation is one year of a data set, such as a whole age sample, or one value of a
+        variable that you added. Where each year has its own F, a catch cannot be predicted from the
+        other data, and has a high Pareto k: to rank models, leave the catches out.
+
+        Parameters
+        ----------
+        var_names : str or sequence of str, optional
+            The data sets to score, among those of ``idata.log_likelihood``. By default all.
+
+        Returns
+        -------
+        arviz_stats.utils.ELPDData
+            With ``elpd``, ``se`` and ``p``, and by observation ``elpd_i`` and ``pareto_k``.
+            ``arviz.compare`` takes it.
+
+        Raises
+        ------
+        InputError
+            If the fit has no pointwise log likelihood.
+        """
+        return arviz_loo(self.results, [var_names] if isinstance(var_names, str) else var_names)
+
+    def _seed(self, seed: int | None) -> int:
+        return self.results.seed if seed is None else RunOptions.of({"seed": seed}).seed
+
     def save(self, path: str | Path) -> None:
         """Write the draws, data and model as one NetCDF file, which `load` opens.
 
@@ -247,6 +345,9 @@ class Fit:
                 yield assessment.report(self.advice)
 
         run_folder(folder).write(stages(), finished=self.diagnostics["complete"])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if name not in ("plot", "table")}
 
     def __str__(self) -> str:
         return summary.as_text(self.advice)

@@ -25,6 +25,7 @@ FIT = {"mode": True, "draws": 400}
 STUDY = FIT | {"workers": 1, "scheduler": None}
 SMALL = {
     "assess": FIT,
+    "sample": FIT,
     "sensitivity": STUDY,
     "compare": STUDY,
     "retro": STUDY | {"peels": 2},

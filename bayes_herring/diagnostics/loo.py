@@ -1,6 +1,9 @@
 """What models are ranked by: PSIS-LOO, stacking weights and AICc."""
 
 import hashlib
+import warnings
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +12,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
+from bayes_herring._util.errors import AssessmentWarning, InputError, suggest
 from bayes_herring.diagnostics.importance import smoothed
 from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH
 from bayes_herring.model import Spec
@@ -24,13 +28,10 @@ def leave_one_out(results: Results) -> pd.DataFrame:
     if "log_likelihood" not in results.idata:
         return pd.DataFrame()
     terms, tables = join_chains(results.idata["log_likelihood"].to_dataset()), []
-    penalties: Any = results.idata.children.get("log_data_penalty", {})
-    weights = results.model.data_weights
     for name, (kind, _) in results.data_sets.items():
         if kind in TOTAL_CATCH or name not in terms:
             continue
-        weighted = f"{name}_weighting" in penalties
-        power, rows = weights.get(name, weights.get(kind, 1.0)) if weighted else 1.0, []
+        power, rows = _power(results, name), []
         logs = terms[name].values
         for column in logs.reshape(*logs.shape[:2], -1).sum(axis=-1).T:
             found = smoothed(-power * column)
@@ -40,6 +41,56 @@ def leave_one_out(results: Results) -> pd.DataFrame:
         years = terms[terms[name].dims[1]].values
         tables.append(pd.concat([pd.DataFrame({"data": name, "year": years}), table], axis=1))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def arviz_loo(results: Results, names: Sequence[str] | None) -> Any:
+    """Return ArviZ's PSIS-LOO over some data sets, by default all, as one set of observations."""
+    import arviz_stats
+
+    if "log_likelihood" not in results.idata or results.model.is_classical:
+        raise InputError(
+            f"The fit of '{results.model.name}' has no log likelihood for each observation, so "
+            "there is no LOO. Sample a model whose data have distributions."
+        )
+    terms = results.idata["log_likelihood"].to_dataset()
+    for name in names or ():
+        if name not in terms.data_vars:
+            known = list(map(str, terms.data_vars))
+            raise InputError(f"var_names: '{name}' has no log likelihood. {suggest(name, known)}")
+    cautions = []
+    if not results.is_sampled:
+        cautions.append("These draws are the Laplace approximation, so LOO is rough. Sample it.")
+    if not names and (left := [name for name in results.data_sets if name not in terms]):
+        cautions.append(f"LOO leaves out the data that enter as a penalty: {', '.join(left)}.")
+    for text in cautions:
+        warnings.warn(text, AssessmentWarning, stacklevel=3)
+
+    columns, labels, powers = [], [], []
+    for name in dict.fromkeys(names or map(str, terms.data_vars)):
+        logs = terms[name].sum(terms[name].dims[3:]) if name in results.data_sets else terms[name]
+        columns.append(logs.values.reshape(*logs.shape[:2], -1))
+        cells = product(*(logs[dim].values.tolist() for dim in logs.dims[2:]))
+        labels += [" ".join(map(str, (name, *cell))) for cell in cells]
+        powers += [_power(results, name)] * columns[-1].shape[-1]
+    coords = {"chain": terms["chain"], "draw": terms["draw"], "observation": labels}
+    logs = xr.DataArray(np.concatenate(columns, axis=-1), coords, list(coords), name="all data")
+    efficiency = 1.0
+    if terms.sizes["chain"] > 1:
+        sizes = arviz_stats.ess(np.exp(logs - logs.max(["chain", "draw"])), method="mean")
+        efficiency = float(sizes.mean()) / logs[..., 0].size
+    # Where a data set has a weight, that much of an observation is in the posterior.
+    weights, k = (logs * np.array(powers)).azstats.psislw(r_eff=efficiency, dim=["chain", "draw"])
+    tree = xr.DataTree.from_dict({"log_likelihood": logs.to_dataset()})
+    return arviz_stats.loo(tree, pointwise=True, reff=efficiency, log_weights=weights, pareto_k=k)
+
+
+def _power(results: Results, name: str) -> float:
+    """Return the power to which a data set's likelihood was raised."""
+    penalties: Any = results.idata.children.get("log_data_penalty", {})
+    if f"{name}_weighting" not in penalties:
+        return 1.0
+    weights = results.model.data_weights
+    return weights.get(name, weights.get(results.data_sets[name][0], 1.0))
 
 
 def stacking_weights(elpd: NDArray) -> NDArray:
@@ -103,6 +154,11 @@ def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]
             "values": checksum(values),
             "sizes": checksum(sizes),
         }
+    for edit in results.model.edits:
+        if edit.change == "added" and edit.name in observed:
+            values = checksum(observed[edit.name].values)
+            found[edit.name] = {"kind": edit.name, "pointwise": True, "measure": "a density"}
+            found[edit.name] |= {"weight": 1.0, "values": values, "sizes": checksum([])}
     return found
 
 

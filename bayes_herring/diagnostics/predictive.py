@@ -27,21 +27,19 @@ class Checks(NamedTuple):
 def posterior_predictive(results: Results, replicates: int = REPLICATES) -> Checks:
     """Set the data beside replicates that the model's own likelihood draws from the posterior."""
     try:
-        spec = results.model.spec
+        rebuilt, rng = RebuiltModel.of(results), np.random.default_rng(results.seed)
     except InputError as error:
         return _unchecked(str(error))
-    if spec.method:
-        return _unchecked(f"the classical method '{spec.name}' has no likelihood to simulate from.")
-    rebuilt, rng = (
-        RebuiltModel(results.stock, spec),
-        np.random.default_rng(results.seed),
-    )
     kept = results.draws.thinned(replicates)
     rows = np.arange(replicates) % kept.count  # with few draws, each serves several times
     draws = {each.name: kept[each.name][rows] for each in rebuilt.model.free_RVs}
     data_sets = rebuilt.assembled.data_sets.items()
     names = [name for name, (kind, *_) in data_sets if kind not in TOTAL_CATCH]
-    return _check(rebuilt, names, draws, rng)
+    checks = _check(rebuilt, names, draws, rng)
+    for name, change, *_ in results.model.edits:
+        if change == "added" and name in rebuilt.evaluator.observed:
+            checks.skipped.append(f"{name} was added: check it by sample_posterior_predictive.")
+    return checks
 
 
 def prior_predictive(

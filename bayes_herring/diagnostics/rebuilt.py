@@ -1,6 +1,6 @@
 """A model built again, to be evaluated at a fit's draws or at draws from its prior."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from bayes_herring import autodiff
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.records import Role
+from bayes_herring.model.core.records import AssembledModel, Role
 from bayes_herring.model.core.tensors import pytensor
-from bayes_herring.results import Samples
+from bayes_herring.results import Results, Samples
 from bayes_herring.stock import Stock
 
 Draws = dict[str, NDArray]  # by variable, with a row for each draw
@@ -22,11 +22,27 @@ TOTAL_CATCH = ("catch", "catch_numbers")
 class RebuiltModel:
     """The model of a specification on a stock, with its `evaluator`."""
 
-    def __init__(self, stock: Stock, spec: Spec) -> None:
+    def __init__(self, stock: Stock, spec: Spec, edited: AssembledModel | None = None) -> None:
         with pytensor.config.change_flags(traceback__limit=0):
-            self.assembled = assemble(stock, spec)
+            self.assembled = edited or assemble(stock, spec)
         self.spec, self.model = spec, self.assembled.model
         self.evaluator = autodiff.ModelEvaluator(self.model)
+
+    @classmethod
+    def of(cls, results: Results) -> Self:
+        """Return the model of a fit. An edited one lasts only as long as the fit is in memory."""
+        model = results.model
+        if model.is_classical:
+            raise InputError(
+                f"The classical method '{model.name}' has no likelihood to simulate from."
+            )
+        if model.edits and results.edited is None:
+            raise InputError(
+                "The model was edited in PyMC, and a saved fit does not hold it, so it cannot be "
+                "rebuilt to simulate from. Use from_draws(model, fit.idata), or make the change "
+                "with a component (bayes_herring.components)."
+            )
+        return cls(results.stock, model.spec_before_edits, results.edited)
 
     def cells(self, name: str) -> pd.DataFrame:
         """Return the kind, gear, year and any age of each cell of a data set, and its value."""

@@ -76,6 +76,7 @@ class Density:
         self.names = np.repeat([each.name for each in model.free_RVs], [p.size for p in points])
 
         inputs, substitutions = {}, originals | graphs.data
+        self._transforms, self._known = chosen, dict(substitutions)
         self._jacobians = []
         for (variable, transform), point in zip(chosen.items(), points, strict=True):
             free = variable if transform is None else pt.tensor(shape=point.shape)
@@ -114,6 +115,16 @@ class Density:
     def program(self, outputs: Mapping[Any, Any]) -> Function:
         """Return the function from points to any expressions of the model's variables."""
         return self._evaluator.function(outputs)
+
+    def points_at(self, draws: Mapping[str, NDArray]) -> NDArray:
+        """Return the points at which the free variables have these values, one for each row."""
+        values = {each: draws[each.name] for each in self._transforms}
+        free = {
+            x: x if t is None else t.forward(x, *x.owner.inputs)
+            for x, t in self._transforms.items()
+        }
+        evaluator = Evaluator({x: each.shape[1:] for x, each in values.items()}, self._known)
+        return _joined(evaluator.function(free)(_joined(values.values())).values())
 
     def constants[K](self, outputs: Mapping[K, Any]) -> dict[K, NDArray]:
         """Return the values of those expressions that do not depend on the parameters."""
@@ -181,6 +192,10 @@ def _operations(outputs: list[Variable]) -> Iterator[tuple]:
             *((getattr(each, "dtype", None), getattr(each, "ndim", None)) for each in node.inputs),
         )
         yield from _operations(list(getattr(op, "inner_outputs", ())))
+
+
+def _joined(arrays: Iterable[NDArray]) -> NDArray:
+    return np.hstack([each.reshape(len(each), -1) for each in arrays])
 
 
 def _sums(terms: Iterable[Iterable[NDArray]]) -> NDArray:

@@ -1,6 +1,7 @@
 """Fit a model to a stock."""
 
 import time
+from typing import Any
 
 import numpy as np
 import pytensor
@@ -9,33 +10,49 @@ from threadpoolctl import threadpool_limits
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.external import from_sampler
 from bayes_herring.inference.fit_warnings import degenerate_variances, poorly_fitted
 from bayes_herring.inference.infer import infer
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core.component import components, is_shipped
+from bayes_herring.model.core.records import AssembledModel
 from bayes_herring.results.netcdf import assemble_tree
 from bayes_herring.stock import Stock
 
 
-def estimate(stock: Stock, spec: Spec, sampling: Sampling, progress: bool = False) -> xr.DataTree:
-    """Return draws from the posterior, or from its Laplace approximation, and their context."""
+def estimate(
+    stock: Stock,
+    spec: Spec,
+    sampling: Sampling,
+    progress: bool = False,
+    assembled: AssembledModel | None = None,
+    draws: Any = None,
+) -> xr.DataTree:
+    """Return draws from the posterior, or from its Laplace approximation, and their context.
+
+    The model is built from `spec` unless it is `assembled` already, and sampled unless another
+    sampler's `draws` are given.
+    """
     # BLAS threads would compete with the chains for cores, and make results depend on their number.
     # Recording where each variable was made takes a tenth of PyTensor's time to build a graph.
     quick = pytensor.config.change_flags(traceback__limit=0)
     with threadpool_limits(1), np.errstate(all="ignore"), quick:
         began = time.perf_counter()
-        assembled = assemble(stock, spec)
+        assembled = assembled or assemble(stock, spec)
         assembled.warn()
         density = Density(assembled.model, assembled.starts, assembled.transforms)
         outputs = Outputs(assembled, density)
         built = time.perf_counter()
-        if not all(is_shipped(type(each)) for each in components(spec)):
+        if assembled.edits or not all(is_shipped(type(each)) for each in components(spec)):
             density.check_if_new()
-        _check_start(density, spec, stock)
-        phase_2 = np.isin(density.names, assembled.second_phase)
-        result = infer(density, outputs, phase_2, sampling, progress)
+        if draws is None:
+            _check_start(density, spec, stock)
+            phase_2 = np.isin(density.names, assembled.second_phase)
+            result = infer(density, outputs, phase_2, sampling, progress)
+        else:
+            result = from_sampler(density, outputs, draws)
     groups, notes = result.groups, [*assembled.notes, *density.notes, *result.notes]
     if result.method == "mode":
         notes += degenerate_variances(assembled, groups["mode"])

@@ -10,6 +10,7 @@ from bayes_herring.inference.density import Density
 from bayes_herring.model import Prior
 from bayes_herring.model.core.records import AssembledModel, Role
 from bayes_herring.results import STATISTICS, quantiles
+from bayes_herring.results.netcdf import labelled
 
 _SAMPLE = ("chain", "draw")
 _FITTED_DRAWS = 500  # enough for a plotted interval
@@ -20,15 +21,21 @@ class Outputs:
 
     def __init__(self, assembled: AssembledModel, density: Density) -> None:
         self.assembled, self.density, self.model = assembled, density, assembled.model
-        named = {each.name: each for each in (*self.model.free_RVs, *self.model.deterministics)}
+        model = self.model
+        # A parameter that was given a value by `pm.observe` is not data.
+        known = [each for each in model.observed_RVs if each.name in assembled.variables]
+        named = {x.name: x for x in (*model.free_RVs, *model.deterministics, *known)}
+        named |= {each.name: each for each in model.data_vars}
+        likelihoods = dict(density.log_likelihoods)
+        priors = density.log_priors | {each.name: likelihoods.pop(each.name) for each in known}
         self._constant = density.constants(named)
         data_terms = assembled.with_role(Role.DATA_PENALTY)
         potentials = density.potentials.items()
         self._groups: dict[str, dict[str, Any]] = {
             "posterior": {name: each for name, each in named.items() if name not in self._constant},
-            "log_likelihood": density.log_likelihoods,
+            "log_likelihood": likelihoods,
             "log_data_penalty": {name: each for name, each in potentials if name in data_terms},
-            "log_prior": density.log_priors
+            "log_prior": priors
             | {name: each for name, each in potentials if name not in data_terms},
         }
         self._program = density.program(
@@ -64,8 +71,8 @@ class Outputs:
     def draws(self, points: NDArray, centre: NDArray | None = None) -> dict[str, xr.Dataset]:
         """Return the groups for points by chain and draw. `centre` stands in for the median."""
         groups = self._evaluate(points).items()
-        labelled = {group: self._label(values, _SAMPLE) for group, values in groups if values}
-        return labelled | {"fitted": self._fitted(points, centre)}
+        by_draw = {group: self._label(values, _SAMPLE) for group, values in groups if values}
+        return by_draw | {"fitted": self._fitted(points, centre)}
 
     def sampler(self, statistics: dict[str, NDArray]) -> dict[str, xr.Dataset]:
         """Return the group of the sampler's statistics."""
@@ -96,7 +103,7 @@ class Outputs:
                 for name, each in assembled.variables.items()
             },
             "future": assembled.future,
-        }
+        } | ({"edits": assembled.edits} if assembled.edits else {})
 
     def _evaluate(self, points: NDArray) -> dict[str, dict[str, NDArray]]:
         values = self._program(points)
@@ -106,16 +113,7 @@ class Outputs:
         }
 
     def _label(self, values: dict[str, NDArray], leading: tuple[str, ...] = ()) -> xr.Dataset:
-        variables, coords = {}, {}
-        for name, array in values.items():
-            named = self.model.named_vars_to_dims.get(name) or ()
-            own = [*named, *(f"{name}_dim_{i}" for i in range(array.ndim))]
-            # A multivariate log density has no last axis.
-            dims = (*leading, *own)[: array.ndim]
-            variables[name] = (dims, array)
-            for dim, size in zip(dims, array.shape, strict=True):
-                coords[dim] = self.model.coords.get(dim) or range(size)
-        return xr.Dataset(variables, {dim: np.array(labels) for dim, labels in coords.items()})
+        return labelled(self.model, values, leading)
 
     def _fitted(self, points: NDArray, centre: NDArray | None) -> xr.Dataset:
         """Return quantiles of the fitted values by year, gear and age; NaN where there is none."""

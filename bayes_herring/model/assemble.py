@@ -83,6 +83,7 @@ def assemble(
         transforms=declared.transforms,
         notes=tuple(dict.fromkeys([*warnings, *notes])),
         warnings=tuple(warnings),
+        spawning_per_recruit=parts.spawning_per_recruit,
     )
 
 
@@ -100,11 +101,13 @@ class _Assembler:
         self._ones = np.ones((len(stock.years), len(stock.ages)))
         self._selectivity: dict[str, Tensor] = {}
         self._mortality_series: list[str] = []
+        self.spawning_per_recruit: Tensor = None
 
     def fitted_population(self) -> State:
         """Add the processes, and return the population that they give in the fitted years."""
         stock, builder, dynamics = self.stock, self.builder, self.spec.population
         biology = self._biology()
+        self.spawning_per_recruit = biology.spawning_per_recruit
 
         def run(
             rates: AnnualRates,

@@ -43,7 +43,9 @@ def parameter_table(results: Results) -> pd.DataFrame:
     """Return ArviZ's summary of the named parameters, beside their priors."""
     import arviz_stats
 
-    draws, priors = results.idata["posterior"].to_dataset(), results.parameters
+    draws = results.idata["posterior"].to_dataset()
+    added = {x.name: x.prior for x in results.model.edits if x.prior}
+    priors = {name: each.describe() for name, each in results.parameters.items()} | added
     names = [name for name in priors if name in draws and draws[name].ndim == 2]
     if not names:
         return pd.DataFrame()
@@ -52,7 +54,7 @@ def parameter_table(results: Results) -> pd.DataFrame:
     if results.is_sampled:
         checks = arviz_stats.summary(draws, var_names=names, kind="diagnostics", round_to="none")
         table = table.join(checks[["ess_bulk", "ess_tail", "r_hat"]], on="parameter")
-    return table.assign(prior=[priors[name].describe() for name in names])
+    return table.assign(prior=[priors[name] for name in names])
 
 
 def readable_risk(table: pd.DataFrame, analysis: RiskAnalysis, *only: str) -> pd.DataFrame:

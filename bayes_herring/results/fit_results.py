@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from bayes_herring.model.core.records import AssembledModel
 from bayes_herring.results.records import ModelRecord, ParameterRecord
 from bayes_herring.results.samples import Samples
 from bayes_herring.results.summaries import PointAndDraws
@@ -26,13 +27,18 @@ class Results(PointAndDraws[Samples]):
         ``"nuts"``, ``"mode"``, ``"bootstrap"``, or the name of a classical method.
     has_intervals : bool
         Whether the method gives a measure of its own uncertainty.
+    edited : AssembledModel or None
+        The model, if it was edited in PyMC. It is neither saved nor pickled.
     """
 
     def __init__(self, idata: xr.DataTree) -> None:
         self.idata = idata
+        self.edited: AssembledModel | None = None
         self.method: str = idata.attrs["method"]
         self.seed = int(idata.attrs["seed"])
-        self.model = ModelRecord(self.record("spec"), self.record("future", {}))
+        self.model = ModelRecord(
+            self.record("spec"), self.record("future", {}), self.record("edits", [])
+        )
         assumed = self.record("assumed") if "assumed" in idata.attrs else []  # none in release 1.0
         self.stock = _stock(idata["stock"].to_dataset(), self.record("about"), assumed)
         context = idata["constant_data"].to_dataset(), self.stock, self.model
@@ -41,6 +47,9 @@ class Results(PointAndDraws[Samples]):
             point = Samples(idata["mode"].to_dataset().expand_dims("draw").copy(), *context)
         super().__init__(point, draws)
         self.has_intervals = draws.count > 1
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"edited": None}
 
     @property
     def is_sampled(self) -> bool:

@@ -7,7 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.results.migration import migrated
@@ -37,10 +39,33 @@ def assemble_tree(
     return tree
 
 
+def labelled(
+    model: Any, values: Mapping[str, NDArray], leading: tuple[str, ...] = ()
+) -> xr.Dataset:
+    """Return arrays with the dims of a PyMC model's variables, after any `leading` ones."""
+    variables, coords = {}, {}
+    for name, array in values.items():
+        named = dict(enumerate(model.named_vars_to_dims.get(name) or ()))
+        own = [named.get(i) or f"{name}_dim_{i}" for i in range(array.ndim)]
+        # A multivariate log density has no last axis.
+        dims = (*leading, *own)[: array.ndim]
+        variables[name] = (dims, array)
+        for dim, size in zip(dims, array.shape, strict=True):
+            coords[dim] = model.coords.get(dim) or range(size)
+    return xr.Dataset(variables, {dim: np.array(labels) for dim, labels in coords.items()})
+
+
 @cache
 def _versions() -> dict[str, str]:
     packages = ("bayes-herring", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {package: version(package) for package in packages}
+
+
+def is_same_fit(one: xr.DataTree, other: xr.DataTree) -> bool:
+    """Return whether two trees hold one fit, whatever predictive groups either has been given."""
+    added = ["prior", "prior_predictive", "posterior_predictive"]
+    one, other = (each.drop_nodes(added, errors="ignore") for each in (one, other))
+    return one.identical(other)
 
 
 def to_bytes(idata: xr.DataTree) -> bytes:

@@ -1,11 +1,12 @@
 """What a fit records of its model and its parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring.model import Prior, Spec
+from bayes_herring.model.core.records import Edit
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.dynamics.vpa import CohortAnalysis
 from bayes_herring.model.life_history.weight_at_age import WeightAtAge
@@ -27,13 +28,21 @@ class ModelRecord:
         The specification as it was stored.
     future : Mapping
         What the model said of how its processes go on.
+    edits : sequence
+        The name, kind and text of each change that was made to the model in PyMC.
     """
 
-    def __init__(self, table: Mapping[str, Any], future: Mapping[str, Any]) -> None:
+    def __init__(
+        self,
+        table: Mapping[str, Any],
+        future: Mapping[str, Any],
+        edits: Sequence[Sequence[str]] = (),
+    ) -> None:
         self._table = table
+        self.edits = [Edit(*each) for each in edits]
         self.mortality_has_process: bool = future.get("mortality_has_process", False)
         self.processes: dict[str, str] = future.get("processes", {})  # how each goes on, in words
-        self.name: str = table["name"]
+        self.name: str = table["name"] + " (edited in PyMC)" * bool(edits)
         self.description: str = table.get("description", "")
         self.is_classical: bool = "method" in table
         self.mortality_form: str = table["mortality"]["form"]
@@ -42,9 +51,26 @@ class ModelRecord:
         self.advice = AdviceSpec(**table["advice"])
         self.growth = WeightAtAge(**table["growth"])
 
-    @cached_property
+    def check_rebuildable(self) -> None:
+        """Refuse a model that its specification does not describe, because it was edited."""
+        if self.edits:
+            raise InputError(
+                f"The model '{self._table['name']}' was edited in PyMC "
+                f"({', '.join(each.name for each in self.edits[:5])}"
+                f"{', ...' * (len(self.edits) > 5)}), so it cannot be rebuilt, as this needs. "
+                "Make the change with `priors` or with a component (bayes_herring.components), "
+                "and use assess."
+            )
+
+    @property
     def spec(self) -> Spec:
-        """The whole specification."""
+        """The whole specification, from which the model can be built again."""
+        self.check_rebuildable()
+        return self.spec_before_edits
+
+    @cached_property
+    def spec_before_edits(self) -> Spec:
+        """The specification that the model was built from."""
         try:
             return parse(Spec, self._table, "The fit's model")
         except InputError as error:

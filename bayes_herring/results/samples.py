@@ -110,6 +110,11 @@ class Samples:
         self.data, self.constants, self.stock, self.model = data, constants, stock, model
         self.count: int = data.sizes["draw"]
 
+    @classmethod
+    def names(cls) -> set[str]:
+        """Return the names of the variables that advice may read."""
+        return {name for name, x in vars(cls).items() if isinstance(x, _Variable | _Optional)}
+
     def __getitem__(self, name: str) -> NDArray:
         if (values := self.get(name)) is None:
             raise KeyError(f"The fit of '{self.model.name}' has no variable '{name}'.")

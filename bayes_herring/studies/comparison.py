@@ -146,7 +146,7 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
     for label, source in named:
         if saved := fits.saved_fit(source):
             folder = Path(source).resolve().stem if isinstance(source, str | Path) else ""
-            name = str(label) or (folder if len(named) > 1 else "") or saved.spec.name
+            name = str(label) or (folder if len(named) > 1 else "") or saved.results.model.name
             entries.append((name, saved, saved.spec, saved.advice.rule))
         own = fits.without_settings(reading) if saved else reading
         for model in models or ([] if saved and priors is None else [None]):
@@ -159,6 +159,8 @@ def _entries(sources: Any, models: list[Any], priors: Any, reading: SourceOption
         raise InputError("There is nothing to compare. Give a stock, or some fits.")
     if len(entries) == 1:
         _, given, spec, rule = entries[0]
+        if isinstance(given, Fit):  # its alternatives would lack any edits
+            given.results.model.check_rebuildable()
         stock = _stock(given)
         others = [fits.stock_and_model(stock, None, None, None)[1]] if models else []
         others = [each for each in others if each != spec] or _alternatives(stock, spec)

@@ -58,6 +58,7 @@ def replay(
     >>> biomass = bh.replay(fit, [1980, 1981], "gillnet")["biomass"]
     """
     fit = run if isinstance(run, Fit) else load(run)
+    fit.results.model.check_rebuildable()
     stock = fit.stock
     years, fleets = fits.listed(years), fits.listed(fleets) or stock.fleets
     closed = _closed(stock, years, fleets)

@@ -52,6 +52,7 @@ def stock_and_model(
 ) -> tuple[Stock, Spec]:
     """Return the stock and model to fit. A fit gives its data, and its model if none is named."""
     if isinstance(source, Fit):
+        source.results.model.check_rebuildable()
         model = source.spec if model is None else model
         source, reading = source.stock, without_settings(reading)
     return load_stock_and_model(source, model, priors, **dict(reading or {}))

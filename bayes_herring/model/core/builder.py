@@ -376,7 +376,9 @@ class Builder:
         tensor
             The named quantity. Build on this one, so that ``pm.do`` reaches what follows.
         """
-        return pm.Deterministic(name, pt.as_tensor(value, dtype="float64"), dims=dims)
+        value = pt.as_tensor(value, dtype="float64")
+        # In a copy of the model a bare constant would take the name, and PyMC cannot print that.
+        return pm.Deterministic(name, value if value.owner else value * 1.0, dims=dims)
 
     report = deterministic
 

@@ -122,6 +122,15 @@ class TimeSeries(NamedTuple):
         return pt.stack([pt.as_tensor(each, dtype="float64") for each in terms])
 
 
+class Edit(NamedTuple):
+    """One change that a user made to a model in PyMC."""
+
+    name: str  # of the variable
+    change: str  # added, fixed, replaced, observed or removed
+    text: str  # for the reader of the report
+    prior: str = ""  # of an added free variable, in words
+
+
 @dataclass(frozen=True)
 class AssembledModel:
     """A PyMC model of one stock, with all that fitting and simulating it need."""
@@ -142,6 +151,8 @@ class AssembledModel:
     transforms: Mapping[str, Any]  # for our sampler, in place of PyMC's
     notes: tuple[str, ...]  # for the reader of the report
     warnings: tuple[str, ...]  # those of the notes that are raised as warnings too
+    spawning_per_recruit: Tensor = None  # unfished, in tonnes per million recruits
+    edits: tuple[Edit, ...] = ()  # with any, there is no `state`
 
     def warn(self) -> None:
         """Raise the `warnings`."""

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring import autodiff
-from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
+from bayes_herring.model.core.tensors import Tensor, pm, pt, substituted
 
 
 def recursive_normal[T](
@@ -27,15 +27,19 @@ def recursive_normal[T](
     With `errors`, the deviations from the means are not normal but have its `logp` and `draw`,
     whose arguments `follow` gives in place of the s.d., with a column for each year.
     """
-    parents = list(pm.modelcontext(None).free_RVs)
+    # The parents are known only once `follow` has run, so the series gets its distribution last.
+    model = pm.modelcontext(None)
+    series = pm.Flat(name, shape=start.shape, dims=dim)
+    mean, sd, result = follow(series)
+    moments = [pt.as_tensor(mean), pt.as_tensor(sd)]
+    parents = _named_inputs(moments, series, set(model.named_vars.values()))
 
     def logp(value: Tensor, _: Tensor, *others: Tensor) -> Tensor:
-        pairs = zip([series, *parents], [value, *others], strict=True)
-        changed = {old: old.type.filter_variable(new) for old, new in pairs if new is not old}
-        moments = pytensor.graph.clone_replace([mean, sd], changed) if changed else [mean, sd]
+        given = dict(zip([series, *parents], [value, *others], strict=True))
+        centre, spread = substituted(moments, given)
         if errors:
-            return errors.logp(value - moments[0], moments[1]).sum()
-        return pm.logp(pm.Normal.dist(*moments), value).sum()
+            return errors.logp(value - centre, spread).sum()
+        return pm.logp(pm.Normal.dist(centre, spread), value).sum()
 
     @cache
     def program(*shapes: tuple[int, ...]) -> Any:
@@ -48,25 +52,39 @@ def recursive_normal[T](
         point = np.concatenate([start, *map(np.ravel, others)])
         noise = rng.standard_normal(len(start))
         for i in range(len(start)):
-            moments = program(start.shape, *map(np.shape, others))(point)
-            sd = moments["sd"]
-            deviation = errors.draw(sd[:, [i]], rng)[0] if errors else sd * noise[i]
-            point[i] = moments["mean"][i] + deviation
+            at = program(start.shape, *map(np.shape, others))(point)
+            deviation = errors.draw(at["sd"][:, [i]], rng)[0] if errors else at["sd"] * noise[i]
+            point[i] = at["mean"][i] + deviation
         return point[: len(start)]
 
     axes = [",".join(f"p{i}a{j}" for j in range(each.ndim)) for i, each in enumerate(parents)]
-    series = pm.CustomDist(
-        name,
+    final = pm.CustomDist.dist(
         start,
         *parents,
         logp=logp,
         random=random,
         support_point=lambda *_: pt.as_tensor(start),
         signature=",".join(f"({each})" for each in ["t", *axes]) + "->(t)",
-        dims=dim,
+        class_name=type(errors).__name__ if errors else "RecursiveNormal",
     )
-    mean, sd, result = follow(series)
+    series.owner, series.index = final.owner, final.index
+    series.owner.outputs[series.index] = series
     return result
+
+
+def _named_inputs(outputs: list[Tensor], series: Tensor, named: set[Tensor]) -> list[Tensor]:
+    """Return the nearest named quantities that outputs are made from, besides the series.
+
+    With these as the distribution's arguments, `pm.do` on any of them reaches its density.
+    """
+    from pytensor.graph.traversal import ancestors, toposort
+
+    later = {series}
+    for node in toposort(outputs, blockers=[series]):
+        if not later.isdisjoint(node.inputs):
+            later.update(node.outputs)
+    earlier = named - later
+    return [each for each in ancestors(outputs, blockers=earlier | {series}) if each in earlier]
 
 
 def random_walk(name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[str, ...]) -> Tensor:
@@ -101,5 +119,6 @@ def random_walk(name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[s
         random=random,
         support_point=lambda _, __, zeros, mean, *___: zeros + mean,
         signature=f"({axes}),({core}),({core}),({core})->({axes})",
+        class_name="RandomWalk",
         dims=dims,
     )

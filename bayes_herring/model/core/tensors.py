@@ -1,6 +1,6 @@
 """PyMC and PyTensor, imported on first use, so that reading a model file is instant."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -58,3 +58,23 @@ def with_arrays(tree: Any, arrays: Any) -> Any:
     """Return nested tuples and dicts with other arrays, given in the order of `arrays_in`."""
     remaining = iter(arrays)
     return map_arrays(lambda _: next(remaining), tree)
+
+
+def substituted(outputs: Sequence[Tensor], given: Mapping[Tensor, Tensor]) -> list[Tensor]:
+    """Return expressions with other variables in place of some.
+
+    Unlike PyTensor's own functions, this copies only what changes, and lets one of the replaced
+    variables be made from another.
+    """
+    from pytensor.graph.traversal import toposort
+
+    new = {old: old.type.filter_variable(each) for old, each in given.items() if each is not old}
+    for node in toposort(outputs, blockers=given) if new else ():
+        if any(each in new for each in node.inputs):
+            copy = node.clone_with_new_inputs([new.get(each, each) for each in node.inputs])
+            new |= {
+                old: x
+                for old, x in zip(node.outputs, copy.outputs, strict=True)
+                if old not in given
+            }
+    return [new.get(each, each) for each in outputs]

@@ -105,6 +105,7 @@ class LogisticNormal(AgeLikelihood):
         sd, held = builder.parameter("age_sd", gear), 1.0 * bins.held
         builder.observe(
             *("ages", gear, bins.years, pm.CustomDist, expected, held, sd),
+            class_name="LogisticNormal",
             logp=_logistic_normal_logp,
             random=_logistic_normal_random,
             signature="(a),(a),()->(a)",

@@ -120,6 +120,7 @@ class Counted(AgeLikelihood):
         builder.observe(
             *("ages", gear, bins.years, pm.CustomDist),
             *(proportions, held, *sizes),
+            class_name=type(self).__name__,
             signature=f"(a),(a){',()' * len(sizes)}->(a)",
             observed=bins.observed,
             dims=("age",),

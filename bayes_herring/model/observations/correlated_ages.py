@@ -74,6 +74,7 @@ class CorrelatedLogisticNormal(AgeLikelihood):
             sd = builder.parameter("age_sd", gear)
         builder.observe(
             *("ages", gear, bins.years, pm.CustomDist, expected, held, previous, link, sd * scale),
+            class_name="CorrelatedLogisticNormal",
             logp=_logp,
             random=_random,
             signature="(a),(a),(a,b),(a),()->(a)",

@@ -82,6 +82,7 @@ class LeastSquaresAges(AgeLikelihood):
         if weight:
             builder.observe(
                 *("ages", gear, bins.years, pm.CustomDist, proportions, held, sd),
+                class_name="NormalProportions",
                 logp=_normal_shares,
                 random=_draw_shares,
                 signature="(a),(a),()->(a)",

@@ -56,6 +56,7 @@ def observe_cells(
     observed = np.where(held, table[years], 0.0)
     builder.observe(
         *(kind, gear, years, pm.CustomDist, log_expected, 1.0 * held, sd, shared),
+        class_name="LogNormalAtAge",
         logp=_logp,
         random=_random,
         signature="(a),(a),(a),()->(a)",

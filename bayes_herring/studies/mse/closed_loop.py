@@ -208,6 +208,8 @@ def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Ma
     first = fits[0].stock
     for fit in fits:
         stock = fit.stock
+        if refit:
+            fit.results.model.check_rebuildable()
         if not fit.advice.has_dynamics:
             raise InputError(
                 f"{stock.name}: '{fit.spec.name}' has no dynamics, so it cannot be an operating "

@@ -51,7 +51,7 @@ def operating_models(
     fits: list[Fit], options: Design, future: dict[str, Any], limit: str, upper: str, seed: int
 ) -> list[MSEOperatingModel]:
     """Return an operating model for each fit. `future` has the options of its scenario."""
-    names, models = distinct([WEIGHTED, *(fit.spec.name for fit in fits)])[1:], []
+    names, models = distinct([WEIGHTED, *(fit.results.model.name for fit in fits)])[1:], []
     for i, (name, fit, weight) in enumerate(zip(names, fits, options.model_weights, strict=True)):
         advice, samples, own = fit.advice, fit.results.draws, task_seed(seed, f"model {i}")
         scenario = scenario_of(advice, plan_of(advice), **future).resolved(samples)

@@ -51,6 +51,7 @@ class OperatingModel:
         self.scenario = scenario = SimulationScenario.load(scenario)
         self._place = place = f"Scenario '{scenario.name}'"
         self._samples = samples = fit.results.point_or_draws
+        fit.results.model.check_rebuildable()
         if fit.spec.method:
             raise InputError(
                 f"{place}: '{fit.spec.name}' is a classical method, and cannot simulate data. "

@@ -112,6 +112,7 @@ def _read(
 ) -> tuple[Stock, list[Spec]]:
     """Return the stock and the models, by default the one that the source has or suits."""
     if isinstance(source, Fit):
+        source.results.model.check_rebuildable()
         models = models or [source.spec]
         source = source.stock
     models = models or [None]
