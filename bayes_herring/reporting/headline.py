@@ -143,7 +143,7 @@ def _risk(short: ShortTermAdvice) -> str:
     unfished, outcome, case = short.unfished, short.harvest, "after that catch"
     if short.advice.rule_is_stand_in:
         name, outcome = short.current_f
-        case = f"at the {name} ({rounded(outcome.catch)} t)"
+        case = f"at the {name} (a catch of {rounded(outcome.catch)} t)"
     if math.isnan(outcome.ratio_to_limit):
         return "it cannot be given without a limit."
     subject = f"spawning biomass in {outcome.spawning_year}"
@@ -154,7 +154,7 @@ def _risk(short: ShortTermAdvice) -> str:
             f"{rounded(unfished.ratio_to_limit, 2)} times it with no catch."
         )
     sentence = f"{subject} is under the limit with probability {_percent(outcome)}"
-    if not outcome.catch and not short.advice.rule_is_stand_in:
+    if not outcome.catch:
         return f"with no catch, {sentence}."
     sentence = f"{case}, {sentence}; with no catch, {_percent(unfished)}."
     if short.leads_with_decision_table and short.advice.results.has_intervals:
