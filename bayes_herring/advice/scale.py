@@ -60,8 +60,14 @@ def catchabilities(results: Results) -> list[Catchability]:
 
 
 def setting_the_scale(results: Results) -> Catchability | None:
-    """Return the first q that is fixed or rests largely on its prior."""
-    return next((q for q in catchabilities(results) if q.prior_weight >= LARGE_WEIGHT), None)
+    """Return the first q that is fixed or rests largely on its prior.
+
+    The priors of several spawn indices bear on the stock's size together, so their weights add.
+    """
+    found = catchabilities(results)
+    together = sum(q.prior_weight for q in found if q.is_spawn_index)
+    fallback = found[0] if together >= LARGE_WEIGHT else None
+    return next((q for q in found if q.prior_weight >= LARGE_WEIGHT), fallback)
 
 
 def with_q_of_one(results: Results) -> tuple[str, Spec] | None:
