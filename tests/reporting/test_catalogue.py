@@ -50,3 +50,11 @@ def test_the_report_leaves_such_figures_out_without_a_warning(escapement_fit, tm
         escapement_fit.write(tmp_path)
     written = {path.stem for path in tmp_path.glob("figures/*.png")}
     assert "apparent_survival" in written and "trace" not in written
+
+
+@pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
+def test_one_chain_has_traces_but_no_ranks(haida_gwaii):
+    fit = bh.assess(haida_gwaii.since(1990), chains=1, draws=20, tune=10)
+    assert len(fit.table.trace()) == 20
+    with pytest.raises(bh.InputError, match="one chain"):
+        fit.plot.rank()

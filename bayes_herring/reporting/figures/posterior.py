@@ -53,6 +53,13 @@ def _sampled(advice: Advice) -> pd.DataFrame:
     return _leading(advice)
 
 
+def _several_chains(advice: Advice) -> pd.DataFrame:
+    table = _sampled(advice)
+    if table["chain"].nunique() < 2:
+        raise because(advice, "was sampled with one chain, and ranks compare several")
+    return table
+
+
 def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
     table = table.assign(**{name: table[name] / 1000 for name in _IN_KILOTONNES if name in table})
     labels = {
@@ -91,7 +98,7 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     return _by_chain(plot_trace, _tree(advice, table), ax, visuals=visuals)
 
 
-@report_figure("Ranks", _sampled)
+@report_figure("Ranks", _several_chains)
 def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each chain's cumulative proportion of the ranks among all draws, less what even mixing gives.
 
