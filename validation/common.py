@@ -74,7 +74,9 @@ def version() -> str:
     commands = (["log", "-1", "--format=%h"], ["status", "--porcelain"])
     try:
         commit, changes = (
-            subprocess.check_output(["git", *each, "bayes_herring"], cwd=ROOT, text=True).strip()
+            subprocess.check_output(
+                ["git", *each, "bayes_herring"], cwd=ROOT, text=True, stderr=subprocess.DEVNULL
+            ).strip()
             for each in commands
         )
     except (OSError, subprocess.CalledProcessError):
