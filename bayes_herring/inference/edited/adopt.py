@@ -41,12 +41,14 @@ def adopt(
     `reference` is the same model as it was built. With `as_sampled`, the given one has been sampled
     already, so its density must stay as it is.
     """
+    _separate_aliases(reference, given)
     initial = {x.name: v for x, v in given.rvs_to_initial_values.items() if v is not None}
     starts = {name: each for name, each in initial.items() if not isinstance(each, Variable)}
     if not changes(reference.model, given):
         return replace(reference, starts={**reference.starts, **starts})
 
     model = _copy(given)
+    _separate_aliases(reference, model)
     _name_interventions(reference, model)
     model = _observed_as_fixed(reference, model)
     changed = changes(reference.model, model)
@@ -123,6 +125,19 @@ def _copy(model: pm.Model) -> pm.Model:
         return clone_model(model)
     finally:
         model.rvs_to_initial_values.update(initial)
+
+
+def _separate_aliases(reference: AssembledModel, model: pm.Model) -> None:
+    """Mend a copy in which PyMC has made one variable of a deterministic and another of it."""
+    seen = set()
+    for name in sorted(model.named_vars, key=lambda name: name not in reference.model.named_vars):
+        if (variable := model.named_vars[name]) in seen:
+            model.named_vars[name] = variable.copy(name=name)
+            model.deterministics.remove(variable)
+            model.deterministics.append(model.named_vars[name])
+        else:
+            variable.name = name
+            seen.add(variable)
 
 
 def _name_interventions(reference: AssembledModel, model: pm.Model) -> None:

@@ -377,8 +377,9 @@ class Builder:
             The named quantity. Build on this one, so that ``pm.do`` reaches what follows.
         """
         value = pt.as_tensor(value, dtype="float64")
-        # In a copy of the model a bare constant would take the name, and PyMC cannot print that.
-        return pm.Deterministic(name, value if value.owner else value * 1.0, dims=dims)
+        # PyMC's copies move the name to the value, which must not be a constant or have a name.
+        value = value if value.owner and not value.name else value * 1.0
+        return pm.Deterministic(name, value, dims=dims)
 
     report = deterministic
 

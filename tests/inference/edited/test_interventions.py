@@ -116,6 +116,15 @@ def test_one_parameter_can_be_tied_to_another(case):
     assert set(names) <= {each.name for each in edited.model.deterministics}
 
 
+def test_a_second_name_for_a_quantity_leaves_the_first(case):
+    with case.model.copy() as model:
+        pm.Deterministic("b0", model["unfished_spawning_biomass"])
+    for each in (model, model.copy()):
+        edited = case.adopt(each)
+        assert [edit[:2] for edit in edited.edits] == [("b0", Change.ADDED)]
+        assert all(name == x.name for name, x in edited.model.named_vars.items())
+
+
 def test_a_parameter_can_be_given_to_a_new_variable(case):
     with case.model.copy() as model:
         new = pm.Uniform("h", 0.3, 0.9)
