@@ -346,8 +346,8 @@ class Fit:
 
         run_folder(folder).write(stages(), finished=self.diagnostics["complete"])
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: each for name, each in vars(self).items() if name not in ("plot", "table")}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.idata,)  # what has been cached since may not be picklable
 
     def __str__(self) -> str:
         return summary.as_text(self.advice)

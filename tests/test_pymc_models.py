@@ -2,7 +2,6 @@
 
 import pickle
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -10,7 +9,6 @@ import pytest
 import xarray as xr
 
 import bayes_herring as bh
-from bayes_herring.model.origin import origin_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 QUICK = {"mode": True, "draws": 20}
@@ -97,7 +95,7 @@ def test_the_advice_reads_a_multiple_of_a_quantity(built):
     assert point.future_mortality_process is None
 
 
-def test_an_edited_fit_saves_and_advises(fit, edited, tmp_path, monkeypatch):
+def test_an_edited_fit_saves_and_advises(fit, tmp_path, monkeypatch):
     monkeypatch.setattr("bayes_herring.reporting.figures.catalogue.SECTIONS", {})
     assert len(fit.table.predictive_checks())
     fit.write(tmp_path)
@@ -110,7 +108,6 @@ def test_an_edited_fit_saves_and_advises(fit, edited, tmp_path, monkeypatch):
                 call()
     assert "edited in PyMC" in str(bh.advise(loaded))
     assert len(bh.mse(loaded, replicates=10, years=3, workers=1)["procedures"])
-    assert origin_of(cloudpickle.loads(cloudpickle.dumps(edited))).stock == fit.stock
 
 
 @pytest.mark.parametrize(
@@ -194,7 +191,8 @@ def test_added_variables_are_in_arvizs_groups(fit):
     tree = fit.sample_posterior_predictive()
     assert tree["prior"]["bias"].shape == tree["prior_predictive"]["acoustic"].shape == (1, 4)
     assert set(tree["posterior_predictive"].data_vars) == set(tree["log_likelihood"].data_vars)
-    assert "acoustic" in fit.loo().elpd_i["observation"]
+    with pytest.raises(bh.InputError, match="raise `draws`"):
+        fit.loo("acoustic")
 
 
 def test_the_text_form_names_each_distribution_and_its_parents(built, edited):

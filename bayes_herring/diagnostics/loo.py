@@ -79,7 +79,14 @@ def arviz_loo(results: Results, names: Sequence[str] | None) -> Any:
         sizes = arviz_stats.ess(np.exp(logs - logs.max(["chain", "draw"])), method="mean")
         efficiency = float(sizes.mean()) / logs[..., 0].size
     # Where a data set has a weight, that much of an observation is in the posterior.
-    weights, k = (logs * np.array(powers)).azstats.psislw(r_eff=efficiency, dim=["chain", "draw"])
+    weighted = logs * np.array(powers)
+    try:
+        weights, k = weighted.azstats.psislw(r_eff=efficiency, dim=["chain", "draw"])
+    except ValueError as error:
+        raise InputError(
+            f"ArviZ cannot smooth the importance weights ({error}). LOO needs many draws, and "
+            "data sets that depend on the parameters: raise `draws`, or give `var_names`."
+        ) from None
     tree = xr.DataTree.from_dict({"log_likelihood": logs.to_dataset()})
     return arviz_stats.loo(tree, pointwise=True, reff=efficiency, log_weights=weights, pareto_k=k)
 
@@ -156,9 +163,9 @@ def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]
         }
     for edit in results.model.edits:
         if edit.change == "added" and edit.name in observed:
-            values = checksum(observed[edit.name].values)
+            digest = checksum(observed[edit.name].values)
             found[edit.name] = {"kind": edit.name, "pointwise": True, "measure": "a density"}
-            found[edit.name] |= {"weight": 1.0, "values": values, "sizes": checksum([])}
+            found[edit.name] |= {"weight": 1.0, "values": digest, "sizes": checksum([])}
     return found
 
 

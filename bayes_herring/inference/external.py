@@ -64,7 +64,7 @@ def from_sampler(density: Density, outputs: Outputs, draws: Any) -> Inference:
             _check_agreement(others[name].to_dataset(), groups[name])
     if "observed_data" in others and (theirs := set(others["observed_data"].data_vars)):
         own = set(groups["observed_data"].data_vars)
-        if differing := sorted((own ^ theirs) - set(groups["constant_data"].data_vars)):
+        if differing := sorted((own ^ theirs) - set(groups["constant_data"].data_vars), key=str):
             raise InputError(
                 f"The draws are of another model: only one of the two observes '{differing[0]}'. "
                 + _REMEDY

@@ -19,7 +19,7 @@ class Origin(NamedTuple):
         """Store this in a model.
 
         PyMC's copies lose a model's attributes, but keep the lengths of its dimensions. A tag on
-        one of those survives `pm.do`, `pm.observe` and pickling, and shows in no output.
+        one of those survives `pm.do`, `pm.observe` and `copy`, and shows in no output.
         """
         model.dim_lengths["year"].tag.bayes_herring = self
 

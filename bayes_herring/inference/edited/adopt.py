@@ -86,7 +86,7 @@ def adopt(
     return replace(
         reference,
         model=model,
-        state=None,
+        state=None,  # type: ignore[arg-type]
         spawning_per_recruit=None,
         time_series=(),
         variables=roles | {n: x for n, x in reference.variables.items() if n in model.named_vars},
