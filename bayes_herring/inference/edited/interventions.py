@@ -34,7 +34,10 @@ _ASSUMPTIONS = {
     *(name for names in CONTINUATIONS.values() for name in names if name.startswith("future")),
 }
 # The log density reads these, but the population's equations would not hold at other values.
-_RESULTS = {"recruitment", "numbers_at_age", "fishing_mortality_at_age", "unfished_total_biomass"}
+_RESULTS = {
+    *("recruitment", "recruitment_deviation", "numbers_at_age"),
+    *("fishing_mortality_at_age", "unfished_total_biomass"),
+}
 _PROPORTIONS = {"maturity", "future_maturity", "availability"}
 _SIGNED = {*CONTINUATIONS["recruitment_effect"], "recruitment_effect", "future_mortality_process"}
 

@@ -96,6 +96,13 @@ def sort_out(case):
     return refused, accepted
 
 
+def test_deviations_that_only_a_penalty_reads_are_refused(haida_gwaii):
+    reference = assemble(*load_stock_and_model(haida_gwaii.since(1989), "siscah", None))
+    for name in ("recruitment_deviation", "unfished_mortality"):
+        with pytest.raises(bh.InputError, match=f"'{name}' cannot be set"):
+            check_changes(reference, {name: Change.FIXED})
+
+
 @pytest.fixture(scope="module")
 def case(haida_gwaii):
     return Case(haida_gwaii.since(1989), "herring")
