@@ -30,6 +30,6 @@ def migrated(idata: xr.DataTree) -> xr.DataTree:
     for group, samples in (("posterior", results.draws), ("mode", results.point)):
         if samples is not None:
             values = evaluator.evaluate({_SPLIT: model[_SPLIT]}, samples.select(*names))[_SPLIT]
-            like = idata[group]["numbers_at_age"]
+            like = idata[group].to_dataset()["numbers_at_age"]
             idata[group][_SPLIT] = like.copy(data=values.reshape(like.shape))
     return idata

@@ -109,7 +109,7 @@ def changed(stock: Stock, spec: Spec, path: str, value: Any) -> Spec:
             priors = {gear: priors[meant[0]]}  # one entry still, so that hyperpriors stay shared
     new: dict[str | None, Any] = dict.fromkeys(priors if gear else [None], value)
     if len(parts) > 1:
-        takes = {g: own for g, p in priors.items() if (own := _with(p, parts[1:], value))}
+        takes = {g: edited for g, p in priors.items() if (edited := _with(p, parts[1:], value))}
         if not takes:
             now = next((f"is {prior}" for prior in priors.values()), "is not in this model")
             raise InputError(
