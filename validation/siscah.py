@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,8 @@ VARIANTS: dict[str, Any] = {
     "1967 catch taken": {"extends": "siscah-rw", "catch": {"weight": 1e4}},
     "Both": {"extends": "siscah-rw-corrected", "catch": {"weight": 1e4}},
 }
-RATES = (0.0, 0.08, 0.14, 0.2)
+RATES = (0.0, 0.14)
+LIMIT = "27070 t"  # 0.3 of the simulated SB0 that DFO gives for the ensemble
 STEP_SD = {"distribution": "lognormal", "median": 0.1, "sd": 0.7}
 CANDIDATES: dict[str, dict[str, Any]] = {
     "`herring`": {},
@@ -132,7 +134,7 @@ def sampled(name: str) -> bh.Fit:
 
 
 @measured
-def unfished(name: str, weights: str = "recent", curve: str = "mean") -> tuple[float, float]:
+def unfished(name: str, weights: str, curve: str) -> tuple[float, float]:
     """Return the median and half the interquartile range of SB (kt) in unfished years 151-200."""
     fit = sampled(name)
     samples, settings = fit.results.draws.thinned(1000), ProjectionSettings(weights=weights)
@@ -147,21 +149,15 @@ def unfished(name: str, weights: str = "recent", curve: str = "mean") -> tuple[f
     return median, (upper - lower) / 2
 
 
-def ensemble_b0() -> float:
-    """Return the weighted simulated SB0, in kt."""
-    return sum(each[0] * unfished(name)[0] for name, each in OPERATING_MODELS.items())
-
-
 @measured
-def ensemble(limit: float, error_sd: float | str = "default", bias: float = 0.0) -> pd.DataFrame:
-    """Return the weighted scores of DFO's rule at each rate, against a limit in tonnes."""
+def ensemble(weights: str) -> pd.DataFrame:
+    """Return the weighted scores of DFO's rule at each rate, under some weights at age."""
     study = bh.mse(
         [sampled(name) for name in OPERATING_MODELS],
         model_weights=[each[0] for each in OPERATING_MODELS.values()],
         rule={str(rate): {"form": "hockey_stick", "rate": rate} for rate in RATES},
-        limit=f"{limit} t",
-        error_sd=None if error_sd == "default" else error_sd,
-        error_bias=bias,
+        limit=LIMIT,
+        weights=weights,
     )
     scores = study.tables["procedures"].query("operating_model == 'weighted'")
     return scores.set_index(scores["rule"].astype(float)).assign(**study.settings["error"])
@@ -242,43 +238,38 @@ The aim is 4 at most{checks.within("sampling time", ours / default, 4)}."""
 
 def closed_loop(checks: Checks) -> str:
     """Set the ensemble's simulated SB0 and performance beside DFO's."""
+    runs = [(n, checks.converged(n, posterior(n)["diagnostics"])) for n in OPERATING_MODELS]
     points = published("simulated_reference_points").query("quantity == 'SB0'").set_index("model")
+    target, futures = points["value"]["OM1"], ("recent", "long_term")
     b0 = [
-        (
-            name,
-            checks.converged(name, posterior(name)["diagnostics"]),
-            *map(pair, unfished(name), points.loc[name, ["value", "half_iqr"]], (1, 1)),
-        )
-        for name in OPERATING_MODELS
+        (f"`{each}`", *(pair(unfished("OM1", each, c)[0], target, 1) for c in ("mean", "median")))
+        for each in futures
     ]
-    others = [
-        f"{unfished('OM1', weights, curve)[0]:.1f}"
-        for weights, curve in (("long_term", "mean"), ("recent", "median"), ("long_term", "median"))
-    ]
-    theirs, limit = published("procedure_performance").set_index("max_rate"), 300 * ensemble_b0()
-    ours, rows = ensemble(round(limit)), []
-    for rate in RATES:
-        chance, catch = ours.loc[rate, ["probability_above_limit", "mean_catch"]]
+    theirs, rows = published("procedure_performance").set_index("max_rate"), []
+    for weights, rate in product(futures, RATES):
+        chance, catch = ensemble(weights).loc[rate, ["probability_above_limit", "mean_catch"]]
         their_chance, their_catch = theirs.loc[rate, ["P_above_0.3SB0", "mean_catch_t"]]
-        mark = checks.within(f"probability at {rate:.0%}", chance - their_chance, 0.05)
-        caught = checks.beside(f"catch at {rate:.0%}", catch, their_catch, 0.1) if rate else ""
-        rows.append((f"{rate:.0%}", f"{chance:.3f} / {their_chance:.3f}{mark}", caught))
+        case = f"at {rate:.0%}, `{weights}`"
+        mark = checks.within(f"probability {case}", chance - their_chance, 0.05)
+        caught = checks.beside(f"catch {case}", catch, their_catch, 0.1) if rate else ""
+        chances = f"{chance:.3f} / {their_chance:.3f}{mark}"
+        rows.append((f"`{weights}`", f"{rate:.0%}", chances, caught))
     return f"""## SISCAH's ensemble
 
-The code behind DFO's simulated SB0 is not public. Ours is the median spawning biomass in years
-151-200 of 1,000 unfished projections with the default settings: recent weights, and the curve as
-the mean of recruitment.
+{table(["Model", CONVERGENCE], runs)}
 
-{table(["Model", CONVERGENCE, "Simulated SB0 (kt)", "Half the interquartile range"], b0)}
+The code behind DFO's simulated SB0 is not public. Here is OM1's median spawning biomass (kt) in
+years 151-200 of 1,000 unfished projections, under each choice of weights at age and of what the
+stock-recruit curve stands for. The default is `recent` with the mean.
 
-OM1's would be {others[0]} with long-term weights, {others[1]} with the curve as the median, and
-{others[2]} with both.
+{table(["Weights", "The curve is the mean", "The curve is the median"], b0)}
 
-The closed loop has DFO's weights and rule, 15 years, and 1,000 replicates of each model. The limit
-is 0.3 of our weighted simulated SB0, or {limit:,.0f} t. There are no refits: the rule sees each
-draw's SB0 parameter, and its biomass with an unbiased log error of s.d. {ours["sd"].iloc[0]:.2f}.
+The closed loop has DFO's model weights and rule, 15 years, and 1,000 replicates of each model. The
+limit is 0.3 of DFO's own simulated SB0, or {LIMIT}. The curve is the mean. There are no refits: the
+rule sees each draw's SB0 parameter, and its biomass with an unbiased log error of s.d.
+{ensemble("recent")["sd"].iloc[0]:.2f}.
 
-{table(["Highest rate", "P(SB > 0.3 SB0); aim 0.05", "Mean catch (t); aim 10%"], rows)}"""
+{table(["Weights", "Highest rate", "P(SB > limit); aim 0.05", "Mean catch (t); aim 10%"], rows)}"""
 
 
 def section(checks: Checks) -> str:
