@@ -281,8 +281,6 @@ class Builder:
         stem: str | None = None,
     ) -> tuple[Tensor, Tensor]:
         """Add a parameter under its prior; return its free variable and its value."""
-        from bayes_herring.model.core.transforms import Affine, LogAffine  # it imports PyMC
-
         declared, prior = self._declared, info.prior
         assert isinstance(prior, Prior)
         given = self._hyperparameters(info.key, prior, stem)
@@ -291,12 +289,6 @@ class Builder:
         self.declare(free, Role.PARAMETER, gear)
         if late:
             declared.second_phase.append(free.name)
-        if given and (standard := prior.standardiser(given)):
-            # A few gears say little of their spread, which leaves a funnel in the centred form.
-            mean, sd, logged = standard
-            declared.transforms[free.name] = (LogAffine if logged else Affine)(
-                mean, sd, None, False
-            )
         return free, value if value is free else self.deterministic(variable, value, dims)
 
     def _hyperparameters(

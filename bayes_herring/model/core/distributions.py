@@ -151,18 +151,6 @@ class Prior(Settings):
         known = {blanks[name]: each for name, each in (given or {}).items()}
         return logp_at(family.dist(*arguments, **options), self.to_free(value, pt), known)
 
-    def standardiser(self, given: Hyperparameters) -> tuple[Tensor, Tensor, bool] | None:
-        """Return the mean and s.d. of a normal or lognormal free variable whose s.d. is estimated.
-
-        The last item says whether they are those of its logarithm.
-        """
-        family, _, options = self._pymc(given)
-        scales = {"sd", "sigma", "tau"}
-        if family not in (pm.Normal, pm.LogNormal) or scales.isdisjoint(self.hyperpriors):
-            return None
-        sd = options["sigma"] if "sigma" in options else options.get("tau", 1.0) ** -0.5
-        return options.get("mu", 0.0), sd, family is pm.LogNormal
-
     def to_free(self, value: Tensor, xp: Any = np) -> Tensor:
         """Return the free variable at a value of the parameter."""
         free = xp.log(value) if self.scale_name == "log" else value

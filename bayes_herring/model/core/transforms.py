@@ -47,21 +47,3 @@ class Affine(Transform):
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         inner = self.inner.log_jac_det(value, *inputs).sum() if self.inner else 0.0
         return inner + pt.log(self.scale * pt.ones_like(value)).sum()
-
-
-class LogAffine(Affine):
-    """value = exp(shift + scale * free): a lognormal variable, sampled as a standard normal."""
-
-    name = "log_affine"
-
-    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        """Return the coordinate that is sampled."""
-        return super().forward(pt.log(value), *inputs)
-
-    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        """Return the variable."""
-        return pt.exp(super().backward(value, *inputs))
-
-    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        """Return the log determinant of the Jacobian of `backward`."""
-        return super().log_jac_det(value, *inputs) + super().backward(value, *inputs).sum()
