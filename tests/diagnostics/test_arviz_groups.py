@@ -48,7 +48,9 @@ def test_arviz_draws_the_groups_and_they_are_saved(fit, tmp_path):
 def test_loo_is_over_all_data_sets(nuts_fit):
     terms, found = nuts_fit.idata["log_likelihood"].data_vars, nuts_fit.loo()
     assert found.n_data_points == sum(each.shape[2] for each in terms.values())
-    table = leave_one_out(nuts_fit.results)
+    # The two smooth tails of different lengths, so they agree only where PSIS is reliable.
+    table = leave_one_out(nuts_fit.results).query("pareto_k <= 0.7")
+    assert len(table) > 80
     labels = (table["data"] + " " + table["year"].astype(str)).tolist()
     np.testing.assert_allclose(found.elpd_i.sel(observation=labels), table["elpd"], atol=0.1)
     alone = az.loo(nuts_fit.idata, var_name="index_dive", reff=1)
