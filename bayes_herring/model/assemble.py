@@ -100,6 +100,7 @@ class _Assembler:
             self.builder.dim(dim, labels)
         self._ones = np.ones((len(stock.years), len(stock.ages)))
         self._selectivity: dict[str, Tensor] = {}
+        self._implied: dict[str, Tensor] = {}  # those that are a result of the dynamics
         self._mortality_series: list[str] = []
         self.spawning_per_recruit: Tensor = None
 
@@ -135,7 +136,8 @@ class _Assembler:
             self.spec.mortality.density_effect(builder, biology, None)  # refuses, if there is one
             builder.deterministic("recruitment", state.numbers[:, 0], "year")
             builder.deterministic("spawning_biomass", state.spawning_biomass, "year")
-        self._selectivity |= dynamics.implied_selectivity(builder, state)
+        self._implied = dynamics.implied_selectivity(builder, state)
+        self._selectivity |= self._implied
         if stock.metadata.plus_group:
             return state
         newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]
@@ -242,7 +244,7 @@ class _Assembler:
         last = pt.stack([curve[-1] for curve in curves.values()])
         future = last = deterministic("selectivity", last, ("fleet", "age"))
         for i, (fleet, curve) in enumerate(curves.items()):
-            if fleet not in self.spec.population.implied_selectivity(builder, state):
+            if fleet not in self._implied:
                 form = self.spec.of_gear(stock, "selectivity", fleet)
                 row = form.future(self._for_gear(fleet), curve)
                 future = future if row is None else future[i].set(row)
