@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.autodiff import LogDensity
-from bayes_herring.autodiff.nutpie_model import nutpie_model
 from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.metric import Metric
 
@@ -92,7 +91,7 @@ def run_chains(
 
         # A sampler for each chain, because each needs a workspace of its own.
         return nutpie.sample(
-            nutpie_model(program, metric.centre, metric.factor, metric.whiten(starts[chain])),
+            metric.nutpie_model(program, starts[chain]),
             chains=1,
             cores=1,
             tune=tune,

@@ -1,11 +1,13 @@
 """The linear change of coordinates that makes a posterior look like a standard normal."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from bayes_herring.autodiff import LogDensity
 from bayes_herring.inference.budget import Objective
 
 # Beyond this many parameters, the dense matrices cost more memory and time than they save.
@@ -42,6 +44,12 @@ class Metric:
         if not self.dense:
             return offset / factor[:, 0]
         return linalg.solve_triangular(factor, offset.T, lower=True).T
+
+    def nutpie_model(self, density: LogDensity, start: NDArray) -> Any:
+        """Return the density in whitened coordinates, for one chain that starts at a point."""
+        from bayes_herring.autodiff.nutpie_model import nutpie_model  # nutpie is slow to import
+
+        return nutpie_model(density, self.centre, self.factor, self.whiten(start))
 
     def refitted(self, objective: Objective, points: NDArray, prior_draws: float = 20) -> "Metric":
         """Return a metric fitted to draws and the gradients at them.
