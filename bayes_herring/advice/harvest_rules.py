@@ -26,7 +26,13 @@ class TuningParameter(NamedTuple):
 
 
 class HarvestRule(Component, family=True):
-    """A harvest rule. Biomass and catch are in tonnes; `b0` is unfished spawning biomass."""
+    """A harvest rule. Biomass and catch are in tonnes; `b0` is unfished spawning biomass.
+
+    Parameters
+    ----------
+    cap : float, optional
+        The largest catch that the rule allows, in tonnes.
+    """
 
     cap: NonNegativeFloat | None = None
     canadian: ClassVar[bool] = False  # whether Canada's zones go with it
@@ -93,6 +99,15 @@ class Cutoff(HarvestRule):
     """British Columbia's rule: a proportion of the forecast, but never to below a cutoff.
 
     With `simulated`, the cutoff's proportion is of the unfished stock under past recruitments.
+
+    Parameters
+    ----------
+    rate : float
+        The proportion of the forecast that may be caught.
+    cutoff : float, optional
+        The cutoff in tonnes.
+    cutoff_share : float
+        The cutoff as a proportion of B0, if it is not given in tonnes.
     """
 
     form: str = "cutoff"
@@ -120,7 +135,10 @@ class Cutoff(HarvestRule):
 
 
 class MinimumEscapement(HarvestRule):
-    """A proportion of the forecast, leaving an escapement in tonnes or as a proportion of B0."""
+    """A proportion of the forecast, leaving an escapement in tonnes or as a proportion of B0.
+
+    The proportion is `rate`. The escapement is `escapement`, or else `escapement_share` of B0.
+    """
 
     form: str = "minimum_escapement"
     cutoff_settings: ClassVar = ("escapement", "escapement_share")
@@ -141,7 +159,10 @@ class MinimumEscapement(HarvestRule):
 
 
 class HockeyStick(HarvestRule):
-    """A rate that rises linearly between two proportions of B0, as in the Strait of Georgia."""
+    """A rate that rises linearly between two proportions of B0, as in the Strait of Georgia.
+
+    The rate is 0 at `lower` and reaches `rate` at `upper`.
+    """
 
     form: str = "hockey_stick"
     cutoff_settings: ClassVar = ("cutoff", "lower")
@@ -168,7 +189,10 @@ class HockeyStick(HarvestRule):
 
 
 class PrinceWilliamSound(HarvestRule):
-    """A rate that rises linearly between two biomasses in tonnes."""
+    """A rate that rises linearly between two biomasses in tonnes.
+
+    The rate is 0 at `cutoff` and reaches `rate` at `full_rate_at`.
+    """
 
     form: str = "prince_william_sound"
     rate: float = Field(0.2, ge=0, le=1)
@@ -198,6 +222,11 @@ class Sitka(HarvestRule):
     """Sitka Sound's rule to 2024: closed below 25,000 short tons, then 12% rising to 20%.
 
     The rate is `base_rate`, and `step` more for each `step_biomass` (t), up to `rate`.
+
+    Parameters
+    ----------
+    cutoff : float
+        The fishery is closed under this forecast, in tonnes.
     """
 
     form: str = "sitka"
@@ -224,7 +253,10 @@ class Sitka(HarvestRule):
 
 
 class ConstantF(HarvestRule):
-    """The catch at a fishing mortality: a number, or a multiple of F0.1, FMSY or the current F."""
+    """The catch at a fishing mortality: a number, or a multiple of F0.1, FMSY or the current F.
+
+    The F is `multiple` times `f`. The fishery is closed under a forecast of `cutoff` tonnes.
+    """
 
     form: str = "constant_f"
     f: Target = "F0.1"
@@ -263,6 +295,13 @@ class IcesMsy(HarvestRule):
 
     Biomass is in tonnes. F is the mean over `fbar_ages`, by default the fit's own. `bpa`, `fpa` and
     `flim` only add rows to the catch scenarios.
+
+    Parameters
+    ----------
+    fmsy : float
+        FMSY, per year.
+    btrigger, blim : float
+        MSY Btrigger and Blim, in tonnes.
     """
 
     form: str = "ices_msy"
@@ -317,7 +356,10 @@ class IcesMsy(HarvestRule):
 
 
 class ConstantCatch(HarvestRule):
-    """The same catch in tonnes, whatever the forecast; by default none."""
+    """The same catch in tonnes, whatever the forecast; by default none.
+
+    `tonnes` is that catch.
+    """
 
     form: str = "constant_catch"
     needs_assessment: ClassVar = False

@@ -26,6 +26,11 @@ class YearBlockBootstrap(Method):
     """Refit a cohort analysis to surveys in which each year has the residuals of a random year.
 
     A year's residuals stay together, since its ages share weather, ship and coverage.
+
+    Parameters
+    ----------
+    replicates : int
+        The number of refits.
     """
 
     form: str = "year_block_bootstrap"

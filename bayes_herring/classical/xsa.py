@@ -27,7 +27,14 @@ _CELLS = ("year", "age")
 
 
 class Xsa(Method, Tuning):
-    """XSA, tuned to the surveys' `ages`. RCT3 then predicts the last `rct3_years` recruitments."""
+    """XSA, tuned to the surveys' `ages`. RCT3 then predicts the last `rct3_years` recruitments.
+
+    Parameters
+    ----------
+    reference_ages : (int, int), optional
+        The first and last age of the reported mean F. By default, from the adult age to the last
+        but one.
+    """
 
     form: str = "xsa"
     ages: AgeRange | None = None

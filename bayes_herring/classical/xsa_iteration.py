@@ -23,6 +23,13 @@ class Tuning(Settings):
     have its q. With `shrink_to_f`, the last year's F is drawn toward the mean of `shrink_years`
     before it, and the oldest age's toward that of `shrink_ages` below it, as if by an index with
     the standard error `shrink_se`. No index has a standard error under `min_se`.
+
+    Parameters
+    ----------
+    taper_years : int, optional
+        Earlier years are down-weighted by tricubic weights that reach 0 this many years back.
+    iterations : int
+        The most iterations that are made.
     """
 
     power_below: int | None = None

@@ -62,7 +62,10 @@ class AroundFleetMean(Fishing):
 
 
 class PenalisedMean(Fishing):
-    """iSCAM's: flat up to ln F = 3, with a normal penalty on the mean of all ln F."""
+    """iSCAM's: flat up to ln F = 3, with a normal penalty on the mean of all ln F.
+
+    The penalty is centred on the logarithm of `mean`, an F per year, and has the s.d. `sd`.
+    """
 
     form: str = "penalised_mean"
     mean: PositiveFloat = 0.2

@@ -43,7 +43,10 @@ class Method(Component, family=True):
 
 
 class GearSpec(Settings):
-    """One gear's own components, in place of the model's."""
+    """One gear's own components, in place of the model's.
+
+    A gear may have its own `selectivity`, and its own likelihood of `catch`, `index` and `ages`.
+    """
 
     selectivity: Selectivity | None = None
     catch: CatchLikelihood | None = None
@@ -58,6 +61,13 @@ class AdviceSpec(Settings):
     The windows are first and last years, by default those of B0. `allocation` says whether the
     fleets' allocations are of the catch or of F. The `iscam` forecast ignores maturity and splits
     past recruitments as that program does.
+
+    Parameters
+    ----------
+    weight_years, mortality_years : (int, int), optional
+        The years whose mean weights, and mean M, the reference points other than B0 take.
+    forecast : str
+        Whether the forecast is of mature biomass, or is iSCAM's.
     """
 
     weight_years: tuple[int, int] | None = None
@@ -79,7 +89,32 @@ class AdviceSpec(Settings):
 
 
 class Spec(Settings):
-    """A model: its components and priors, apart from any stock."""
+    """A model: its components and priors, apart from any stock.
+
+    Parameters
+    ----------
+    name : str
+        The model's name in results. By default it is that of its file.
+    description : str
+        A line for `list` and the report.
+    cautions : tuple of str
+        Sentences to print with every result.
+    gear : dict
+        Components for one fleet or survey, by its name or role, in place of the model's.
+    growth : WeightAtAge
+        The weights at age of next year and of the unfished stock.
+    advice : AdviceSpec
+        How reference points and the forecast are worked out.
+    data_weights : dict
+        Powers of the likelihood, by kind of data (`ages`) or by data set (`index_dive`).
+    spawning_time : float, optional
+        The proportion of the year's mortality before spawning, in place of the stock's.
+    reference_biomass : float, optional
+        The rough size of the stock (t) to which some priors are relative. By default it is the
+        largest annual catch or spawn index.
+    priors : Priors
+        Priors that override those of the prior set, laid out as in a prior file.
+    """
 
     name: str
     description: str = ""

@@ -43,7 +43,10 @@ class Separate(Variances):
 
 
 class Partitioned(Variances):
-    """iSCAM's: a total, 1 / precision, partitioned. It is a s.d. in 2011 and a variance since."""
+    """iSCAM's: a total, 1 / precision, partitioned. It is a s.d. in 2011 and a variance since.
+
+    `total_is_variance` chooses the later meaning.
+    """
 
     form: str = "partitioned"
     total_is_variance: bool = False
@@ -66,7 +69,10 @@ class Partitioned(Variances):
 
 
 class Weighted(Variances):
-    """One estimated s.d., divided by the root of each weight."""
+    """One estimated s.d., divided by the root of each weight.
+
+    The weights are the model's `data_weights`, and `recruitment_weight` for the recruits.
+    """
 
     form: str = "weighted"
     recruitment_weight: PositiveFloat = 0.03

@@ -20,6 +20,12 @@ class UpdatedSelection(Baranov):
 
     `gains` run from the youngest age, and the last serves all older ones: 0 keeps the selection,
     and near 1 it follows the catch. `seasons` are the proportions of F in equal parts of the year.
+
+    Parameters
+    ----------
+    reference_ages : (int, int), optional
+        The first and last age of the reported mean F. By default, from the adult age to the last
+        but one.
     """
 
     form: str = "updated_selection"

@@ -22,6 +22,11 @@ class Periods(Dynamics):
     The first fleet fishes in the first period, the second in the second, and so on; any further
     fleets join the last. Where the maturity form is an availability, only available fish are
     caught.
+
+    Parameters
+    ----------
+    mortality_proportions : tuple of float
+        Each period's proportion of the year's M.
     """
 
     form: str = "periods"

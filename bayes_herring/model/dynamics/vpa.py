@@ -29,6 +29,12 @@ class CohortAnalysis(Baranov):
     weighted by numbers. Young year classes that no survey has seen vary as earlier ones did.
     Fitted F is kept from going far past `highest_f`. The model's forms of recruitment and of catch
     are not used. Forecasts take their catch by Baranov's equation, which Pope's approximates.
+
+    Parameters
+    ----------
+    reference_ages : (int, int), optional
+        The first and last age of the reported mean F. By default, from the adult age to the last
+        but one.
     """
 
     form: str = "cohort_analysis"

@@ -46,6 +46,11 @@ class AdditiveMortality(SameAtAllAges):
 
     `covariates` are by default those that the stock declares to act on mortality. The plus group
     has its own term if `plus_group` is "added", or its own factor if it is "multiplied".
+
+    Parameters
+    ----------
+    episodes : tuple of Episode
+        Spans of half-years with an extra M of their own, such as a die-off.
     """
 
     form: str = "additive"

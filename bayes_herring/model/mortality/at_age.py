@@ -32,6 +32,15 @@ class SmoothByAge(SameAtAllAges):
 
     The weights multiply the squared second differences, first differences and values of the
     deviations in ln M. Together they are a normal prior, and are sampled as one.
+
+    Parameters
+    ----------
+    curvature_weight : float
+        The weight of the second differences.
+    slope_weight : float
+        The weight of the first differences.
+    deviation_weight : float
+        The weight of the deviations themselves.
     """
 
     form: str = "smooth_by_age"

@@ -109,7 +109,10 @@ class Flat(Selectivity):
 
 
 class SameAs(Selectivity):
-    """The curve of another gear."""
+    """The curve of another gear.
+
+    `gear` names that fleet or survey.
+    """
 
     form: str = "same_as"
     gear: str

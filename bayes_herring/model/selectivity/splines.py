@@ -66,7 +66,13 @@ class Coefficients(Flexible):
 
 
 class AgeSpline(Flexible):
-    """A cubic spline over age (type 3): natural, or with `flat_ends` as iSCAM's program has it."""
+    """A cubic spline over age (type 3): natural, or with `flat_ends` as iSCAM's program has it.
+
+    Parameters
+    ----------
+    age_nodes : int
+        The number of nodes, evenly spaced over the ages.
+    """
 
     form: str = "spline"
     age_nodes: int = Field(5, ge=2)
@@ -89,7 +95,13 @@ class AnnualSpline(AgeSpline):
 
 
 class BicubicSpline(AgeSpline):
-    """A spline over both age and year (type 5)."""
+    """A spline over both age and year (type 5).
+
+    Parameters
+    ----------
+    year_nodes : int
+        The number of nodes, evenly spaced over the years.
+    """
 
     form: str = "bicubic_spline"
     year_nodes: int = Field(5, ge=2)

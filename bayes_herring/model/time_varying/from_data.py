@@ -18,7 +18,10 @@ from bayes_herring.model.time_varying.blocks import Grouped, block_of_year
 
 
 class Covariates(TimeVarying):
-    """Linear in the stock's covariates, which by default are standardised over its years."""
+    """Linear in the stock's covariates, which by default are standardised over its years.
+
+    `names` lists the covariates. With `standardise` off, they are used as they are.
+    """
 
     form: str = "covariates"
     names: tuple[str, ...] = Field(min_length=1)
@@ -69,6 +72,8 @@ class ByPercentile(Grouped):
 
     `recruits` is the first fished age's proportion of the age samples. A year with no sample joins
     the middle class.
+
+    `of` chooses between the two rankings.
     """
 
     form: str = "by_percentile"

@@ -47,7 +47,10 @@ class Regimes(TimeVarying):
 
 
 class UniformMultiple(TimeVarying):
-    """The value times an independent uniform multiple in each year."""
+    """The value times an independent uniform multiple in each year.
+
+    The multiple lies between `lower` and `upper`.
+    """
 
     form: str = "uniform"
     lower: PositiveFloat

@@ -12,7 +12,10 @@ from bayes_herring.model.time_varying.base import TimeVarying, normal_deviations
 
 
 class Spline(TimeVarying):
-    """A natural cubic spline through normal deviations at evenly spaced nodes."""
+    """A natural cubic spline through normal deviations at evenly spaced nodes.
+
+    `nodes` is their number.
+    """
 
     form: str = "spline"
     nodes: int = Field(6, ge=2, le=1000)
@@ -24,7 +27,10 @@ class Spline(TimeVarying):
 
 
 class SplineSteps(TimeVarying):
-    """iSCAM's walk: the steps lie on a spline, flat at both ends, and their changes are normal."""
+    """iSCAM's walk: the steps lie on a spline, flat at both ends, and their changes are normal.
+
+    `nodes` is the number of the spline's nodes.
+    """
 
     form: str = "spline_steps"
     nodes: Annotated[int, Field(ge=2, le=1000)] | Literal["annual"] = 12
