@@ -15,7 +15,10 @@ from typing import Annotated, Any, Self, cast
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 from pydantic.fields import FieldInfo
 
+from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import parse, suggest
+
+_WINDOW = "FIRST LAST"
 
 
 def option(default: Any, text: str, metavar: str | None = "N", **checks: Any) -> Any:
@@ -29,10 +32,14 @@ class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     @classmethod
+    def among(cls, options: Mapping[str, Any]) -> dict[str, Any]:
+        """Pick this group's options from all that a command was given."""
+        return {name: value for name, value in options.items() if name in cls.model_fields}
+
+    @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
-        """Pick this group's options from all that a command was given, and check them."""
-        own = {name: value for name, value in options.items() if name in cls.model_fields}
-        return parse(cls, own, "The options")
+        """Pick this group's options, and check them."""
+        return parse(cls, cls.among(options), "The options")
 
 
 class SourceOptions(Options):
@@ -91,6 +98,52 @@ class DisplayOptions(Options):
     )
 
 
+class ReferenceOptions(Options):
+    """The reference points for spawning biomass against which `advise` and `mse` give risks."""
+
+    limit: str = option(
+        LIMIT,
+        "The limit, written like '0.3 B0', '0.8 BMSY', '0.75 mean 1975-1985' or '9000 t'. "
+        "Under the rule ices_msy, Blim takes the place of the default.",
+        "TEXT",
+    )
+    upper: str = option(UPPER, "The upper reference, written like the limit.", "TEXT")
+
+
+class ProjectionOptions(Options):
+    """What `advise` and `mse` assume of the future. `ProjectionSettings` checks the values."""
+
+    allocation: Mapping[str, float] | None = option(
+        None, "Each fleet's proportion of the catch; by default the stock's own.", metavar=None
+    )
+    recruitment: str | float | None = option(
+        None,
+        "Future recruits: around the stock-recruit 'curve', a 'resample' of the past, the past's "
+        "'geometric_mean', or a number in millions. By default the curve, if the fit has one.",
+        "NAME|MILLIONS",
+    )
+    recruitment_years: tuple[int, int] | None = option(
+        None, "The first and last year of the recruits that are resampled or averaged.", _WINDOW
+    )
+    mortality: str | None = option(
+        None,
+        "Future M: a 'recent' mean, the reference points' 'long_term' mean, 'reverting' to that "
+        "as AR(1), a 'random_walk', 'density_dependent', or as the fitted 'process' says. By "
+        "default recent, unless M depends on density or its component says how it goes on.",
+        "NAME",
+    )
+    mortality_years: tuple[int, int] | None = option(
+        None, "The first and last year of the recent mean of M; by default the last five.", _WINDOW
+    )
+    weights: str = option(
+        "recent", "Future weights at age: a 'recent' mean, or the 'long_term' mean of B0.", "NAME"
+    )
+    weight_years: tuple[int, int] | None = option(
+        None, "The first and last year of the recent mean of the weights.", _WINDOW
+    )
+
+
+FUTURE_OPTIONS = (ReferenceOptions, ProjectionOptions)
 FIT_OPTIONS = (SourceOptions, SamplingOptions, RunOptions, DisplayOptions)
 RUNNER_OPTIONS = (RunOptions, ClusterOptions, DisplayOptions)
 STUDY_OPTIONS = (SourceOptions, SamplingOptions, *RUNNER_OPTIONS)

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 import bayes_herring as bh
-from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError
-from bayes_herring._util.options import RUNNER_OPTIONS, RunOptions
+from bayes_herring._util.options import FUTURE_OPTIONS, RUNNER_OPTIONS, RunOptions
 from bayes_herring.cli.options import Out, Run, command, conclude
 
 
@@ -16,34 +15,15 @@ def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text)
 
 
-_Window = tuple[int, int] | None
 _Rule = Annotated[list[str] | None, _option("NAME|FILE", "A harvest rule; repeat it for more.")]
-_Limit = Annotated[str, _option("TEXT", "The limit, like '0.3 B0', '0.4 BMSY' or '9000 t'.")]
-_Upper = Annotated[str, _option("TEXT", "The upper reference, like '0.75 mean 1975-1985'.")]
 _Years = Annotated[int, _option("N", "The years to project.")]
 _Allocation = Annotated[
     list[str] | None,
     _option("FLEET=PROPORTION", "A fleet's proportion of the catch; repeat it for each."),
 ]
-_Recruitment = Annotated[
-    str | None,
-    _option("NAME|MILLIONS", "Future recruits: curve, resample, geometric_mean, or a number."),
-]
-_Mortality = Annotated[
-    str | None,
-    _option(
-        "NAME", "Future M: recent, long_term, reverting, random_walk, density_dependent or process."
-    ),
-]
-_Weights = Annotated[str, _option("NAME", "Weights at age: recent or long_term.")]
-_RecruitmentYears = Annotated[_Window, _option("FIRST LAST", "The years to draw recruits from.")]
-_MortalityYears = Annotated[_Window, _option("FIRST LAST", "The years whose mean M is projected.")]
-_WeightYears = Annotated[
-    _Window, _option("FIRST LAST", "The years whose mean weights are projected.")
-]
 
 
-@command(RunOptions, without=["cores"])
+@command(*FUTURE_OPTIONS, RunOptions, without=["cores"])
 def advise(
     run: Run,
     out: Out = None,
@@ -54,16 +34,8 @@ def advise(
     applied_to: Annotated[
         Literal["draws", "medians"], _option("NAME", "Apply the rule to draws or to medians.")
     ] = "draws",
-    limit: _Limit = LIMIT,
-    upper: _Upper = UPPER,
     years: _Years = 10,
     allocation: _Allocation = None,
-    recruitment: _Recruitment = None,
-    recruitment_years: _RecruitmentYears = None,
-    mortality: _Mortality = None,
-    mortality_years: _MortalityYears = None,
-    weights: _Weights = "recent",
-    weight_years: _WeightYears = None,
     intermediate_catch: Annotated[
         float | None, _option("T", "The catch of the year after the data; advise for the next.")
     ] = None,
@@ -81,16 +53,8 @@ def advise(
         catches=_catches(catches),
         rule=rule,
         applied_to=applied_to,
-        limit=limit,
-        upper=upper,
         years=years,
         allocation=_proportions(allocation),
-        recruitment=recruitment,
-        recruitment_years=recruitment_years,
-        mortality=mortality,
-        mortality_years=mortality_years,
-        weights=weights,
-        weight_years=weight_years,
         intermediate_catch=intermediate_catch,
         intermediate_f=intermediate_f,
         previous_advice=previous_advice,
@@ -99,7 +63,7 @@ def advise(
     conclude(study, out)
 
 
-@command(*RUNNER_OPTIONS)
+@command(*FUTURE_OPTIONS, *RUNNER_OPTIONS)
 def mse(
     runs: Annotated[list[Path], typer.Argument(help="Saved fits: the operating models.")],
     out: Out = None,
@@ -118,16 +82,8 @@ def mse(
         float | None, _option("X", "That error's AR(1) rho; by default 0.5.")
     ] = None,
     error_bias: Annotated[float | None, _option("X", "That error's mean.")] = None,
-    limit: _Limit = LIMIT,
-    upper: _Upper = UPPER,
     objective: Annotated[float, _option("P", "The minimum P(SB >= limit).")] = 0.75,
     allocation: _Allocation = None,
-    recruitment: _Recruitment = None,
-    recruitment_years: _RecruitmentYears = None,
-    mortality: _Mortality = None,
-    mortality_years: _MortalityYears = None,
-    weights: _Weights = "recent",
-    weight_years: _WeightYears = None,
     **options: Any,
 ) -> None:
     """Try harvest rules in a closed loop, on stocks drawn from saved fits."""
@@ -144,16 +100,8 @@ def mse(
         error_sd=error_sd,
         error_autocorrelation=error_autocorrelation,
         error_bias=error_bias,
-        limit=limit,
-        upper=upper,
         objective=objective,
         allocation=_proportions(allocation),
-        recruitment=recruitment,
-        recruitment_years=recruitment_years,
-        mortality=mortality,
-        mortality_years=mortality_years,
-        weights=weights,
-        weight_years=weight_years,
         **options,
     )
     conclude(study, out)

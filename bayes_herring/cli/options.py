@@ -62,7 +62,9 @@ def _flag(name: str, field: FieldInfo) -> Any:
         return None
     if field.annotation is bool:
         return Annotated[bool, typer.Option(f"--{name.replace('_', '-')}", help=field.description)]
-    kind = Path | None if Path in get_args(field.annotation) else field.annotation
+    # Typer takes one type. An option that may be a path or a text is one on the command line.
+    kinds = get_args(field.annotation)
+    kind = Path | None if Path in kinds else str | None if str in kinds else field.annotation
     return Annotated[kind, typer.Option(metavar=extra["metavar"], help=field.description)]
 
 

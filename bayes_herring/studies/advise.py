@@ -1,14 +1,19 @@
 """Advice from a saved fit: status, risk by catch, harvest rules and projections."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pydantic import Field
 
-from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
+from bayes_herring._util.options import (
+    FUTURE_OPTIONS,
+    ProjectionOptions,
+    RunOptions,
+    shared_options,
+)
 from bayes_herring.advice.harvest_rules import described
 from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
@@ -21,7 +26,6 @@ from bayes_herring.io.iscam.files import read_projection
 from bayes_herring.model.core.component import Settings
 from bayes_herring.reporting import text
 from bayes_herring.reporting.figures import overview
-from bayes_herring.stock.windows import Years
 from bayes_herring.studies import advise_report as report
 from bayes_herring.studies import fits
 from bayes_herring.studies.study import Study, WorkbookStudy, study_folder
@@ -30,9 +34,9 @@ from bayes_herring.studies.study import Study, WorkbookStudy, study_folder
 class _Options(Settings):
     years: int = Field(ge=1, le=200)
     applied_to: AppliedTo
-    seed: int = Field(ge=0, lt=2**63)
 
 
+@shared_options(*FUTURE_OPTIONS, RunOptions, without=["cores"])
 def advise(
     run: Fit | str | Path,
     *,
@@ -40,20 +44,11 @@ def advise(
     catches: Iterable[float] | str | Path | None = None,
     rule: Any = None,
     applied_to: AppliedTo = "draws",
-    limit: str = LIMIT,
-    upper: str = UPPER,
     years: int = 10,
-    allocation: Mapping[str, float] | None = None,
-    recruitment: str | float | None = None,
-    recruitment_years: Years | None = None,
-    mortality: str | None = None,
-    mortality_years: Years | None = None,
-    weights: str = "recent",
-    weight_years: Years | None = None,
-    seed: int = 0,
     intermediate_catch: float | None = None,
     intermediate_f: float | None = None,
     previous_advice: float | None = None,
+    **options: Any,
 ) -> Study:
     """Give a fit's status, the risk of each catch, and a projection, with no refitting.
 
@@ -72,36 +67,15 @@ def advise(
         the fit's own.
     applied_to : {"draws", "medians"}, default "draws"
         Whether the projected rule is applied to each draw, or once to the median forecast.
-    limit, upper : str, default "0.3 B0" and "0.6 B0"
-        The limit and upper reference points for spawning biomass, written like "0.3 B0",
-        "0.8 BMSY", "0.75 mean 1975-1985" or "9000 t". Under the rule ``ices_msy``, Blim takes the
-        place of the default limit.
     years : int, default 10
         The length of the projection.
-    allocation : mapping of str to float, optional
-        Each fleet's proportion of the catch; by default the stock's own.
-    recruitment : {"curve", "resample", "geometric_mean"} or float, optional
-        Future recruits: around the stock-recruit curve, resampled from the past, the past's
-        geometric mean, or a number in millions. By default the curve if any, or else resampled.
-    recruitment_years : tuple of int, optional
-        The first and last year that are resampled or averaged; by default all.
-    mortality : str, optional
-        Future M: a "recent" mean, the reference points' "long_term" mean, "reverting" to that as
-        AR(1), a "random_walk", "density_dependent", or as the fitted "process" says. By default
-        recent, unless M was fitted to depend on density or its component says how it goes on.
-    mortality_years : tuple of int, optional
-        The first and last year of that recent mean; by default the last five.
-    weights : {"recent", "long_term"}, default "recent"
-        Future weights at age: a recent mean, or that of the reference points.
-    weight_years : tuple of int, optional
-        The first and last year of that recent mean.
-    seed : int, default 0
-        The same seed gives the same numbers.
     intermediate_catch, intermediate_f : float, optional
         The catch (t) or the F (per year) of the year after the data. With either, the advice is for
         the year after that. So it always is under the rule ``ices_msy``, by default at the last F.
     previous_advice : float, optional
         The catch (t) that was advised for the intermediate year, to compare each scenario with.
+    **options
+        The reference points, and what is assumed of the future.
 
     Returns
     -------
@@ -117,7 +91,8 @@ def advise(
     >>> fit = bh.assess("haida-gwaii", mode=True)
     >>> risk = bh.advise(fit, catches=[0, 1000, 2000], years=3)["risk"]
     """
-    parse(_Options, {"years": years, "applied_to": applied_to, "seed": seed}, "The options")
+    parse(_Options, {"years": years, "applied_to": applied_to}, "The options")
+    seed, limit, upper = RunOptions.of(options).seed, options["limit"], options["upper"]
     given = {"intermediate_catch": intermediate_catch, "intermediate_f": intermediate_f}
     intermediate = parse(
         IntermediateYear, given | {"previous_advice": previous_advice}, "The options"
@@ -131,19 +106,9 @@ def advise(
         catches = plan["catches"]
     elif catches is None and len(plan.get("catches", ())) > 1:
         catches = plan["catches"]
-    scenario = scenario_of(
-        advice,
-        plan,
-        allocation=allocation,
-        recruitment=recruitment,
-        recruitment_years=recruitment_years,
-        mortality=mortality,
-        mortality_years=mortality_years,
-        weights=weights,
-        weight_years=weight_years,
-    )
+    scenario = scenario_of(advice, plan, **ProjectionOptions.among(options))
     analysis = RiskAnalysis(advice, scenario, limit=limit, upper=upper, years=years, seed=seed)
-    options = analysis.catch_options() if catches is None else _checked(catches)
+    tonnages = analysis.catch_options() if catches is None else _checked(catches)
     scenarios = None
     if advice.rule.has_intermediate_year or any(each is not None for each in given.values()):
         scenarios = CatchScenarios(advice, scenario, analysis.limit, intermediate, seed)
@@ -157,7 +122,7 @@ def advise(
 
     tables = {
         "status": analysis.status(),
-        "risk": analysis.risk_table(options),
+        "risk": analysis.risk_table(tonnages),
         "harvest": analysis.harvest_table(rules).assign(rule_is_stand_in=advice.rule_is_stand_in),
         **short.tables(),
     }

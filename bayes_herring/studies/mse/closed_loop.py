@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring._util.errors import InputError, parse
-from bayes_herring._util.options import RUNNER_OPTIONS, shared_options
+from bayes_herring._util.options import (
+    FUTURE_OPTIONS,
+    RUNNER_OPTIONS,
+    ProjectionOptions,
+    shared_options,
+)
 from bayes_herring.advice.harvest_rules import HarvestRule, described
 from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.references import reference
@@ -25,7 +29,6 @@ from bayes_herring.reporting import text
 from bayes_herring.reporting.figures import mse as views
 from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.tables import readable_highest, readable_procedures
-from bayes_herring.stock.windows import Years
 from bayes_herring.studies.fits import finish, listed
 from bayes_herring.studies.mse import trials
 from bayes_herring.studies.mse.operating_models import (
@@ -44,7 +47,7 @@ from bayes_herring.studies.study import Chart, Study, WorkbookStudy, study_folde
 _ASSUMED_SD, _ASSUMED_AUTOCORRELATION = 0.3, 0.5
 
 
-@shared_options(*RUNNER_OPTIONS)
+@shared_options(*FUTURE_OPTIONS, *RUNNER_OPTIONS)
 def mse(
     runs: Fit | str | Path | Sequence[Fit | str | Path],
     *,
@@ -58,16 +61,7 @@ def mse(
     error_sd: float | None = None,
     error_autocorrelation: float | None = None,
     error_bias: float | None = None,
-    limit: str = LIMIT,
-    upper: str = UPPER,
     objective: float = 0.75,
-    allocation: Mapping[str, float] | None = None,
-    recruitment: str | float | None = None,
-    recruitment_years: Years | None = None,
-    mortality: str | None = None,
-    mortality_years: Years | None = None,
-    weights: str = "recent",
-    weight_years: Years | None = None,
     **options: Any,
 ) -> Study:
     """Try harvest rules in a closed loop, on stocks drawn from one or more fits of a stock.
@@ -94,14 +88,10 @@ def mse(
         The model to refit; by default the first fit's.
     error_sd, error_autocorrelation, error_bias : float, optional
         The shortcut's error in ln biomass: by default the s.d. of the real forecast, 0.5 and 0.
-    limit, upper : str, default "0.3 B0" and "0.6 B0"
-        The limit and upper reference points for spawning biomass, as for `advise`.
     objective : float, default 0.75
         The least probability of being at or above the limit that a rule must give.
-    allocation, recruitment, recruitment_years, mortality, mortality_years, weights, weight_years
-        What is assumed of the future, as for `advise`.
     **options
-        Where and how the study runs.
+        The reference points, what is assumed of the future, and where the study runs.
 
     Returns
     -------
@@ -128,9 +118,7 @@ def mse(
     runner = Runner.of(out, options)
     seed = runner.seed
     rules = _default_rules(fits[0].advice.rule) if rule is None else named_rules(rule)
-    future: dict[str, Any] = {"recruitment": recruitment, "recruitment_years": recruitment_years}
-    future |= {"mortality": mortality, "mortality_years": mortality_years, "allocation": allocation}
-    future |= {"weights": weights, "weight_years": weight_years}
+    future, limit, upper = ProjectionOptions.among(options), options["limit"], options["upper"]
     models = operating_models(fits, design, future, limit, upper, seed)
     if out is not None:
         study_folder(out, "mse")
@@ -140,7 +128,7 @@ def mse(
         assessor = fit_model(
             *load_stock_and_model(assessor.stock, model), Sampling(mode=True, seed=seed)
         )
-    usual = scenario_of(assessor.advice, plan_of(assessor.advice), allocation=allocation)
+    usual = scenario_of(assessor.advice, plan_of(assessor.advice), allocation=future["allocation"])
     analysis = RiskAnalysis(assessor.advice, usual, seed=seed)
     procedures = {
         n: ManagementProcedure(r, analysis.perceived, analysis.reference_points(r))
