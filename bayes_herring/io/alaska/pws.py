@@ -146,7 +146,11 @@ def read_pws(path: Path, context: Context) -> SourceData:
         harvest_rule={"form": "prince_william_sound"},
         fitted_years=(years[0], years[fitted - 1]) if fitted < n else None,
     )
-    context.assume("harvest_rule", "the files state none, so Prince William Sound's stands in.")
+    # The format is one stock's own assessment. Under another name, it is another stock's.
+    if path.stem.upper().startswith("PWS"):
+        context.assume("harvest_rule.form", "prince_william_sound, the agency's for these files.")
+    else:
+        context.assume("harvest_rule", "the files state none, so Prince William Sound's stands in.")
     context.assume("model", "pws, whose extra mortality in 1992-93 is Prince William Sound's.")
     context.assume("spawning_time", "0: the year starts with the spring fisheries and surveys.")
     context.assume("first_fished_age", "3, as in the agency's model.")

@@ -43,6 +43,13 @@ def test_prince_william_sound(source):
     }
 
 
+def test_only_prince_william_sounds_own_files_have_its_rule_as_stated(source):
+    path = source("pws")
+    path = path if path.is_file() else path / DATA
+    assert "harvest_rule" not in dict(io.read(path).assumptions)
+    assert "harvest_rule" in dict(io.read(path.rename(path.with_name("craig.dat"))).assumptions)
+
+
 def test_a_repeated_row_in_the_age_table_does_not_shift_the_covariates(source):
     clean = io.read(source("pws"))
     with pytest.warns(AssessmentWarning, match="line 31: .* 6 rows for 5 ages"):
