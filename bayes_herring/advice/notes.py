@@ -6,12 +6,13 @@ import numpy as np
 
 from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.equilibrium import MAX_F
+from bayes_herring.advice.projection.conditions import MAX_FLEET_F
 from bayes_herring.advice.references import Reference
 from bayes_herring.advice.summary import ZONES, Advice
 from bayes_herring.inference.convergence import UNMIXED_RHAT
 from bayes_herring.inference.fit_warnings import MISLEADING_MODE, other_mode_warning
 
-_NEGLIGIBLE = 0.05  # a probability
+_NEGLIGIBLE, _LIKELY = 0.05, 0.25  # probabilities
 NO_B0 = (
     "This model has no B0. In its place stands the mean spawning biomass of an unfished stock "
     "with the past recruitments."
@@ -40,6 +41,8 @@ def fit_warnings(advice: Advice) -> list[str]:
             "posterior may have a second mode. Try other seeds, and narrower priors where they "
             "are flat."
         )
+    if advice.rule.target_f == "FMSY" and advice.has_msy:
+        notes += filter(None, [_implausible_fmsy(advice)])
     biomass = advice.central(lambda q: q.last_biomass)
     if not advice.rule.needs_b0 and 0 < advice.cutoff < biomass / 100:
         notes.append(
@@ -53,11 +56,25 @@ def zones_are_sound(advice: Advice, limit: Reference) -> bool:
     """Return whether the fit has zones, with a true FMSY and a healthy zone above the limit."""
     if not (advice.rule.canadian and advice.has_msy) or advice.rule_is_stand_in:
         return False
-    return _at_max_f(advice) <= _NEGLIGIBLE and _healthy(advice) >= advice.central(limit.tonnes)
+    return not _implausible_fmsy(advice) and _healthy(advice) >= advice.central(limit.tonnes)
 
 
-def _at_max_f(advice: Advice) -> float:
-    return advice.probability(lambda q: q.msy.f > 0.99 * MAX_F)
+def _implausible_fmsy(advice: Advice) -> str | None:
+    """Return a caution if FMSY is, or may well be, more than any fleet is taken to exert."""
+    central = advice.central(lambda q: q.msy.f)
+    high = advice.probability(lambda q: q.msy.f > MAX_FLEET_F)
+    if (endless := advice.probability(lambda q: q.msy.f > 0.99 * MAX_F)) > _NEGLIGIBLE:
+        finding = f"In {endless:.0%} of draws yield still rises at F = {MAX_F:g}"
+    elif central > MAX_FLEET_F:
+        finding = f"FMSY is implausibly high, at {central:.3g} per year"
+    elif high > _LIKELY:
+        finding = f"In {high:.0%} of draws FMSY is over {MAX_FLEET_F:g} per year"
+    else:
+        return None
+    return (
+        f"{finding}, because fish spawn before the fleets select them. FMSY, BMSY and the zones "
+        "are then no guide to a safe harvest."
+    )
 
 
 def _healthy(advice: Advice) -> float:
@@ -68,12 +85,8 @@ def _on_msy(advice: Advice) -> Iterator[str]:
     stock = advice.stock
     if not advice.has_msy:
         return
-    if (proportion := _at_max_f(advice)) > _NEGLIGIBLE:
-        yield (
-            f"In {proportion:.0%} of draws yield still rises at F = {MAX_F:g}, because fish "
-            "spawn before the fleets select them. FMSY, BMSY and the zones are then no guide "
-            "to a safe harvest."
-        )
+    if caution := _implausible_fmsy(advice):
+        yield caution
     limit = advice.limit.tonnes
     risk = advice.probability_below(lambda q: q.last_biomass, limit)
     if advice.rule.canadian and _healthy(advice) < advice.central(limit) and risk > _NEGLIGIBLE:

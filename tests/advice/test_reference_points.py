@@ -4,8 +4,8 @@ from scipy import optimize
 
 import bayes_herring as bh
 from bayes_herring.advice.equilibrium import Equilibrium
-from bayes_herring.advice.harvest_rules import Cutoff
-from bayes_herring.advice.notes import notes_on
+from bayes_herring.advice.harvest_rules import ConstantF, Cutoff
+from bayes_herring.advice.notes import fit_warnings, notes_on
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.advice.summary import Advice
@@ -165,3 +165,17 @@ def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):
         catch = numbers * multiple * f / z * (1 - np.exp(-z)) @ weight.mean(axis=0)
         assert (row.catch, row.spawning_biomass) == pytest.approx((catch, numbers @ fecundity))
         numbers = np.roll(numbers * np.exp(-z), 1)  # the oldest age is a true one
+
+
+@pytest.mark.parametrize(("f", "is_cautioned"), [(1.0, False), (16.7, True), (20.0, True)])
+def test_an_implausible_fmsy_is_cautioned_and_a_rule_that_uses_it_warned_of(
+    mode_fit, f, is_cautioned
+):
+    advice = Advice.of(mode_fit.results, ConstantF(f="FMSY"))
+    for own, found in (
+        (advice.point, mode_fit.advice.point),
+        (advice.draws, mode_fit.advice.draws),
+    ):
+        own.msy = found.msy._replace(f=np.full(found.samples.count, f))
+    assert any("no guide" in each for each in fit_warnings(advice)) == is_cautioned
+    assert any("no guide" in each for each in notes_on(advice.under(Cutoff()))) == is_cautioned
