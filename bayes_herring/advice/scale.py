@@ -70,6 +70,13 @@ def setting_the_scale(results: Results) -> Catchability | None:
     return next((q for q in found if q.prior_weight >= LARGE_WEIGHT), fallback)
 
 
+def rests_on_catches(results: Results) -> bool:
+    """Return whether a fit to catches at age has no fixed q, so that they set the stock's size."""
+    priors = [each.prior for each in results.parameters.values() if "catchability" in each.name]
+    is_relative = all(isinstance(each, Prior) for each in priors)
+    return is_relative and results.draws.fishing_mortality_at_age is not None
+
+
 def with_q_of_one(results: Results) -> tuple[str, Spec] | None:
     """Return the latest spawn index and the model in which its q is 1, if that q is estimated."""
     latest = next((q for q in catchabilities(results) if q.is_spawn_index), None)

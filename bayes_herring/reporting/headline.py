@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice import scale
 from bayes_herring.advice.notes import UNRECORDED_RULE, fit_warnings, zones_are_sound
@@ -13,6 +15,7 @@ from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import text
 from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.text import percent, rounded, signed
+from bayes_herring.stock.plausibility import data_warnings
 
 MAX_CATCH_MULTIPLE, MAX_PROPORTION, MAX_RISK = 2.0, 0.4, 0.5  # beyond these, a harvest is warned of
 _STEPS = {
@@ -41,7 +44,7 @@ def warning(sentence: str) -> Block:
 
 def warnings_on(short: ShortTermAdvice) -> list[str]:
     """Return what should change a decision, apart from a failure to converge."""
-    return [*fit_warnings(short.advice), *_on_risk(short), *_on_size(short)]
+    return [*fit_warnings(short.advice), *_on_risk(short), *_on_size(short), *_on_data(short)]
 
 
 def difference(short: ShortTermAdvice) -> list[Block]:
@@ -99,7 +102,7 @@ def _status(short: ShortTermAdvice) -> str:
     if math.isnan(level := advice.central(limit.tonnes)):
         return f"{status}. This fit has no B0, and so no limit: give `advise` one as --limit."
     size = f"{rounded(level)} t"
-    name = f"the limit ({limit.text}{'' if limit.text.endswith(' t') else f', {size}'})"
+    name = f"{_limit(short)} ({limit.text}{'' if limit.text.endswith(' t') else f', {size}'})"
     if math.isnan(risk := advice.probability_below(lambda q: q.last_biomass, limit.tonnes)):
         return f"{status}. It was {'under' if median < level else 'above'} {name}."
     status += f". It was under {name} with probability {percent(risk)}"
@@ -128,7 +131,28 @@ def _harvest(short: ShortTermAdvice) -> str:
     if (other := _other_catch(short)) is not None:
         command = "assess" if short.applied_to else "advise"
         sentence += f". `{command}` forecasts differently, and gives {rounded(other)} t"
-    return f"{sentence}.{assumed}"
+    return f"{sentence}.{_on_cutoff(short)}{assumed}"
+
+
+def _on_cutoff(short: ShortTermAdvice) -> str:
+    """Give the cutoff where it closes the fishery, or is the agency's only reference point."""
+    advice, harvest = short.advice, short.harvest
+    if not advice.cutoff or (advice.rule.canadian and harvest.catch):
+        return ""
+    return (
+        f" The rule closes the fishery under {rounded(advice.cutoff)} t, and the forecast is "
+        f"{rounded(harvest.forecast)} t."
+    )
+
+
+def _limit_is_borrowed(short: ShortTermAdvice) -> bool:
+    advice, limit = short.advice, short.analysis.limit
+    is_canadian = advice.rule.canadian and not advice.rule_is_stand_in
+    return limit.text == LIMIT and not is_canadian and math.isfinite(advice.central(limit.tonnes))
+
+
+def _limit(short: ShortTermAdvice) -> str:
+    return "Canada's limit for herring" if _limit_is_borrowed(short) else "the limit"
 
 
 def _other_catch(short: ShortTermAdvice) -> float | None:
@@ -167,14 +191,15 @@ def _risk(short: ShortTermAdvice) -> str:
 
 
 def _basis(short: ShortTermAdvice) -> str:
-    advice, results, limit = short.advice, short.advice.results, short.analysis.limit
+    advice, results = short.advice, short.advice.results
     method = "sampled" if results.is_sampled else "at the posterior mode"
     method = f", {method}" * (not results.model.is_classical)
     sentences = [f"model {results.model.name}{method}.", *_on_scale(short)]
-    is_canadian = advice.rule.canadian and not advice.rule_is_stand_in
-    if limit.text == LIMIT and not is_canadian and math.isfinite(advice.central(limit.tonnes)):
-        b0 = "" if advice.has_b0 else ", with B0 from past recruitments"
-        sentences.append(f"The limit is Canada's for herring{b0}, and may not be this stock's.")
+    if np.isnan(advice.stock.catch()[-1]).all():
+        sentences.append(f"No catch is given for {advice.stock.years[-1]}, so its F is uncertain.")
+    if _limit_is_borrowed(short):
+        b0 = "" if advice.has_b0 else ", with B0 from past recruitments,"
+        sentences.append(f"Canada's limit{b0} may not suit this stock: see `advise --limit`.")
     if advice.rule_is_stand_in is None:
         sentences.append(UNRECORDED_RULE)
     return " ".join(sentences)
@@ -191,7 +216,9 @@ def _on_scale(short: ShortTermAdvice) -> Iterator[str]:
         )
         in_tonnes = advice.stock.metadata.surveys[q.survey].unit == "t"
         multiple = f": biomass is {rounded(1 / q.q, 2)} times that index"
-        yield f"{sentence}{multiple * (in_tonnes and q.q != 1)}."
+        yield f"{sentence}{multiple * (in_tonnes and abs(q.q - 1) > 0.02)}."
+    elif scale.rests_on_catches(advice.results):
+        yield "The surveys are taken as relative, so the stock's size rests on the catches and M."
     if not (other := advice.results.record(scale.Q_ONE)):
         return
     if problem := other.get("problem"):
@@ -211,21 +238,24 @@ def _on_scale(short: ShortTermAdvice) -> Iterator[str]:
 
 def _subject(short: ShortTermAdvice) -> str:
     if short.advice.rule_is_stand_in:
-        return "the stand-in rule's harvest"
+        return "the stand-in rule's harvest (which is not advice)"
     return f"the rule's harvest of {rounded(short.harvest.catch)} t"
 
 
 def _on_risk(short: ShortTermAdvice) -> Iterator[str]:
     harvest, unfished = short.harvest, short.unfished
-    spawning = f"spawning biomass in {harvest.spawning_year} is under the limit"
+    spawning = f"spawning biomass in {harvest.spawning_year} is under {_limit(short)}"
     is_of_table = not (short.scenarios or short.applied_to)
     source = ", by the forecast of `advise`" * is_of_table
     if _is_risky(unfished):
         after = f" After {_subject(short)} it is {_percent(harvest)}."
         after *= bool(harvest.catch) and not math.isnan(harvest.probability_below_limit)
+        after *= not short.advice.rule_is_stand_in
         yield f"Even with no catch, {spawning}{_with_probability(unfished)}{source}.{after}"
     elif _is_risky(harvest):
         yield f"After {_subject(short)}, {spawning}{_with_probability(harvest)}{source}."
+    elif short.advice.rule_is_stand_in and _is_risky(current := short.current_f[1]):
+        yield f"At the {short.current_f[0]}, {spawning}{_with_probability(current)}."
     elif is_of_table and (risk := short.average_row["probability_below_limit"]) > MAX_RISK:
         yield (
             f"After {_subject(short)} and with average recruitment, {spawning} with "
@@ -245,6 +275,12 @@ def _on_size(short: ShortTermAdvice) -> Iterator[str]:
     if found:
         subject = _subject(short)
         yield f"{subject[0].upper()}{subject[1:]} is {_listed(found)}."
+
+
+def _on_data(short: ShortTermAdvice) -> Iterator[str]:
+    if count := len(set(data_warnings(short.advice.stock))):
+        problems = "a possible error" if count == 1 else f"{count} possible errors"
+        yield f"The data have {problems}: see the warnings after the tables."
 
 
 def _is_risky(outcome: Outcome) -> bool:

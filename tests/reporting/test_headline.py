@@ -57,7 +57,9 @@ def test_the_headline_has_the_probabilities_of_advise_and_no_unsound_zone(mode_f
     assert f"with probability {percent(now)}.\nHarvest" in lines
     assert f"{percent(after)}; with no catch, {percent(none)}" in lines
     assert "zone" not in lines
-    assert "healthy zone" in first_lines(bh.advise(mode_fit, limit="0.4 BMSY", years=1))
+    assert "zone" not in first_lines(bh.advise(mode_fit, limit="0.4 BMSY", years=1))  # FMSY is 5.5
+    sound = bh.assess("haida-gwaii", priors={"steepness": 0.5}, mode=True, draws=20)
+    assert " zone (" in first_lines(bh.advise(sound, limit="0.4 BMSY", years=1))
 
 
 def test_a_rows_risk_is_that_of_its_recruits_after_its_harvest(mode_fit):
@@ -127,5 +129,26 @@ def test_each_warning_begins_at_its_threshold(iceland_fit):
     assert (risk["probability_below_limit"] > 0.5).tolist() == [False, True]
     for tonnes in risk["catch"]:
         found = warnings_under(iceland_fit, {"form": "constant_catch", "tonnes": tonnes})
-        assert ("under the limit" in found) == (tonnes == 2e5)
+        assert ("under Canada's limit" in found) == (tonnes == 2e5)
     assert "WARNING: Even with no catch" in first_lines(bh.advise(iceland_fit, limit="2 B0"))
+
+
+def test_the_current_f_is_each_fleets_own(mode_fit):
+    """Splitting their sum by the allocation would give a catch to fleets that did not fish."""
+    short = ShortTermAdvice.of(mode_fit.advice)
+    _, conditions, numbers = short.analysis.perceived
+    f = (
+        mode_fit.results.draws.fleet_fishing_mortality[:, -1, :, None]
+        * conditions.rates.selectivity
+    )
+    z = f.sum(axis=1) + conditions.rates.natural_mortality
+    catch = 1000 * numbers * conditions.rates.catch_weight * f.sum(axis=1) / z * (1 - np.exp(-z))
+    assert short.current_f[1].catch == pytest.approx(np.median(catch.sum(axis=1)))
+
+
+def test_the_first_lines_name_a_cutoff_and_a_borrowed_limit(mode_fit, xsa_fit):
+    lines = first_lines(bh.advise(mode_fit, rule="prince_william_sound", years=1))
+    assert "closes the fishery under 20,000 t" in lines and "under Canada's limit" in lines
+    assert "closes the fishery" not in first_lines(mode_fit)
+    assert "Canada's" not in first_lines(mode_fit)
+    assert "rests on the catches and M" in first_lines(xsa_fit)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_herring._util.errors import AssessmentWarning
-from bayes_herring.advice.fishing import Fishing
 from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.risk import AppliedTo, RiskAnalysis
 from bayes_herring.advice.short_term.scenarios import CatchScenarios
@@ -129,8 +128,9 @@ class ShortTermAdvice:
     def _at_current_f(self, multiple: float) -> float:
         perceived, draws = self.analysis.perceived, self.advice.draws
         if perceived.conditions is not None and perceived.numbers is not None:
-            fishing = Fishing(perceived.conditions, perceived.numbers, draws.target_f("current"))
-            return float(np.median(fishing(multiple)))
+            # Each fleet's own F: their sum, split by the allocation, can take a far other catch.
+            f = multiple * draws.samples.fleet_fishing_mortality[:, -1]
+            return float(np.median(perceived.conditions.under_f(perceived.numbers, f).catch.sum(1)))
         catch = np.nansum(self.advice.stock.dead_catch()[-1])
         rate = catch / (catch + self.advice.central(lambda q: q.last_biomass))
         return float(multiple * rate * np.median(perceived.biomass))
