@@ -157,6 +157,7 @@ class Fit:
             ``forecast_lower`` and ``forecast_upper`` in tonnes, and ``probability_below_cutoff``.
             ``probability_below_limit`` is for spawning biomass after the harvest.
             ``rule_is_stand_in`` is true if nobody stated the rule, and None if that is not known.
+            Under ``ices_msy`` the table is for the ``year`` after an intermediate one.
 
         Examples
         --------

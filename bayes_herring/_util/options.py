@@ -143,7 +143,19 @@ class ProjectionOptions(Options):
     )
 
 
-FUTURE_OPTIONS = (ReferenceOptions, ProjectionOptions)
+class IntermediateOptions(Options):
+    """The year between the data and the advice. `IntermediateYear` checks the values."""
+
+    intermediate_catch: float | None = option(
+        None,
+        "The catch (t) of the year after the data. The advice is then for the year after that, as "
+        "it always is under the rule ices_msy, by default after a year at the last F.",
+        "T",
+    )
+    intermediate_f: float | None = option(None, "That year's F, in place of its catch.", "F")
+
+
+FUTURE_OPTIONS = (ReferenceOptions, ProjectionOptions, IntermediateOptions)
 FIT_OPTIONS = (SourceOptions, SamplingOptions, RunOptions, DisplayOptions)
 RUNNER_OPTIONS = (RunOptions, ClusterOptions, DisplayOptions)
 STUDY_OPTIONS = (SourceOptions, SamplingOptions, *RUNNER_OPTIONS)

@@ -101,14 +101,6 @@ def spawns_early(conditions: YearConditions, numbers: NDArray) -> bool:
     )
 
 
-def spawning_after(conditions: YearConditions, numbers: NDArray, catch: float) -> NDArray:
-    """Return the first spawning biomass that feels a catch, by draw."""
-    state = conditions.under(numbers, conditions.removals_for(numbers, catch))
-    if spawns_first(conditions, numbers):
-        state = conditions.unfished(following(state))
-    return state.spawning_biomass
-
-
 def largest_f(surplus: Callable[[NDArray], NDArray], highest: ArrayLike) -> NDArray:
     """Return the largest F, from 0 to `highest`, at which a decreasing function is not negative.
 

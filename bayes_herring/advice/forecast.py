@@ -4,15 +4,21 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from bayes_herring.advice.fishing import following, spawns_early, spawns_first
 from bayes_herring.advice.projection.conditions import YearConditions
 from bayes_herring.advice.projection.fitted import geometric_mean, next_year
+from bayes_herring.advice.projection.settings import ProjectionSettings
+from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.model.core import equations
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import Samples
+from bayes_herring.stock import Stock
+from bayes_herring.stock.windows import recent_years, window
 
 RECRUITMENTS = ("poor", "average", "good")
+_PROPORTIONS = (0.0, 0.1, 0.2, 0.35, 0.6)  # of the forecast
 
 
 class Forecast(NamedTuple):
@@ -27,6 +33,43 @@ class Forecast(NamedTuple):
     outcomes: NDArray
     numbers: dict[str, NDArray]
     per_fish: NDArray | None = None
+
+
+class AdviceYear(NamedTuple):
+    """The year that a row of the decision table is for, by draw.
+
+    `biomass` is the forecast in tonnes. A fit with dynamics has the millions at age too.
+    """
+
+    biomass: NDArray
+    conditions: YearConditions | None = None
+    numbers: NDArray | None = None
+    is_judged_later: bool = False  # by the next year's spawning, at the same F
+
+    def spawning_after(self, catch: ArrayLike) -> NDArray:
+        """Return the first spawning biomass that feels a catch."""
+        conditions, numbers = self.conditions, self.numbers
+        if conditions is None or numbers is None:
+            return self.biomass - catch
+        state = conditions.under(numbers, conditions.removals_for(numbers, catch))
+        if self.is_judged_later:
+            state = conditions.under_f(following(state), state.f)
+        elif spawns_first(conditions, numbers):
+            state = conditions.unfished(following(state))
+        return state.spawning_biomass
+
+    def largest_catch(self, limit: NDArray) -> NDArray:
+        """Return the largest catch that leaves `limit` to spawn; -inf where even none does not.
+
+        Spawning biomass is nearly linear in the catch, so a few catches are interpolated.
+        """
+        catches = np.outer(_PROPORTIONS, self.biomass)
+        surplus = np.array([self.spawning_after(catch) - limit for catch in catches])
+        last = (surplus[1:-1] >= 0).sum(axis=0)
+        step, draws = np.array([last, last + 1]), np.arange(len(limit))
+        (low, high), (above, below) = catches[step, draws], surplus[step, draws]
+        found = low + (high - low) * above / np.maximum(above - below, 1e-9)
+        return np.where(surplus[0] < 0, -np.inf, found)
 
 
 def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
@@ -67,6 +110,34 @@ def forecast(samples: Samples, settings: AdviceSpec) -> Forecast:
     return Forecast(
         returning, biomass, outcomes, numbers, per_fish * (stock.ages >= stock.ages[age])
     )
+
+
+def after_intermediate_year(samples: Samples, settings: AdviceSpec) -> dict[str, AdviceYear]:
+    """Return the second year after the data, if the first is fished at the last year's F.
+
+    The recruits of both are the geometric mean of the last ten years', or of their lowest or
+    highest third.
+    """
+    scenario = short_term_settings(ProjectionSettings(), samples.stock)
+    start, years = ProjectionState.of(samples, settings, scenario, 2), {}
+    past = samples.recruitment[:, window(samples.stock, recent_years(samples.stock, 10))]
+    poor, _, good = _thirds(past)
+    for name, recruits in zip(RECRUITMENTS, (poor, past, good), strict=True):
+        future = replace(start, recruits=np.tile(geometric_mean(recruits)[:, None], 2))
+        _, future = future.step(f=samples.fleet_fishing_mortality[:, -1])
+        conditions, numbers = future.opening()
+        biomass = conditions.unfished(numbers).spawning_biomass
+        years[name] = AdviceYear(biomass, conditions, numbers, spawns_early(conditions, numbers))
+    return years
+
+
+def short_term_settings(scenario: ProjectionSettings, stock: Stock) -> ProjectionSettings:
+    """Return a scenario without noise, by default with ten years' geometric mean of recruits."""
+    changes: dict[str, object] = {"noise": False}
+    if scenario.recruitment is None:
+        last_ten = scenario.recruitment_years or recent_years(stock, 10)
+        changes |= {"recruitment": "geometric_mean", "recruitment_years": last_ten}
+    return scenario.model_copy(update=changes)
 
 
 def _with_own_year_classes(

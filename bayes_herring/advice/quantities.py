@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.equilibrium import Equilibrium, EquilibriumPoint
-from bayes_herring.advice.fishing import Fishing, spawning_after
-from bayes_herring.advice.forecast import Forecast, forecast
+from bayes_herring.advice.fishing import Fishing
+from bayes_herring.advice.forecast import AdviceYear, Forecast, after_intermediate_year, forecast
 from bayes_herring.advice.harvest_rules import HarvestRule, Target
 from bayes_herring.advice.projection.conditions import YearConditions
 from bayes_herring.advice.projection.fitted import FittedStockRecruit, next_year
@@ -119,23 +119,30 @@ class ManagementQuantities:
             return self.samples.fishing_mortality[:, -1]
         return self.f01 if target == "F0.1" else np.full(self.samples.count, target)
 
+    def advice_year(self, rule: HarvestRule, recruitment: str) -> AdviceYear:
+        """Return the stock in the year that a rule sets the catch of."""
+        if not self.samples.has_dynamics:
+            return AdviceYear(self.forecast.biomass[recruitment])
+        if rule.has_intermediate_year:
+            return self._after_intermediate_year[recruitment]
+        biomass, numbers = self.forecast.biomass[recruitment], self.forecast.numbers[recruitment]
+        return AdviceYear(biomass, self.conditions, numbers)
+
     def catch_at_f(self, rule: HarvestRule, recruitment: str) -> Fishing | None:
         """Return a forecast's catch as a function of a multiple of a rule's target F, if any."""
-        if rule.target_f is None or not self.samples.has_dynamics:
+        _, conditions, numbers, _ = self.advice_year(rule, recruitment)
+        if rule.target_f is None or conditions is None or numbers is None:
             return None
-        numbers = self.forecast.numbers[recruitment]
-        return Fishing(self.conditions, numbers, self.target_f(rule.target_f))
-
-    def spawning_after(self, catch: float, recruitment: str) -> NDArray:
-        """Return the first spawning biomass that feels a catch from a forecast."""
-        if not self.samples.has_dynamics:
-            return self.forecast.biomass[recruitment] - catch
-        return spawning_after(self.conditions, self.forecast.numbers[recruitment], catch)
+        return Fishing(conditions, numbers, self.target_f(rule.target_f))
 
     def harvest(self, rule: HarvestRule, recruitment: str) -> NDArray:
         """Return the catch that a rule would allow from a forecast if each draw were the truth."""
-        biomass = self.forecast.biomass[recruitment]
+        biomass = self.advice_year(rule, recruitment).biomass
         return rule.catch(biomass, self.b0_for(rule), self.catch_at_f(rule, recruitment))
+
+    @cached_property
+    def _after_intermediate_year(self) -> dict[str, AdviceYear]:
+        return after_intermediate_year(self.samples, self.settings)
 
 
 Quantity = Callable[[ManagementQuantities], NDArray]  # with a leading draw axis

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from bayes_herring._util.defaults import LIMIT, UPPER
 from bayes_herring.advice.fishing import Fishing, spawns_first
@@ -50,6 +50,15 @@ class PerceivedStock(NamedTuple):
         conditions, numbers = future.opening()
         numbers = numbers * np.reshape(error, (-1, 1))
         return cls(conditions.unfished(numbers).spawning_biomass, conditions, numbers)
+
+    def after(self, catch: ArrayLike) -> "PerceivedStock":
+        """Return the stock a year after a catch, with the same rates and the median recruits."""
+        conditions, numbers = self.conditions, self.numbers
+        assert conditions is not None and numbers is not None
+        state = conditions.under(numbers, conditions.removals_for(numbers, catch))
+        recruits = np.full(len(numbers), np.median(numbers[:, 0]))
+        numbers = equations.age_one_year(state.survivors, recruits)
+        return PerceivedStock(conditions.unfished(numbers).spawning_biomass, conditions, numbers)
 
     def allowed(
         self, rule: HarvestRule, points: RuleReferencePoints, applied_to: AppliedTo = "draws"

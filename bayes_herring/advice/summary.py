@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.defaults import LIMIT
 from bayes_herring.advice.fishing import Fishing
-from bayes_herring.advice.forecast import RECRUITMENTS
+from bayes_herring.advice.forecast import RECRUITMENTS, short_term_settings
 from bayes_herring.advice.harvest_rules import HarvestRule, Target
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
@@ -21,8 +21,6 @@ from bayes_herring.advice.references import Reference, reference
 from bayes_herring.advice.rule_sources import is_stand_in
 from bayes_herring.model.spec import AdviceSpec
 from bayes_herring.results import STATISTICS, PointAndDraws, Results
-from bayes_herring.stock import Stock
-from bayes_herring.stock.windows import recent_years
 
 MULTIPLES = (0.0, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
 ZONES = {"critical": (0.0, 0.4), "cautious": (0.4, 0.8), "healthy": (0.8, np.inf)}  # of BMSY
@@ -110,7 +108,13 @@ class Advice(PointAndDraws[ManagementQuantities]):
 
     def decision_table(self) -> pd.DataFrame:
         """Return the rule's harvest from each central forecast, and that forecast's uncertainty."""
-        return pd.DataFrame(self._decisions)
+        table = pd.DataFrame(self._decisions)
+        return table.assign(year=self.year) if self.rule.has_intermediate_year else table
+
+    @property
+    def year(self) -> int:
+        """The year that the decision table is for."""
+        return int(self.stock.years[-1]) + 1 + self.rule.has_intermediate_year
 
     @cached_property
     def _decisions(self) -> list[dict[str, Any]]:
@@ -118,13 +122,14 @@ class Advice(PointAndDraws[ManagementQuantities]):
 
     def _decision(self, recruitment: str) -> dict[str, Any]:
         def biomass(q: ManagementQuantities) -> NDArray:
-            return q.forecast.biomass[recruitment]
+            return q.advice_year(self.rule, recruitment).biomass
 
         median, lower, upper = map(float, self.summarise(biomass).values())
         harvest = self.rule.catch(median, self.rule_b0, self.central_catch_at_f(recruitment))
         closed = self.probability_below(biomass, lambda q: q.cutoff(self.rule))
         risk = self.probability_below(
-            lambda q: q.spawning_after(float(harvest), recruitment), self.limit.tonnes
+            lambda q: q.advice_year(self.rule, recruitment).spawning_after(float(harvest)),
+            self.limit.tonnes,
         )
         return {
             "recruitment": recruitment,
@@ -226,15 +231,6 @@ class Advice(PointAndDraws[ManagementQuantities]):
         """Return a row of median, lower and upper for each of some named quantities."""
         summary = self.summarise(lambda q: np.column_stack(list(rows(q).values())))
         return pd.DataFrame({"quantity": list(rows(self.draws))} | summary)
-
-
-def short_term_settings(scenario: ProjectionSettings, stock: Stock) -> ProjectionSettings:
-    """Return a scenario without noise, by default with ten years' geometric mean of recruits."""
-    changes: dict[str, object] = {"noise": False}
-    if scenario.recruitment is None:
-        last_ten = scenario.recruitment_years or recent_years(stock, 10)
-        changes |= {"recruitment": "geometric_mean", "recruitment_years": last_ten}
-    return scenario.model_copy(update=changes)
 
 
 def _in_zone(lower: float, upper: float, q: ManagementQuantities) -> NDArray:

@@ -36,12 +36,8 @@ def advise(
     ] = "draws",
     years: _Years = 10,
     allocation: _Allocation = None,
-    intermediate_catch: Annotated[
-        float | None, _option("T", "The catch of the year after the data; advise for the next.")
-    ] = None,
-    intermediate_f: Annotated[float | None, _option("F", "Or that year's F.")] = None,
     previous_advice: Annotated[
-        float | None, _option("T", "The catch that was advised for that year.")
+        float | None, _option("T", "The catch that was advised for the intermediate year.")
     ] = None,
     **options: Any,
 ) -> None:
@@ -55,8 +51,6 @@ def advise(
         applied_to=applied_to,
         years=years,
         allocation=_proportions(allocation),
-        intermediate_catch=intermediate_catch,
-        intermediate_f=intermediate_f,
         previous_advice=previous_advice,
         **options,
     )

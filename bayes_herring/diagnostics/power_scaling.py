@@ -31,7 +31,7 @@ def power_scaling(advice: Advice) -> pd.DataFrame:
     status = draws.status()
     order = ("unfished_spawning_biomass", "spawning_biomass", "depletion")
     quantities = {name: status[name] for name in order if name in status}
-    quantities["forecast_biomass"] = draws.forecast.biomass["average"]
+    quantities["forecast_biomass"] = draws.advice_year(advice.rule, "average").biomass
     quantities["harvest"] = draws.harvest(advice.rule, "average")
 
     rows = []

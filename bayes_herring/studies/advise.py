@@ -10,6 +10,7 @@ from pydantic import Field
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.options import (
     FUTURE_OPTIONS,
+    IntermediateOptions,
     ProjectionOptions,
     RunOptions,
     shared_options,
@@ -45,8 +46,6 @@ def advise(
     rule: Any = None,
     applied_to: AppliedTo = "draws",
     years: int = 10,
-    intermediate_catch: float | None = None,
-    intermediate_f: float | None = None,
     previous_advice: float | None = None,
     **options: Any,
 ) -> Study:
@@ -69,9 +68,6 @@ def advise(
         Whether the projected rule is applied to each draw, or once to the median forecast.
     years : int, default 10
         The length of the projection.
-    intermediate_catch, intermediate_f : float, optional
-        The catch (t) or the F (per year) of the year after the data. With either, the advice is for
-        the year after that. So it always is under the rule ``ices_msy``, by default at the last F.
     previous_advice : float, optional
         The catch (t) that was advised for the intermediate year, to compare each scenario with.
     **options
@@ -93,7 +89,7 @@ def advise(
     """
     parse(_Options, {"years": years, "applied_to": applied_to}, "The options")
     seed, limit, upper = RunOptions.of(options).seed, options["limit"], options["upper"]
-    given = {"intermediate_catch": intermediate_catch, "intermediate_f": intermediate_f}
+    given = IntermediateOptions.among(options)
     intermediate = parse(
         IntermediateYear, given | {"previous_advice": previous_advice}, "The options"
     )
@@ -128,6 +124,10 @@ def advise(
     }
     if scenarios is None:
         tables["assess_to_advise"] = from_assess_to_advise(analysis, applied_to)
+    else:  # these two are of fishing in the intermediate year, and must not pass for the advice
+        tables |= {
+            name: tables[name].assign(year=scenarios.year - 1) for name in ("risk", "harvest")
+        }
     if advice.has_dynamics:
         first = [scenarios.assumed["catch"], scenarios.advised] if scenarios else []
         tables["projection"], tables["projection_risk"] = analysis.projection(

@@ -54,6 +54,12 @@ def summary(
                 readable_risk(tables["harvest"], analysis, *columns, "probability_below_limit"),
             ),
         ]
+    else:
+        note = (
+            f"The tables `risk` and `harvest`, and the figures of risk and of the rule, are for a "
+            f"catch in the intermediate year, {year}. They are not the advice."
+        )
+        blocks.append(("small", note))
     return [
         *blocks,
         *(("small", f"{name}{stand_in}: {each}.") for name, each in described(rules).items()),

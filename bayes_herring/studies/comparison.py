@@ -193,7 +193,7 @@ def _task(
     given: Stock | Fit, spec: Spec, rule: HarvestRule, sampling: Sampling, seed: int
 ) -> dict[str, Any]:
     fit = given if isinstance(given, Fit) else fits.refit(given, spec, sampling, rule, seed)
-    results, draws, data = fit.results, fit.advice.draws, fit.stock.data
+    results, data = fit.results, fit.stock.data
     tables = {name: loo.checksum(data[name]) for name in ("year", "age", *data)}
     result = fits.summarise_fit(fit) | {"data": tables, "scales": {}}
     result["stand_in"] = fit.advice.rule_is_stand_in
@@ -202,12 +202,7 @@ def _task(
         result["information"] = loo.aicc(results)
     if results.is_sampled and not spec.method:
         result["loo"] = loo.leave_one_out(results)
-        result["draws"] = pd.concat(
-            pd.DataFrame(
-                {"recruitment": name, "biomass": biomass, "b0": draws.b0_for(rule)}
-            ).assign(harvest=draws.harvest(fit.advice.rule, name))
-            for name, biomass in draws.forecast.biomass.items()
-        )
+        result["draws"] = ranking.draws_to_average(fit.advice)
     return result
 
 
@@ -241,7 +236,9 @@ def _study(
             weights = dict(zip(by_loo["model"], by_loo["weight"], strict=True))
             table = ranking.averaged(results, weights, rules[by_loo["model"][0]])
             tables["averaged_decision"] = table
-            summary += fits.section("The advice averaged by stacking weights (t)", table)
+            subject = "stand-in rule" if table["rule_is_stand_in"].any() else "advice"
+            shown = table.drop(columns="rule_is_stand_in")
+            summary += fits.section(f"The {subject} averaged by stacking weights (t)", shown)
         else:
             summary.append(("note", "The advice is not averaged: the fits' harvest rules differ."))
         points = tables["pointwise"][tables["pointwise"]["model"].isin(results)]

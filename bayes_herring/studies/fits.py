@@ -97,7 +97,9 @@ def summarise_fit(fit: Fit) -> dict[str, Any]:
     notes = fit.results.notes
     year = int(fit.results.draws.labels("spawning_biomass")[-1])  # a method may end before the data
     try:
-        decision = fit.decision_table().assign(year=year + 1)
+        decision = fit.decision_table().assign(
+            year=year + 1 + fit.advice.rule.has_intermediate_year
+        )
     except InputError as error:
         decision, notes = pd.DataFrame(), [*notes, f"There is no decision table: {error}"]
     if fit.advice.rule_is_stand_in:

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import softmax
 
+from bayes_herring.advice.forecast import RECRUITMENTS
 from bayes_herring.advice.harvest_rules import HarvestRule
+from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.importance import MAX_PARETO_K, weighted_quantiles
 from bayes_herring.diagnostics.loo import stacking_weights
 from bayes_herring.diagnostics.rebuilt import TOTAL_CATCH
@@ -111,10 +113,22 @@ def by_aicc(results: Results) -> pd.DataFrame:
     return table.sort_values("aicc", ignore_index=True)
 
 
+def draws_to_average(advice: Advice) -> pd.DataFrame:
+    """Return what `averaged` needs of a fit, in tonnes, for each recruitment and draw."""
+    draws, rule, tables = advice.draws, advice.rule, []
+    for name in RECRUITMENTS:
+        year = draws.advice_year(rule, name)
+        columns = {"recruitment": name, "biomass": year.biomass, "b0": draws.b0_for(rule)}
+        columns["harvest"] = draws.harvest(rule, name)
+        columns["catch_at_limit"] = year.largest_catch(advice.limit.tonnes(draws))
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables)
+
+
 def averaged(results: Results, weights: Mapping[str, float], rule: HarvestRule) -> pd.DataFrame:
     """Return the decision table of the mixture of posteriors: the rule at its medians.
 
-    Under a target F, the harvest is the mixture's median catch.
+    Under a target F, the harvest is the mixture's median catch. Each draw has its own limit.
     """
     draws = [results[name]["draws"].assign(weight=w) for name, w in weights.items() if w > 0]
     pooled = pd.concat([each.assign(weight=each["weight"] / len(each)) for each in draws])
@@ -126,9 +140,14 @@ def averaged(results: Results, weights: Mapping[str, float], rule: HarvestRule) 
         [b0_median], [harvest] = (weighted_quantiles(x, by_draw, (0.5,)) for x in (b0, catch))
         if rule.target_f is None:
             harvest = float(rule.catch(median, b0_median))
-        closed = by_draw @ (biomass < rule.threshold(b0))
         rows.append(
-            (recruitment, median, float(rule.threshold(b0_median)), harvest, lower, upper, closed)
+            {"recruitment": recruitment, "forecast_biomass": median}
+            | {"cutoff": float(rule.threshold(b0_median)), "harvest": harvest}
+            | {"forecast_lower": lower, "forecast_upper": upper}
+            | {"probability_below_cutoff": by_draw @ (biomass < rule.threshold(b0))}
+            | {"probability_below_limit": by_draw @ (harvest > own["catch_at_limit"].to_numpy())}
         )
-    columns = ["recruitment", "forecast_biomass", "cutoff", "harvest", "forecast_lower"]
-    return pd.DataFrame(rows, columns=[*columns, "forecast_upper", "probability_below_cutoff"])
+    marks = [results[name]["stand_in"] for name in weights]
+    return pd.DataFrame(rows).assign(
+        rule_is_stand_in=any(marks) or (None if None in marks else False)
+    )

@@ -15,20 +15,23 @@ def test_advice_is_averaged_over_the_mixture_and_not_over_harvests():
         return {
             "draws": pd.DataFrame(
                 {"recruitment": "good", "biomass": biomass, "b0": 4000, "harvest": 0}
-            )
+            ).assign(catch_at_limit=biomass - 1090),
+            "stand_in": lower == 0,
         }
 
     results = {"low": uniform(0, 1000, 4001), "high": uniform(1000, 1300, 1001)}
     [row] = averaged(results, {"low": 0.25, "high": 0.75}, Cutoff()).itertuples(index=False)
     # A third of the way through the higher model's range, 100 t above the cutoff.
-    assert row[1:] == pytest.approx((1100, 1000, 100, 200, 1280, 0.25), rel=0.01)
+    assert row[1:7] == pytest.approx((1100, 1000, 100, 200, 1280, 0.25), rel=0.01)
+    # That harvest leaves the limit only in draws of over 1,190 t.
+    assert row[7:] == (pytest.approx(0.25 + 0.75 * 190 / 300, rel=0.01), True)
 
 
 def test_a_fit_averaged_with_itself_gives_its_own_advice(nuts_fit, tmp_path):
     study = bh.compare({"a": nuts_fit, "b": nuts_fit}, workers=1, out=tmp_path)
     assert study["loo"]["weight"].tolist() == pytest.approx([0.5, 0.5])
     table = study["averaged_decision"]
-    pd.testing.assert_frame_equal(table, nuts_fit.decision_table().iloc[:, :7], rtol=0.005)
+    pd.testing.assert_frame_equal(table, nuts_fit.decision_table(), rtol=0.005)
     assert "Pareto k" in (tmp_path / "report.html").read_text()
 
 

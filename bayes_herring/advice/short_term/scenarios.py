@@ -11,6 +11,7 @@ from pydantic import NonNegativeFloat, model_validator
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.fishing import Fishing, largest_f, spawns_early
+from bayes_herring.advice.forecast import short_term_settings
 from bayes_herring.advice.harvest_rules import IcesMsy
 from bayes_herring.advice.projection.conditions import MAX_FLEET_F
 from bayes_herring.advice.projection.settings import ProjectionSettings
@@ -18,7 +19,7 @@ from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
 from bayes_herring.advice.quantities import ManagementQuantities
 from bayes_herring.advice.references import Reference
 from bayes_herring.advice.risk import PerceivedStock, RuleReferencePoints
-from bayes_herring.advice.summary import Advice, short_term_settings
+from bayes_herring.advice.summary import Advice
 from bayes_herring.model.core.component import Settings
 
 _CATCH_CHANGES = (-0.15, 0.0, 0.15)
@@ -145,10 +146,9 @@ class CatchScenarios:
         future = ProjectionState.of(q.samples, q.settings, scenario, 3, seed)
         if self.given.intermediate_catch is not None:
             return future.step(catch=self.given.intermediate_catch)
-        if self.given.intermediate_f is not None:
-            fishing = Fishing(*future.opening(), self.given.intermediate_f, ages=self.ages)
-        else:
-            fishing = Fishing(*future.opening(), q.target_f("current"))
+        if self.given.intermediate_f is None:
+            return future.step(f=q.samples.fleet_fishing_mortality[:, -1])
+        fishing = Fishing(*future.opening(), self.given.intermediate_f, ages=self.ages)
         return future.step(f=fishing.by_fleet(1.0))
 
     def _targets(self) -> Iterator[tuple[str, float]]:

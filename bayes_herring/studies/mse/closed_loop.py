@@ -8,18 +8,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.defaults import LIMIT
 from bayes_herring._util.errors import InputError, parse
 from bayes_herring._util.options import (
     FUTURE_OPTIONS,
     RUNNER_OPTIONS,
+    IntermediateOptions,
     ProjectionOptions,
     shared_options,
 )
 from bayes_herring.advice.harvest_rules import HarvestRule, described
+from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection_options import plan_of, scenario_of
 from bayes_herring.advice.references import reference
-from bayes_herring.advice.risk import RiskAnalysis
+from bayes_herring.advice.risk import PerceivedStock, RiskAnalysis, RuleReferencePoints
 from bayes_herring.advice.rule_sources import named_rules
+from bayes_herring.advice.short_term.scenarios import CatchScenarios, IntermediateYear
 from bayes_herring.api import fit_model
 from bayes_herring.fit import Fit, load
 from bayes_herring.inference.options import Sampling
@@ -119,6 +123,9 @@ def mse(
     seed = runner.seed
     rules = _default_rules(fits[0].advice.rule) if rule is None else named_rules(rule)
     future, limit, upper = ProjectionOptions.among(options), options["limit"], options["upper"]
+    intermediate = parse(IntermediateYear, IntermediateOptions.among(options), "The options")
+    if limit == LIMIT and (own := next(filter(None, (r.limit for r in rules.values())), None)):
+        limit = f"{own[1]:f} t"
     models = operating_models(fits, design, future, limit, upper, seed)
     if out is not None:
         study_folder(out, "mse")
@@ -130,16 +137,13 @@ def mse(
         )
     usual = scenario_of(assessor.advice, plan_of(assessor.advice), allocation=future["allocation"])
     analysis = RiskAnalysis(assessor.advice, usual, seed=seed)
-    procedures = {
-        n: ManagementProcedure(r, analysis.perceived, analysis.reference_points(r))
-        for n, r in rules.items()
-    }
+    procedures, notes = _procedures(analysis, usual, rules, intermediate, seed)
     sd = float(np.log(analysis.perceived.biomass).std()) if analysis.uncertain else _ASSUMED_SD
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
     error = parse(AssessmentError, defaults | errors, "The assessment's error")
 
     problems: list[str] = []
-    tables, notes = {}, []
+    tables = {}
     if refit:
         paths, tables["refits"], problems = refitted_rules(runner, assessor, models, procedures)
         error = trials.realised_error([p for each in paths.values() for p in each]) or error
@@ -178,6 +182,7 @@ def mse(
         settings=design.model_dump()
         | {"assessment": kind, "error": error.model_dump(), "rules": described(rules), "seed": seed}
         | {"limit": points[0], "upper": points[1]}
+        | intermediate.model_dump(exclude_none=True)
         | {"scenarios": {each.name: each.scenario.model_dump() for each in models}},
     )
     return finish(study, out)
@@ -210,6 +215,37 @@ def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Ma
             )
 
 
+def _procedures(
+    analysis: RiskAnalysis,
+    scenario: ProjectionSettings,
+    rules: Mapping[str, HarvestRule],
+    given: IntermediateYear,
+    seed: int,
+) -> tuple[dict[str, ManagementProcedure], list[str]]:
+    """Return the procedures, and a note if they have an intermediate year. If one has, all do."""
+    ahead = [each for each in rules.values() if each.has_intermediate_year]
+    if not ahead and given == IntermediateYear():
+        return {
+            name: ManagementProcedure(rule, analysis.perceived, analysis.reference_points(rule))
+            for name, rule in rules.items()
+        }, []
+    advice = analysis.advice.under(next(iter(ahead or rules.values())))
+    scenarios = CatchScenarios(advice, scenario, analysis.limit, given, seed)
+    perceived, q = PerceivedStock.of(scenarios.future), advice.point_or_draws
+    first = float(np.median(analysis.perceived.biomass)), scenarios.assumed["catch"]
+    rows = np.arange(q.samples.count)
+    note = (
+        f"Every rule has an intermediate year: it sets each catch a year ahead, from a forecast "
+        f"that takes the catch already set. The catch of {scenarios.year - 1} is "
+        f"{text.rounded(first[1])} t, by {scenarios.assumed['basis']}, and the next catch is for "
+        f"{scenarios.year}."
+    )
+    return {
+        name: ManagementProcedure(rule, perceived, RuleReferencePoints.of(q, rule, rows), first)
+        for name, rule in rules.items()
+    }, [note]
+
+
 def _default_rules(own: HarvestRule) -> dict[str, HarvestRule]:
     rules: dict[str, Any] = {own.form: own}
     if tuning := own.tuning_parameter:
@@ -232,7 +268,7 @@ def _summary(
         f"Means of {options.replicates:,} replicates for each operating model, with Monte Carlo "
         f"errors in brackets. SB is spawning biomass; the limit is {points[0]} and the upper "
         f"reference {points[1]}. A rule meets the objective if P(SB >= limit) is at least "
-        f"{options.objective:g}. The first year's catch is the real assessment's advice."
+        f"{options.objective:g}. A rule's first catch is the real assessment's advice."
     )
     blocks: list[Block] = [
         ("table", readable_procedures(tables["procedures"])),

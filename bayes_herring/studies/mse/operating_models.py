@@ -119,7 +119,9 @@ def procedure_table(
             row = pooled_scores(
                 [trials.scores(p, m.stocks.limit, m.stocks.upper) for p, m in pairs], view
             )
-            allowed = procedure.perceived.allowed(procedure.rule, procedure.basis)
+            allowed = procedure.perceived.allowed(
+                procedure.rule, procedure.basis, procedure.applied_to
+            )
             rows.append(
                 {
                     "operating_model": label,

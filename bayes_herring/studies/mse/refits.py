@@ -35,9 +35,7 @@ def refitted_rules(
 ) -> tuple[dict[str, list[Paths]], pd.DataFrame, list[str]]:
     """Return each rule's paths by operating model, an account of the refits, and any problems."""
     tasks = {}
-    firsts = {
-        n: (float(np.median(p.perceived.biomass)), p.first_catch()) for n, p in procedures.items()
-    }
+    firsts = {name: procedure.start() for name, procedure in procedures.items()}
     for model in models:
         observation = _observation(model)[0]
         for i in range(len(model.rows)):
@@ -113,7 +111,7 @@ def replicate(
     stock: Stock,
     spec: Spec,
     rule: HarvestRule,
-    first: tuple[float, float],
+    first: tuple[float, list[float]],
     future: ProjectionState,
     observation: ObservationErrorModel,
     allocation: dict[str, float] | None,
@@ -122,10 +120,10 @@ def replicate(
 ) -> dict[str, Any]:
     """Return one true stock's paths, and why any refit was not used.
 
-    `first` is the real forecast and catch for the first year. When a refit fails, the last catch
-    stands. Samples depend on `sampling_seed` alone, so that all rules meet the same errors.
+    `first` is from `ManagementProcedure.start`. When a refit fails, the last catch stands. Samples
+    depend on `sampling_seed` alone, so that all rules meet the same errors.
     """
-    forecast, asked = [first[0]], [first[1]]
+    forecast, asked = [first[0]], [*first[1]]
     years: list[ProjectedYear] = []
     failures, refits, monitoring = [], 0, None
     for i in range(future.years):
@@ -136,21 +134,25 @@ def replicate(
                 stock = monitoring.extended(stock, years[-1], [sampling_seed, i])
                 refits += 1
                 try:
-                    biomass, catch = _advised(stock, spec, rule, allocation)
+                    biomass, catch = _advised(stock, spec, rule, allocation, asked[i:])
                 except (InputError, np.linalg.LinAlgError) as error:
                     failures.append(str(error))
             forecast.append(biomass)
             asked.append(catch)
-        year, future = future.step(catch=asked[-1])
+        year, future = future.step(catch=asked[i])
         years.append(year)
     paths: Paths = paths_of(years, asked, forecast)
     return {"paths": paths, "refits": refits, "failures": failures}
 
 
 def _advised(
-    stock: Stock, spec: Spec, rule: HarvestRule, allocation: dict[str, float] | None
+    stock: Stock,
+    spec: Spec,
+    rule: HarvestRule,
+    allocation: dict[str, float] | None,
+    already_set: list[float],
 ) -> tuple[float, float]:
-    """Return the forecast and the catch (t) from a fit at the mode."""
+    """Return next year's forecast, and the first catch (t) after any that is `already_set`."""
     fit = fit_model(stock, spec, _AT_THE_MODE)
     if not fit.converged:
         raise InputError("; ".join(fit.diagnostics["problems"]))
@@ -166,7 +168,10 @@ def _advised(
     else:
         analysis = RiskAnalysis(advice)
         rows, perceived = analysis.rows, analysis.perceived
+    forecast = float(np.median(perceived.biomass))
+    for catch in already_set:
+        perceived = perceived.after(catch)
     catch = perceived.quota(rule, RuleReferencePoints.of(point, rule, rows))
     if not np.isfinite(catch):
         raise InputError("the fit gave no finite catch")
-    return float(np.median(perceived.biomass)), catch
+    return forecast, catch

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection.state import ProjectedYear, ProjectionState
-from bayes_herring.advice.risk import TOLERANCE, PerceivedStock, RuleReferencePoints
+from bayes_herring.advice.risk import TOLERANCE, AppliedTo, PerceivedStock, RuleReferencePoints
 from bayes_herring.model.core.component import Settings
 
 Paths = dict[str, NDArray]  # tonnes by replicate and year: asked, catch, spawning_biomass, ...
@@ -42,15 +42,31 @@ class TrueStocks:
 
 
 class ManagementProcedure(NamedTuple):
-    """A rule, with the real assessment's view of next year, which sets the first catch."""
+    """A rule, with the real assessment's view of the first year whose catch it sets.
+
+    If an `intermediate` year comes before that one, these are its forecast and its catch (t). Every
+    later catch is then set a year ahead too.
+    """
 
     rule: HarvestRule
     perceived: PerceivedStock
     basis: RuleReferencePoints
+    intermediate: tuple[float, float] | None = None
+
+    @property
+    def applied_to(self) -> AppliedTo:
+        """How `advise` applies the rule."""
+        return "medians" if self.intermediate else "draws"
 
     def first_catch(self) -> float:
-        """Return the catch that is advised for next year."""
-        return self.perceived.quota(self.rule, self.basis)
+        """Return the catch that the real assessment advises."""
+        return self.perceived.quota(self.rule, self.basis, self.applied_to)
+
+    def start(self) -> tuple[float, list[float]]:
+        """Return the forecast for next year, and the catches that are set before the loop."""
+        if self.intermediate:
+            return self.intermediate[0], [self.intermediate[1], self.first_catch()]
+        return float(np.median(self.perceived.biomass)), [self.first_catch()]
 
 
 def paths_of(
@@ -58,7 +74,7 @@ def paths_of(
 ) -> Paths:
     """Return the series of a trial. `forecast` is the assessed pre-fishery biomass."""
     series = {
-        "asked": asked,
+        "asked": asked[: len(years)],
         "forecast": forecast,
         "catch": [year.catch for year in years],
         "prefishery_biomass": [
@@ -85,15 +101,19 @@ def shortcut_paths(
     below = -np.log(np.maximum(PerceivedStock.of(future).biomass, 1e-300))
     spread = below.std()
     z = (below - below.mean()) / spread if spread > 1e-9 else stocks.noise[:, 0]
-    asked: list[Any] = [procedure.first_catch()]
-    forecast, years = [np.median(procedure.perceived.biomass)], []
+    first, catches = procedure.start()
+    forecast: list[Any] = [first]
+    asked: list[Any] = [*catches]
+    years = []
     for i, noise in enumerate(stocks.noise.T):
         if i:
             z = rho * z + np.sqrt(1 - rho**2) * noise
             perceived = PerceivedStock.of(future, np.exp(error.bias + error.sd * z))
-            asked.append(perceived.allowed(procedure.rule, basis))
             forecast.append(perceived.biomass)
-        year, future = future.step(catch=asked[-1])
+            if procedure.intermediate:
+                perceived = perceived.after(asked[i])
+            asked.append(perceived.allowed(procedure.rule, basis))
+        year, future = future.step(catch=asked[i])
         years.append(year)
     return paths_of(years, asked, forecast)
 

@@ -1,11 +1,13 @@
 import json
 import math
+from copy import copy
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import bayes_herring as bh
+from bayes_herring.advice.harvest_rules import IcesMsy
 from bayes_herring.advice.projection.fitted import next_year
 
 AGES = (2, 5)
@@ -112,7 +114,34 @@ def test_assess_and_advise_give_one_table_whose_risk_rises_with_the_catch(icelan
     assert 0.25 < at_blim < 0.75
     curve = fit.table.harvest_rule().query("series == 'rule'")["harvest"]
     assert curve.iloc[0] == 0 < curve.iloc[-1] and curve.is_monotonic_increasing
-    assert bh.mse(fit, years=3, replicates=10, workers=1)["procedures"]["mean_catch"][0] > 0
+    advised = study["catch_scenarios"]["catch"][0]
+    assert fit.decision_table()["harvest"][1] == pytest.approx(advised)
+    loop = bh.mse(fit, years=3, replicates=10, workers=1)
+    assert loop["procedures"]["next_catch"][0] == pytest.approx(advised)
+    assert loop.settings["limit"] == "500,000 t" and "has an intermediate year" in str(loop)
+
+
+def test_the_decision_table_is_for_the_year_after_the_intermediate_one(case):
+    fit, loop = case
+    table = fit.advice.under(IcesMsy(**ices(btrigger=2, blim=1))).decision_table()
+    point = fit.results.point
+    last = point.fishing_mortality[0, -1] * next_year(point).rates.selectivity[0, 0, 1:5].mean()
+    logs = np.sort(np.log(point.recruitment[0, -10:]))
+    thirds = (logs[:3].sum() + logs[3] / 3) * 0.3, logs.mean(), (logs[7:].sum() + logs[6] / 3) * 0.3
+    for row, recruits in zip(table.itertuples(), np.exp(thirds), strict=True):
+        own = copy(loop)
+        own.recruits, own.start = recruits, [recruits, *loop.start[1:]]
+        assert (row.year, row.harvest) == (2015, pytest.approx(own.run(last, 0.3)[1][0]))
+
+
+def test_a_closed_loop_sets_each_catch_a_year_ahead(case):
+    """With constant recruits and no error, the forecast is exact, and F stays at FMSY."""
+    fit, loop = case
+    options = {"recruitment": "geometric_mean", "recruitment_years": (2004, 2013), "error_sd": 0}
+    rule = ices(btrigger=2, blim=1)
+    study = bh.mse(fit, rule=rule, years=4, replicates=2, intermediate_f=0.1, **options)
+    catches = study["trajectories"].query("quantity == 'catch'")["median"]
+    assert catches.tolist() == pytest.approx([catch for catch, _ in loop.run(0.1, 0.3, 0.3, 0.3)])
 
 
 @pytest.mark.parametrize(

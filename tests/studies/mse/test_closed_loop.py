@@ -178,6 +178,18 @@ def test_another_method_may_assess_for_a_users_function(iceland_fit):
     assert "'xsa' was fitted" in str(study)
 
 
+def test_refits_forecast_through_the_catch_that_is_already_set(xsa_fit, monkeypatch):
+    """A refit that always gives the real fit must give the advice for that intermediate catch."""
+    monkeypatch.setattr(refits, "fit_model", lambda *_: xsa_fit)
+    study = bh.mse(xsa_fit, rule="constant_f", intermediate_catch=50_000, **REFITS)
+    expected = [50_000]
+    for recruitment in (None, "geometric_mean"):  # a refit takes that of all years
+        options = {"intermediate_catch": expected[-1], "recruitment": recruitment, "years": 1}
+        expected.append(bh.advise(xsa_fit, **options)["catch_scenarios"]["catch"][0])
+    catches = study["trajectories"].query("quantity == 'catch'")["median"]
+    assert catches.tolist() == pytest.approx(expected)
+
+
 def test_failed_refits_keep_the_last_catch_and_are_a_problem(mode_fit, monkeypatch):
     def fail(*_):
         raise bh.InputError("no maximum")
