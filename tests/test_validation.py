@@ -6,7 +6,7 @@ from pkgutil import resolve_name
 import pytest
 
 from validation import __main__ as command
-from validation import classical
+from validation import classical, page
 from validation.checks import Checks, KnownMiss, known_misses
 from validation.common import Store
 
@@ -15,7 +15,8 @@ KNOWN = [KnownMiss("The table is misprinted.", {"B0": 0.3})]
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Run sections that know of one miss, and return the status, the page and what was printed."""
+    """Run sections that know of one miss. Return the status, the page and what was printed."""
+    monkeypatch.setattr(page, "claims", lambda name: [])
     monkeypatch.setattr(command, "known_misses", lambda name: KNOWN * (name == "iscam"))
 
     def run(**sections):
@@ -26,15 +27,53 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def figures(**ours):
-    return lambda checks: " ".join(checks.beside(n, x, 100, 0.1) for n, x in ours.items())
+    def section(checks):
+        pairs = (checks.beside(name, x, 100, 0.1) for name, x in ours.items())
+        return "## A title\n\n### A part\n\n" + " ".join(pairs)
+
+    return section
 
 
-def test_a_known_miss_passes_and_is_shown_with_its_cause(run):
-    status, page, _ = run(iscam=figures(B0=125, MSY=95))
+def test_a_known_miss_passes_and_is_shown_with_its_cause(run, tmp_path):
+    status, text, _ = run(iscam=figures(B0=125, MSY=95))
     assert status == 0
-    assert "125 / 100 (+25.0%) **missed** 95 / 100 (-5.0%)\n" in page
-    assert "Checks met: 1 of 2." in page
-    assert "**Known miss** (B0). The table is misprinted." in page
+    assert (
+        "| [A title](validation/iscam.md) |  | Gap 0.25 (tolerance 0.1) "
+        "| **Missed** in 1 of 2. The table is misprinted. |\n" in text
+    )
+    appendix = (tmp_path / "validation" / "iscam.md").read_text("utf-8")
+    assert appendix.startswith("# A title\n")
+    assert appendix.endswith("## A part\n\n125 / 100 (+25.0%) **missed** 95 / 100 (-5.0%)\n")
+
+
+def test_a_section_replaces_only_its_own_rows(run):
+    run(alaska=figures(B0=102), iscam=figures(B0=125))
+    _, before, _ = run(classical=figures(B0=103))
+    _, after, _ = run(alaska=figures(B0=104))
+    assert after == before.replace("Gap 0.02 ", "Gap 0.04 ") != before
+    assert after.index("iscam.md") < after.index("alaska.md") < after.index("classical.md")
+
+
+def test_every_check_is_in_one_row_which_shows_the_worst_for_its_limit():
+    checks = Checks()
+    for name, gap, limit in [("a B0", 0.02, 0.03), ("b B0", -0.03, 0.06), ("stray", math.nan, 1)]:
+        checks.within(name, gap, limit)
+    checks.holds("a converges", True)
+    stated = [
+        page.Claim("B0", "A paper", ["* B0"], "{gap:.0%} of {limit:.0%}"),
+        page.Claim("Converges", checks=["a *"]),
+        page.Claim("Not measured", checks=["c *"]),
+    ]
+    assert page.rows("x", "X", stated, checks) == [
+        ["[B0](validation/x.md)", "A paper", "2% of 3%", "Met"],
+        ["[Converges](validation/x.md)", "", "1 of 1 hold", "Met"],
+        [
+            "[X: other checks](validation/x.md)",
+            "",
+            "Gap nan (tolerance 1)",
+            "**Missed**. **Unexplained:** stray.",
+        ],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -48,26 +87,26 @@ def test_a_known_miss_passes_and_is_shown_with_its_cause(run):
     ],
 )
 def test_a_new_or_larger_miss_fails(run, ours, name):
-    status, page, printed = run(iscam=figures(**ours))
+    status, text, printed = run(iscam=figures(**ours))
     assert status == 1
-    assert f"**Unexplained miss:** {name}." in page
+    assert f"**Unexplained:** {name}." in text
     assert f"FAILED iscam: {name}" in printed
 
 
 @pytest.mark.parametrize("ours", [{"B0": 101}, {"MSY": 101}])
 def test_a_known_miss_that_does_not_occur_is_reported(run, ours):
-    status, page, printed = run(iscam=figures(**ours))
+    status, text, printed = run(iscam=figures(**ours))
     assert status == 0
     assert "known_misses.toml: iscam: B0" in printed
-    assert "misprinted" not in page
+    assert "misprinted" not in text
 
 
 def test_a_crash_fails_the_run_but_loses_no_section(run):
     run(iscam=figures(B0=125))
-    status, page, printed = run(iscam=lambda checks: 1 / 0, alaska=figures(B0=102))
+    status, text, printed = run(iscam=lambda checks: 1 / 0, alaska=figures(B0=102))
     assert status == 1
     assert "FAILED iscam: crashed" in printed
-    assert page.index("125 / 100") < page.index("102 / 100")
+    assert text.index("Gap 0.25") < text.index("Gap 0.02")
 
 
 def test_conclusions_and_convergence_are_checked():
@@ -102,3 +141,5 @@ def test_stored_numbers_are_used_only_when_asked_for(tmp_path):
 def test_each_section_exists_and_its_known_misses_have_causes(name):
     assert callable(resolve_name(f"validation.{command.SECTIONS[name]}"))
     assert all(each.cause and each.gaps for each in known_misses(name))
+    for each in page.claims(name):
+        assert each.claim and "{" not in each.figure.format(gap=0.1, limit=0.2)

@@ -1,9 +1,7 @@
-"""Run the named sections, or all, rewrite their parts of docs/validation.md, and judge them."""
+"""Run the named sections, or all, rewrite their rows and appendices in docs/, and judge them."""
 
 import argparse
-import re
 import sys
-import textwrap
 import traceback
 import warnings
 from collections.abc import Callable
@@ -13,8 +11,10 @@ from pkgutil import resolve_name
 import bayes_herring as bh
 from validation.checks import Checks, known_misses
 from validation.common import DATA, ROOT, STORE
+from validation.page import write
 
 # Each function takes a `Checks` and returns Markdown, starting with its own `##` heading.
+# claims.toml groups its checks into rows of the page.
 SECTIONS = {
     "iscam": "iscam:section",
     "default_model": "default_model:section",
@@ -37,35 +37,6 @@ SECTIONS = {
     "closed_loops": "management:closed_loops",
 }
 PAGE = ROOT / "docs" / "validation.md"
-HEAD = """# Validation
-
-`make validate` writes this page, in about an hour of CPU time, from the agencies' files in
-`BAYES_HERRING_REFERENCE_DATA`. `python -m validation NAME` rewrites one section. The numbers are
-kept in `runs/validation`, and `--reuse` takes them from there, to resume a run or change the text.
-
-A pair of figures is ours / theirs. No prior, seed or tolerance was chosen to meet a figure, and one
-outside its aim is marked **missed**. Each section ends with its misses and their causes. The run
-fails on any miss that is not in `validation/known_misses.toml`, or is larger than is listed there.
-"""
-
-
-def wrapped(block: str) -> str:
-    """Return a paragraph or list in even lines, and a heading or table as it is."""
-    if block.startswith(("#", "|")):
-        return block
-    listed = block.startswith("- ")
-    options = {"subsequent_indent": "  " * listed, "break_on_hyphens": False}
-    items = re.split(r"\n(?=- )", block) if listed else [block]
-    return "\n".join(textwrap.fill(" ".join(each.split()), 100, **options) for each in items)
-
-
-def write_section(page: Path, name: str, text: str) -> None:
-    """Replace one section of the page."""
-    parts = re.split(r"<!-- (\w+) -->", page.read_text("utf-8") if page.exists() else "")
-    texts = dict(zip(parts[1::2], map(str.strip, parts[2::2]), strict=True))
-    texts[name] = "\n\n".join(map(wrapped, re.split(r"\n\n+", text.strip())))
-    body = "".join(f"\n<!-- {each} -->\n{texts[each]}\n" for each in SECTIONS if each in texts)
-    page.write_text(HEAD + body, "utf-8")
 
 
 def run(sections: dict[str, Callable[[Checks], str]], page: Path) -> int:
@@ -82,8 +53,9 @@ def run(sections: dict[str, Callable[[Checks], str]], page: Path) -> int:
             traceback.print_exc()
             failures.append(f"{name}: crashed, so its part of the page is out of date")
             continue
-        source = f"Measured with {' and '.join(sorted(STORE.versions))}." * bool(STORE.versions)
-        write_section(page, name, f"{text}\n\n### Verdict\n\n{source} {checks.summary()}")
+        write(page, name, text, checks, SECTIONS)
+        met = len(checks.gaps) - len(checks.misses)
+        print(f"{name}: {met} of {len(checks.gaps)} checks met", *sorted(STORE.versions), sep="; ")
         failures += [
             f"{name}: {each} (gap {gap:.3g})" for each, gap in checks.unexplained().items()
         ]

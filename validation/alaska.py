@@ -19,7 +19,7 @@ from validation.checks import Checks, least_ess
 from validation.common import DATA, measured, table
 
 PWS, SITKA = DATA / "pws" / "run-2024", DATA / "sitka"
-AIM = 0.15
+TOLERANCE = 0.15
 QUIET: dict[str, Any] = {"workers": 1, "progress": False}
 MODE: dict[str, Any] = {"mode": True, "draws": 10}
 
@@ -171,7 +171,7 @@ def _distance(ours: pd.Series, theirs: pd.Series) -> float:
 
 def _judged(checks: Checks, name: str, ours: pd.Series, theirs: pd.Series) -> str:
     distance = _distance(ours, theirs)
-    return f"{distance:.3f}{checks.within(name, distance, AIM)}"
+    return f"{distance:.3f}{checks.within(name, distance, TOLERANCE)}"
 
 
 def _convergence(checks: Checks, name: str, fit: dict[str, Any]) -> str:
@@ -203,7 +203,7 @@ no results are published, it {_convergence(checks, "`pws` 2025", newest)}.
 
 {_by_year((1980, 1988, 1992, 1993, 1994, 2004, 2016, 2024), {"Ours": ours, "Agency": theirs})}
 
-For 1995-2024 the median absolute log ratio, whose aim is under {AIM}, is
+For 1995-2024 the median absolute log ratio, whose tolerance is {TOLERANCE}, is
 {_judged(checks, "`pws` before the fishery", ours.loc[1995:], theirs)} before the fishery and
 {_judged(checks, "`pws` after the fishery", spawners.loc[1995:], after)} after it. The collapse
 leaves in 1994 {left[0]:.0%} of the biomass of 1992 (90% interval {left[1]:.0%} to
@@ -243,8 +243,8 @@ year, so eggs are the only index, where the thesis had two.
 
 {_by_year((1980, 1988, 1994, 2000, 2009, 2018), series)}
 
-For 1980-2018 the median absolute log ratio to the least-squares model, whose aim is under {AIM}, is
-{_judged(checks, "`sitka` before the fishery", ours, theirs)} before the fishery and
+For 1980-2018 the median absolute log ratio to the least-squares model, whose tolerance is
+{TOLERANCE}, is {_judged(checks, "`sitka` before the fishery", ours, theirs)} before the fishery and
 {_judged(checks, "`sitka` after the fishery", spawners, results["tot_sp_B_tons"])} after it. The
 widest gap is in {worst}, when ours is {ratio[worst]:.2f} times theirs, the agency's own
 Bayesian model {bayesian[worst] / theirs[worst]:.2f} times, and our least-squares `sitka-s0`
@@ -255,7 +255,8 @@ Bayesian model {bayesian[worst] / theirs[worst]:.2f} times, and our least-square
 {table(["Years", "Survival (90% interval)", "Agency", "P(higher than to 1998)"], rows)}
 
 Mean survival after 1998 is the higher with probability {later.mean():.3f}. The forecast for 2019 is
-{forecast["forecast_biomass"]:,.0f} / {published:,.0f} t under average recruitment, with a 90%
+{checks.beside("`sitka` forecast", forecast["forecast_biomass"], published, TOLERANCE)}
+tonnes under average recruitment (tolerance: {TOLERANCE:.0%}), with a 90%
 interval of {forecast["forecast_lower"]:,.0f} to {forecast["forecast_upper"]:,.0f} t."""
 
 

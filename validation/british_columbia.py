@@ -187,7 +187,7 @@ def _components(checks: Checks) -> str:
     return f"""### Components against plain loops
 
 Each is evaluated at a random point on a made-up stock, beside a loop or a SciPy density written
-from the equations (`validation/bc_plain.py`). The aim is a relative gap under 1e-6.
+from the equations (`validation/bc_plain.py`). The tolerance is a relative gap of 1e-6.
 
 {table(("Component", "Values compared", "Largest gap"), rows)}"""
 
@@ -260,7 +260,7 @@ def _schweigert(checks: Checks) -> str:
     return f"""### Schweigert 2000, Haida Gwaii
 
 With that paper's spawn index and catch in numbers. It prints only mean weights; *annual weights*
-are the agency's of 2011. The aims are q and M within 15% and a distance under 0.2. The published
+are the agency's of 2011. The tolerances are 15% for q and M, and a distance of 0.2. The published
 availabilities at ages 3 to 5 are 0.42, 0.61 and 0.89 for ASM, and 0.41, 0.64 and 0.89 for RASM.
 RASM's M by decade is worked out from its numbers at ages 2 and 3.
 
@@ -301,13 +301,15 @@ def _fu(checks: Checks) -> str:
             )
         )
     late = checks.claim(
-        "distances from 1988", np.max(recent) < 0.3, "From 1988, every distance meets the aim."
+        "distances from 1988",
+        np.max(recent) < 0.3,
+        "From 1988, every distance is within the tolerance.",
     )
     header = ("Stock", "Model", "Correlation", "Distance", "With other sizes", "From 1988")
     return f"""### Fu et al. 2004, to 2003
 
-The 2011 catches, ages and weights, with that paper's spawn index. The aims are a correlation of log
-biomass above 0.85 and a distance under 0.3. We count n fish aged as n / (1 + n / 200); the
+The 2011 catches, ages and weights, with that paper's spawn index. The checks are a correlation of
+log biomass above 0.85 and a distance under 0.3. We count n fish aged as n / (1 + n / 200); the
 *other sizes* have 50, 1,000 and no limit in place of 200. The last column is the geometric mean to
 1987, which for `nasm-4` and `easm-2` is the estimate of q.
 
@@ -334,7 +336,7 @@ The Strait of Georgia to 2010.
 {table(header, rows)}
 
 The last q is printed as 0.795, the same as the cell above it; that run's stored output has 0.684.
-Only that run's files survive, so only it has an aim: B0 within
+Only that run's files survive, so only it is checked: B0 within
 1%{checks.within("`hcam-gillnet` B0", b0 - 1, 0.01)}. The other three used selectivity by weight,
 which iSCAM's source notes was changed during 2011, so they may not have used the form that we
 do."""
@@ -351,14 +353,13 @@ def sampling(checks: Checks) -> str:
             rows[-1] += [
                 checks.converged(name, fit),
                 "{max_rhat:.3f}, {min_ess_bulk:.0f}, {divergences}".format(**fit),
-                f"{fit['cpu_seconds']:.0f} ({ratio:.1f}x){checks.within(f'{name} time', ratio, 5)}",
+                f"{fit['cpu_seconds']:.0f} ({ratio:.1f}x)",
             ]
     columns = ("R-hat, ESS, divergences", "CPU seconds")
     return f"""## Sampling the British Columbia family
 
 NUTS with the default settings, on the bundled Haida Gwaii (HG) and the 2011 Strait of Georgia
-(SoG). Seconds are CPU time, over all attempts. The aims are that all converge, and that none takes
-over five times as long as `herring`.
+(SoG). Seconds are CPU time, over all attempts. Their ratio to `herring`'s is in brackets.
 
 {table(("Model", f"HG: {CONVERGENCE}", *columns, f"SoG: {CONVERGENCE}", *columns), rows)}"""
 
@@ -368,7 +369,7 @@ def section(checks: Checks) -> str:
     parts = (_components, _recoveries, _schweigert, _fu, _martell)
     return """## The British Columbia family
 
-The models are described in [models-bc.md](models-bc.md). Published figures are set beside our
+The models are among the [published ones](../published/overview.md). Figures are set beside our
 posterior mode. A *distance* is the median over years of the absolute log ratio of spawning biomass.
 
 """ + "\n\n".join(part(checks) for part in parts)

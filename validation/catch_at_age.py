@@ -94,7 +94,7 @@ def _default(checks: Checks) -> str:
         mixing = checks.converged(name, fit), f"{fit['max_rhat']:.3f}", f"{least_ess(fit):,.0f}"
         rows.append([name, *mixing, f"{fit['cpu_seconds']:.0f}", last, distance, inside])
     header = ["Stock", CONVERGENCE, "R-hat", "Least ESS", "CPU s", "Last spawning biomass (t)"]
-    header += ["Median absolute log ratio to SAM (aim: under 0.2)", "SAM within our 90%"]
+    header += ["Median absolute log ratio to SAM (tolerance: 0.2)", "SAM within our 90%"]
     return f"### The default, `catch-at-age`\n\n{table(header, rows)}"
 
 
@@ -108,7 +108,7 @@ def _adapt(checks: Checks) -> str:
     q = zip(D1_Q.items(), fit["q_acoustic"], strict=True)
     rows += [(name, checks.beside(name, ours, theirs, 0.05, 3)) for (name, theirs), ours in q]
     biomass, recruits = last.loc["spawning_biomass"], last.loc["recruitment"]
-    return f"""### `adapt --mode` and Eero's Table D1 (aim: within 5%)
+    return f"""### `adapt --mode` and Eero's Table D1 (tolerance: 5%)
 
 {table(["In 1999", "Ours / cadapt"], rows)}
 
@@ -155,7 +155,7 @@ def _amci(checks: Checks) -> str:
     young = (numbers[-2] - ours[0][-1]) * stock.values("weight")[-1]
     from_rct3 = 1000 * (young * stock.values("maturity")[-1])[:3].sum()
     biomass = checks.beside("`amci` biomass", fit["spawning_biomass"][-1], AMCI_BIOMASS, 0.15)
-    return f"""### `amci` and Eero's Appendix F (aim: within 15%)
+    return f"""### `amci` and Eero's Appendix F (tolerance: 15%)
 
 Spawning biomass in 1998 (t): {biomass}.
 

@@ -4,7 +4,7 @@ import math
 import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 CONVERGENCE = "Converged (attempts, million gradients)"  # the heading for `Checks.converged`
 
@@ -23,23 +23,36 @@ def known_misses(section: str) -> list[KnownMiss]:
     return [KnownMiss(**each) for each in tomllib.loads(text).get(section, [])]
 
 
+class Gap(NamedTuple):
+    """A check's absolute gap, and its limit, which is 0 for a condition."""
+
+    size: float
+    limit: float
+
+    @property
+    def met(self) -> bool:
+        """Whether the gap is within its limit. One that is NaN is not."""
+        return self.size <= self.limit
+
+
 @dataclass
 class Checks:
     """The checks of one section. Each method records a verdict and returns its Markdown."""
 
     known: list[KnownMiss] = field(default_factory=list)
-    names: set[str] = field(default_factory=set)
-    misses: dict[str, float] = field(default_factory=dict)
+    gaps: dict[str, Gap] = field(default_factory=dict)
+
+    @property
+    def misses(self) -> dict[str, float]:
+        """The gap of each check that is not met."""
+        return {name: gap.size for name, gap in self.gaps.items() if not gap.met}
 
     def within(self, name: str, gap: float, limit: float) -> str:
-        """Check that a gap is no larger than its limit. One that is NaN misses."""
-        if name in self.names:
+        """Check that a gap is no larger than its limit."""
+        if name in self.gaps:
             raise ValueError(f"Two checks are named {name!r}.")
-        self.names.add(name)
-        if abs(gap) <= limit:
-            return ""
-        self.misses[name] = abs(float(gap))
-        return " **missed**"
+        self.gaps[name] = Gap(abs(float(gap)), limit)
+        return "" if self.gaps[name].met else " **missed**"
 
     def holds(self, name: str, met: bool) -> str:
         """Check a condition."""
@@ -69,17 +82,15 @@ class Checks:
         """Return the known misses that did not occur."""
         return [name for each in self.known for name in each.gaps if name not in self.misses]
 
-    def summary(self) -> str:
-        """Return the count of checks met, and every miss with its cause, as Markdown."""
-        unexplained = self.unexplained()
-        explained = self.misses.keys() - unexplained
-        lines = [f"- **Unexplained miss:** {name}." for name in unexplained]
-        for each in self.known:
-            if names := [name for name in each.gaps if name in explained]:
-                lines.append(f"- **Known miss** ({'; '.join(names)}). {each.cause}")
-        lines += [f"- Listed as known, but not missed: {name}." for name in self.no_longer_missed()]
-        count = f"Checks met: {len(self.names) - len(self.misses)} of {len(self.names)}."
-        return "\n\n".join(filter(None, [count, "\n".join(lines)]))
+    def verdict(self, names: list[str]) -> str:
+        """Return whether these checks are met, with the cause of each miss, as Markdown."""
+        missed, unexplained = self.misses.keys() & set(names), self.unexplained()
+        if not missed:
+            return "Met"
+        count = f" in {len(missed)} of {len(names)}" * (len(names) > 1)
+        causes = [each.cause for each in self.known if (missed - set(unexplained)) & set(each.gaps)]
+        causes += [f"**Unexplained:** {name}." for name in names if name in unexplained]
+        return " ".join([f"**Missed**{count}.", *causes])
 
 
 def pair(ours: float, theirs: float, digits: int = 0, limit: float = math.inf) -> str:

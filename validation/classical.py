@@ -87,7 +87,7 @@ def _xsa(checks: Checks) -> str:
         for i in range(3, 11)
     ]
     recruits = ", ".join(f"{ours[i, 0]:,.0f} / {theirs[i - 1, 0]:,.0f}" for i in (-3, -2, -1))
-    return f"""### `xsa` and Eero's Table B1 (aim: within 5%)
+    return f"""### `xsa` and Eero's Table B1 (tolerance: 5%)
 
 {table(["Age", "Thousands in 1998"], rows)}
 

@@ -122,9 +122,9 @@ def pymc_section(checks: Checks) -> str:
 
 `pm.sample` on `build`'s model for Haida Gwaii from 1981, compiled by PyTensor and so sharing none
 of our fast path, gives median biomass within {pymc["gap"].max():.1%} of ours in every year. That is
-at most {apart:.1f} Monte Carlo standard errors (aim: 4){checks.within("`pm.sample`", apart, 4)}.
-Our posterior s.d. is {pymc["spread"].min():.2f} to {pymc["spread"].max():.2f} times its. Prior
-prediction gives {"{} of the {}".format(*pymc["data_sets"])} data
+at most {apart:.1f} Monte Carlo standard errors (tolerance:
+4){checks.within("`pm.sample`", apart, 4)}. Our posterior s.d. is {pymc["spread"].min():.2f} to
+{pymc["spread"].max():.2f} times its. Prior prediction gives
+{"{} of the {}".format(*pymc["data_sets"])} data
 sets{checks.within("prior prediction", np.subtract(*pymc["data_sets"]), 0)}, and 90% posterior
-predictive intervals hold {pymc["inside"].sum()} of the {pymc["inside"].size} dive surveys.
-"""
+predictive intervals hold {pymc["inside"].sum()} of the {pymc["inside"].size} dive surveys. """

@@ -199,27 +199,27 @@ def section(checks: Checks) -> str:
 ## iSCAM: the published British Columbia runs
 
 `iscam-2011` on the files of Martell et al. (2011); data of Fisheries and Oceans Canada. The mode is
-found from generic starting values. The objective is ours at the stored mode (aim: 0.01), and
-biomass is beside Table 2.1 (aim: 0.1%). Biomass is in tonnes.
+found from generic starting values. The objective is ours at the stored mode (tolerance: 0.01), and
+biomass is beside Table 2.1 (tolerance: 0.1%). Biomass is in tonnes.
 
 {table(["Stock", "Objective", "B0", "2011 spawning biomass"], modes)}
 
 The paper's own MSY values are not the maximum of its yield curve, and that curve does not return
 to B0 without fishing. So ours, with the paper's window (`--weight-years 2011 2011`), stand beside
-the true maximum worked out independently from the stored modes (aim: 1%).
+the true maximum worked out independently from the stored modes (tolerance: 1%).
 
 {table(["Stock", "FMSY", "MSY", "BMSY"], msy)}
 
-Posterior medians: B0 beside the stored Metropolis draws (aim: 3%), the rest beside Table 2.3
-(aim: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is
+Posterior medians: B0 beside the stored Metropolis draws (tolerance: 3%), the rest beside Table 2.3
+(tolerance: 6%). The stored chains have effective sample sizes as low as 26, so part of each gap is
 theirs. The default budget is {fit["diagnostics"]["max_gradients"] / 1e6:.2f} million gradients.
 
 {table(["Stock", CONVERGENCE, "B0", "2011 biomass", "Poor", "Average", "Good"], sampled)}
 
 From the published forecasts and cutoffs, the rule gives the 36 harvests of Tables 2.3, 2.4 and 2.6
-to within {harvest_gap():.1f} t (aim: 1 t){checks.within("harvests", harvest_gap(), 1)}.
+to within {harvest_gap():.1f} t (tolerance: 1 t){checks.within("harvests", harvest_gap(), 1)}.
 
-The September 2020 runs, each under its own control file (aims: 0.1%, 4% and 7%):
+The September 2020 runs, each under its own control file (tolerances: 0.1%, 4% and 7%):
 
 {table(["Stock", "SB0 at the mode", CONVERGENCE, "Median SB0", "Median 2020 biomass"], recent)}
 """

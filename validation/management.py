@@ -26,7 +26,7 @@ _CASES = {
     "Prince William Sound, `pws`": (DATA / "pws/inputs-2025", None),
     "Haida Gwaii, `nasm-3`": ("haida-gwaii", "nasm-3"),
 }
-_AIMS = {"replay": 1e-8, "B0": 1e-6, "MSY": 1e-6}
+_TOLERANCES = {"replay": 1e-8, "B0": 1e-6, "MSY": 1e-6}
 _RISK_COLUMNS = (
     "Stock",
     "Largest gap in a catch that is met",
@@ -112,18 +112,20 @@ def _dynamics(checks: Checks) -> str:
     rows = [
         [name]
         + [
-            "none" if gap is None else f"{abs(gap):.0e}{checks.within(f'{name}: {what}', gap, aim)}"
-            for (what, aim), gap in zip(_AIMS.items(), dynamics(name), strict=True)
+            "none"
+            if gap is None
+            else f"{abs(gap):.0e}{checks.within(f'{name}: {what}', gap, tolerance)}"
+            for (what, tolerance), gap in zip(_TOLERANCES.items(), dynamics(name), strict=True)
         ]
         for name in _CASES
     ]
     density = density_dependent()
     return f"""### The projection has the model's dynamics
 
-Each cell is a relative gap. The replay (aim: 1e-8) gives the projection the first year's numbers,
-the fitted recruits and the catches, at age where the model removes them so. It takes the largest
-gap in spawning biomass or numbers over all years. The other two columns (aim: 1e-6) project 300
-years with no noise, at the reference points' weights and M.
+Each cell is a relative gap. The replay (tolerance: 1e-8) gives the projection the first year's
+numbers, the fitted recruits and the catches, at age where the model removes them so. It takes the
+largest gap in spawning biomass or numbers over all years. The other two columns (tolerance: 1e-6)
+project 300 years with no noise, at the reference points' weights and M.
 
 {table(["Fit at the mode", "Replay", "B0, with no catch", "MSY, under FMSY"], rows)}
 
@@ -156,8 +158,8 @@ def _status(checks: Checks) -> str:
         ]
     return f"""### Status in 2020, beside the agency's
 
-The sampled 2020 fits of the first section, with the agency's projection files. Cells are tonnes,
-ours / Fisheries and Oceans Canada's (aim: 10%).
+The sampled 2020 [fits](iscam.md), with the agency's projection files. Cells are tonnes,
+ours / Fisheries and Oceans Canada's (tolerance: 10%).
 
 {table(["Stock", "Quantity", "5%", "Median", "95%"], rows)}
 
@@ -180,8 +182,8 @@ def _risk(checks: Checks) -> str:
     ]
     return f"""### Catches and risks
 
-The same two fits, at 31 catches from nothing to three times the forecast. The aims are a gap under
-1e-6, and zero in the last two columns.
+The same two fits, at 31 catches from nothing to three times the forecast. The checks are a gap
+under 1e-6, and zero in the last two columns.
 
 {table(_RISK_COLUMNS, rows)}"""
 
@@ -195,7 +197,8 @@ def _cutoffs(checks: Checks) -> str:
     return f"""### Schweigert's cutoff and forecast
 
 Haida Gwaii at the mode. The published cutoff was fixed in 1994/95, from that year's `asm`, so it
-is a check of scale only (aim: 25%). The paper gives 0% for `asm` and `rasm` being under it in 2001.
+is a check of scale only (tolerance: 25%). The paper gives 0% for `asm` and `rasm` being under it in
+2001.
 
 {table(["Model", "Simulated cutoff (t), ours / published", "P(2001 run < 10,700 t)"], rows)}"""
 

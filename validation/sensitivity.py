@@ -137,7 +137,7 @@ def _q_prior(checks: Checks) -> str:
 
 From the factors of Martell et al. (2011), ln q has mean {prior.mean:.3f} /
 -0.569{checks.within("mean of ln q", prior.mean + 0.569, 0.01)} and s.d. {prior.sd:.3f} /
-0.274{checks.within("s.d. of ln q", prior.sd - 0.274, 0.01)}. The aim is 0.01."""
+0.274{checks.within("s.d. of ln q", prior.sd - 0.274, 0.01)}. The tolerance is 0.01."""
 
 
 def _single_fit(checks: Checks) -> str:
@@ -157,7 +157,7 @@ def _single_fit(checks: Checks) -> str:
     caught = checks.holds("the planted prior is flagged", after.diagnosis == "conflict")
     return f"""### Reweighting and conflict
 
-On Haida Gwaii the prior on q is moved half its s.d. each way. The aim is a gap within 2 s.e.
+On Haida Gwaii the prior on q is moved half its s.d. each way. The tolerance is a gap of 2 s.e.
 
 {table([*header, "Gap, in Monte Carlo s.e."], rows)}
 
@@ -183,7 +183,7 @@ def _retrospectives(checks: Checks) -> str:
     return f"""### Retrospectives
 
 Mohn's rho for spawning biomass, with its 90% interval, over ten peels at the mode. The paper shows
-the peels but gives no rho. The aim for `iscam-2011` is an interval that excludes zero only where
+the peels but gives no rho. The check of `iscam-2011` is an interval that excludes zero only where
 the paper finds a pattern. Fits that did not converge: {lost}{checks.within("lost peels", lost, 0)}.
 
 {table(header, rows)}

@@ -122,8 +122,8 @@ def section(checks: Checks) -> str:
 ### Perfect information
 
 `simulate SOURCE --scenario martell-perfect --mode --replicates 1`. The search starts from its usual
-generic values. The figures are the greatest errors in any year, and the aim is 0.1%. The third row
-goes beyond the paper's test: the data are exact, but recruits and M change every year.
+generic values. The figures are the greatest errors in any year, and the tolerance is 0.1%. The
+third row goes beyond the paper's test: the data are exact, but recruits and M change every year.
 
 {table(["Model and catch history", "Spawning biomass", "F", "Mode"], exact)}
 
@@ -162,7 +162,9 @@ def fu_experiment(checks: Checks) -> str:
     return f"""## The simulation experiment of Fu et al. 2004
 
 The mean absolute log2 error in spawning biomass over 50 replicates, with its rank, beside their
-Table 1. {_counts(checks, study["fits"])} The time is in [performance.md](performance.md#studies).
+Table 1. {_counts(checks, study["fits"])}
+In each cell the rank is in brackets, so 0.369 (4) / 0.326 (3) would mean our error of 0.369, fourth
+of the six, beside the paper's 0.326, third.
 
 {table(["Model", *(f"Scenario {i}" for i in range(1, 7))], rows)}
 
@@ -235,19 +237,19 @@ def calibration(checks: Checks) -> str:
         row[3] += checks.within(f"{row[0]} coverage", outside, 0)
         row[5] += checks.holds(f"{row[0]} is calibrated", test.passed)
     lost = " ".join(
-        f"Replicate {replicate} could not be fitted; the prior gave it an F of {f:,.0f} per year."
-        for replicate, f in right["lost"].items()
+        f"One stock is left out, because the prior gave it an F of {f:,.0f} per year."
+        for f in right["lost"].values()
     )
     header = ["Quantity", "Mean rank", "Uniformity p", "90% coverage", "Its p", "Verdict"]
     failed = faulty[~faulty["passed"]]
     return f"""## Calibration of the default model
 
-`herring` on the design of Haida Gwaii: {len(fits)} of {REPLICATES} replicates were fitted (aim:
-200){checks.holds("200 replicates", len(fits) >= 200)}, each by one run of 2 chains of 1,000 draws,
-in {right["cpu_seconds"]:,.0f} CPU seconds. `simulate haida-gwaii --calibrate` does the same with
-the full sampler. The binomial 95% range of coverage is {lower:.1%} to {upper:.1%}. A quantity fails
-if either p value is under {FALSE_ALARM / 2 / len(tests):.2g}, which is {FALSE_ALARM:.0%} shared
-among {2 * len(tests)} tests.
+`herring` on the design of Haida Gwaii: {len(fits)} of {REPLICATES} replicates were fitted (at least
+200 must be){checks.holds("200 replicates", len(fits) >= 200)}, each by one run of 2 chains of 1,000
+draws, in {right["cpu_seconds"]:,.0f} CPU seconds. `simulate haida-gwaii --calibrate` does the same
+with the full sampler. The binomial 95% range of coverage is {lower:.1%} to {upper:.1%}. A quantity
+fails if either p value is under {FALSE_ALARM / 2 / len(tests):.2g}, which is {FALSE_ALARM:.0%}
+shared among {2 * len(tests)} tests.
 
 {table(header, rows)}
 
@@ -267,8 +269,8 @@ these short chains, {(fits["max_rhat"] > 1.05).sum()} had an R-hat over 1.05, an
 ### A planted fault
 
 With `data_weights.ages = 2`, the ages count twice, as in the 2011 model. The first
-{len(wrong["fits"])} of the same stocks then fail in {len(failed)} of {len(faulty)} quantities (aim:
-at least one){checks.holds("the planted fault is found", len(failed) > 0)}.
+{len(wrong["fits"])} of the same stocks then fail in {len(failed)} of {len(faulty)} quantities (at
+least one must){checks.holds("the planted fault is found", len(failed) > 0)}.
 
 {table(header, _tests(failed))}"""
 

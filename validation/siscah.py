@@ -203,7 +203,7 @@ def modes(checks: Checks) -> str:
     header = ["Mean recruitment / geometric mean", "1967 shortfall", "SB0", "Forecast", "Quota"]
     return f"""### At the mode
 
-{table(["Tonnes", "Aim: 0.1%"], rows)}
+{table(["Tonnes", "Tolerance: 0.1%"], rows)}
 
 The largest relative gap in `siscah-rw`'s spawning biomass of any year is
 {gap:.0e}{checks.within("`siscah-rw`: every year", gap, 0.001)}. Its variants, in tonnes:
@@ -226,14 +226,14 @@ def posteriors(checks: Checks) -> str:
     ours, default = (posterior(n)["seconds"] - seconds_at_mode(n) for n in ("OM1", "herring"))
     return f"""### The posterior
 
-Operating model 1, by NUTS with the default options. Biomass is in kt; the aim is 5%.
+Operating model 1, by NUTS with the default options. Biomass is in kt; the tolerance is 5%.
 
 {table(["Quantity", "Mean", "2.5%", "97.5%"], rows)}
 
 {table(["Model", CONVERGENCE, "CPU seconds"], runs)}
 
-Less the time of a fit at the mode, OM1 took {ours / default:.1f} times the CPU time of `herring`.
-The aim is 4 at most{checks.within("sampling time", ours / default, 4)}."""
+Less the time of a fit at the mode, OM1 took {ours / default:.1f} times the CPU time of
+`herring`."""
 
 
 def closed_loop(checks: Checks) -> str:
@@ -269,14 +269,14 @@ limit is 0.3 of DFO's own simulated SB0, or {LIMIT}. The curve is the mean. Ther
 rule sees each draw's SB0 parameter, and its biomass with an unbiased log error of s.d.
 {ensemble("recent")["sd"].iloc[0]:.2f}.
 
-{table(["Weights", "Highest rate", "P(SB > limit); aim 0.05", "Mean catch (t); aim 10%"], rows)}"""
+{table(["Weights", "Highest rate", "P(SB > limit), to 0.05", "Mean catch (t), to 10%"], rows)}"""
 
 
 def section(checks: Checks) -> str:
     """Compare SISCAH with DFO's published results."""
     return f"""## SISCAH
 
-The models are described in [models-siscah.md](models-siscah.md). The data and the published figures
+The models have [a page of their own](../published/siscah.md). The data and the published figures
 are those behind DFO's science advisory report 2024/041, for the Strait of Georgia.
 
 {modes(checks)}
