@@ -5,7 +5,7 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.14 python; do \
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint validate benchmark notebooks
+.PHONY: demo test lint docs validate benchmark notebooks
 
 demo: $(VENV)/installed
 	$(BIN)/bayes-herring assess haida-gwaii --out runs/haida-gwaii
@@ -19,6 +19,11 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
+docs: $(VENV)/installed-dev
+	rm -rf build/site build/doctrees
+	$(BIN)/sphinx-build --quiet --fail-on-warning -c docs/site -d build/doctrees . build/site
+	@echo "Open build/site/index.html"
+
 validate: $(VENV)/installed-dev
 	$(BIN)/python -m validation
 
@@ -26,7 +31,7 @@ benchmark: $(VENV)/installed-dev
 	for script in benchmarks/*.py; do $(BIN)/python $$script || exit; done
 
 notebooks: $(VENV)/installed-dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m docs.site.notebooks $(NOTEBOOKS)
 
 $(BIN)/python:
 	@$(or $(PYTHON),false) $(NEW_ENOUGH) 2>/dev/null || { \

@@ -1,4 +1,4 @@
-"""What a model component of your own is made from. See docs/components.md."""
+"""What a model component of your own is made from. See docs/guides/components.md."""
 
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter

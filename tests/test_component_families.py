@@ -22,7 +22,7 @@ from bayes_herring.model.recruitment.curves import BevertonHolt, Ricker
 from bayes_herring.model.spec import merged_tables
 from bayes_herring.studies.simulation.simulator import Simulator
 
-PAGE = Path(__file__).parents[1] / "docs" / "components.md"
+PAGE = Path(__file__).parents[1] / "docs" / "guides" / "components.md"
 EXAMPLES = re.findall(r"^```python\n(.*?)^```", PAGE.read_text(), re.S | re.M)
 QUICK = {"workers": 1, "progress": False}
 MODE = {"mode": True, "draws": 10}

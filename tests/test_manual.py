@@ -18,9 +18,13 @@ from bayes_herring.cli import main
 from bayes_herring.model import Priors, Spec
 from bayes_herring.reporting.figures import catalogue
 from bayes_herring.studies.simulation.scenario import SimulationScenario
+from docs.site import contents
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {
+    path.relative_to(ROOT).as_posix(): path
+    for path in sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")])
+}
 FIT = {"mode": True, "draws": 400}
 STUDY = FIT | {"workers": 1, "scheduler": None}
 SMALL = {
@@ -40,7 +44,8 @@ def read(path):
 
 
 def examples(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", read(PAGES[page]), re.S | re.M)
+    blocks = re.findall(r"^```(\w*)\n(.*?)^```", read(PAGES[page]), re.S | re.M)
+    return [(language, text) for language, text in blocks if language not in ("console", "text")]
 
 
 def shrunk(function, small):
@@ -51,6 +56,18 @@ def shrunk(function, small):
         result = function(*arguments, **options | small)
         assert result.converged, str(result)
         return result
+
+    return call
+
+
+def reusing(assess, fit):
+    """Answer the plain `assess("haida-gwaii")` with the fit that other tests have made."""
+
+    @wraps(assess)
+    def call(*arguments, **options):
+        return (
+            fit if (arguments, options) == (("haida-gwaii",), {}) else assess(*arguments, **options)
+        )
 
     return call
 
@@ -91,10 +108,13 @@ def test_a_pages_examples_run(page, tmp_path, monkeypatch, request, mode_fit):
             catalogue, "SECTIONS", {k: v[:1] for k, v in catalogue.SECTIONS.items()}
         )
     for name, small in SMALL.items():
+        if name == "assess" and page != "README.md":
+            small = small | {"q_one": False}
         monkeypatch.setattr(bh, name, shrunk(getattr(bh, name), small))
+    monkeypatch.setattr(bh, "assess", reusing(bh.assess, mode_fit))
     if "PWS_FOLDER" in read(PAGES[page]):
         Path("PWS_FOLDER").symlink_to(request.getfixturevalue("reference_data") / "pws/inputs-2025")
-    if page == "studies.md":
+    if page == "docs/guides/clusters.md":
         bh.convert("haida-gwaii", "my-stock")
     names = {"bh": bh, "fit": mode_fit, "__name__": "manual"}
     for language, text in examples(page):
@@ -135,6 +155,14 @@ def broken_links(path):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     assert list(broken_links(PAGES[page])) == []
+
+
+def test_the_contents_list_every_page_and_notebook_once():
+    listed = [page for pages in contents.sections().values() for page in pages]
+    reached = [*listed, ROOT / "README.md", ROOT / "docs/README.md"]
+    reached += ROOT.glob("docs/validation/*.md")
+    everything = [*PAGES.values(), *ROOT.glob("notebooks/*.ipynb")]
+    assert sorted(map(Path.resolve, reached)) == sorted(map(Path.resolve, everything))
 
 
 def test_the_link_check_finds_missing_pages_and_anchors(tmp_path):

@@ -1,4 +1,4 @@
-"""The iSCAM models against the agency's runs. docs/validation.md has the long form."""
+"""The iSCAM models against the agency's runs. docs/validation/iscam.md has the long form."""
 
 import re
 

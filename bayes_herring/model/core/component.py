@@ -165,7 +165,7 @@ class Component(Settings):
         if not issubclass(kind, cls):
             raise InputError(
                 f"{kind.__name__} is not a kind of {cls.__name__}. Give it under the key of its "
-                "own family, which docs/components.md lists."
+                "own family, which docs/guides/components.md lists."
             )
         if missing := sorted(kind.__abstractmethods__):
             raise InputError(f"{kind.__name__} lacks the method `{missing[0]}`. Define it.")
