@@ -3,8 +3,4 @@ from .evaluator import Evaluator as Evaluator
 from .evaluator import Function as Function
 from .evaluator import LogDensity as LogDensity
 from .model import ModelEvaluator as ModelEvaluator
-from .program import Program as Program
-from .trace import Tape as Tape
-from .trace import Trace as Trace
-from .translate import Translator as Translator
 from .translate import evaluate as evaluate

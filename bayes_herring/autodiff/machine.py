@@ -5,6 +5,10 @@ It is one file because Numba's cache notices a change only in a function's own f
 Step i of a tape sets value[i] = operation(a[i] * value[left[i]], b[i] * value[right[i]]). The first
 ONES slots hold 1, so that a scale alone is a constant; the inputs come next. A run is a range of
 steps with the same operation, none of which uses another.
+
+Runs are taken in blocks of LANES steps, on the processor's vector units. That pays where a block's
+operands lie side by side or are all one slot, which `Tape` brings about for most. Every run starts
+a block, and `Program` fills its last one with spare steps.
 """
 
 import math
@@ -17,14 +21,32 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from bayes_herring.autodiff.lanes import (
+    LANES,
+    gather,
+    load,
+    over,
+    plus,
+    repeat,
+    scatter,
+    store,
+    times,
+    total,
+    where,
+)
+
 (GIVEN, ADD, MULTIPLY, DIVIDE, EXP, LOG, LOG1P, EXPM1, LOG1MEXP, SIGMOID, SOFTPLUS, TANH, SQRT,
  POWER, LOG_GAMMA, ERF, ERFC, ERFCX, SIN, COS, ARCTAN, ABS, SIGN, FLOOR, MAXIMUM, LESS, LESS_EQUAL,
  EQUAL, IF, UNLESS, SCALE) = range(31)  # fmt: skip
 # Several slots hold 1, so that successive steps do not wait to update the same derivative.
-ONES = 8
+ONES = 8 * LANES
+# For each block, `blocks` has the first slot of operands that lie side by side, minus the slot of
+# operands that are all the same, or else this.
+SCATTERED = -(2**31)
 _ROOT_PI = math.sqrt(math.pi)
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+_inlined = numba.njit(forceinline=True, error_model="numpy", _nrt=False)
 
 
 @_compiled
@@ -63,12 +85,9 @@ def _scalar_step(operation: int, x: float, y: float) -> tuple[float, float, floa
         return 1.0 if holds else 0.0, 0.0, 0.0
     if operation == MAXIMUM:
         return (x, 1.0, 0.0) if x >= y or math.isnan(x) else (y, 0.0, 1.0)
-    if operation in (SIGMOID, SOFTPLUS):
+    if operation == SIGMOID:
         small = math.exp(-abs(x))
-        sigmoid = (1.0 if x > 0 else small) / (1 + small)
-        if operation == SIGMOID:
-            return sigmoid, small / (1 + small) ** 2, 0.0
-        return max(x, 0.0) + math.log1p(small), sigmoid, 0.0
+        return (1.0 if x > 0 else small) / (1 + small), small / (1 + small) ** 2, 0.0
     if operation == POWER:
         power = x**y
         return power, y * x ** (y - 1), 0.0 if x == 0 else power * math.log(x)
@@ -150,103 +169,160 @@ def log_in_place(x: NDArray) -> None:
 
 
 @_compiled
-def forward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray) -> None:
+def softplus(x: NDArray, out: NDArray, slope: NDArray) -> None:
+    """Put log(1 + exp(x)) in `out`, and its derivative in `slope`."""
+    for i in range(len(x)):
+        slope[i] = -abs(x[i])
+    exp_in_place(slope)
+    for i in range(len(x)):
+        out[i] = 1 + slope[i]
+    log_in_place(out)
+    for i in range(len(x)):
+        small, rounded = slope[i], 1 + slope[i]
+        out[i] += max(x[i], 0.0) + (small - (rounded - 1)) / rounded  # what the rounding lost
+        slope[i] = (1.0 if x[i] > 0 else small) / rounded
+
+
+@_inlined
+def _read(value: NDArray, operand: tuple[NDArray, NDArray], block: int) -> Any:
+    """Return one operand of each step in a block."""
+    slots, first = operand[0], operand[1][block]
+    if first >= 0:
+        return load(value, first)
+    if first != SCATTERED:
+        return repeat(value[np.uint64(-first)])
+    return gather(value, slots, LANES * block)
+
+
+@_inlined
+def _add_to(adjoint: NDArray, operand: tuple[NDArray, NDArray], block: int, more: Any) -> None:
+    """Add to the derivatives by those operands."""
+    slots, first = operand[0], operand[1][block]
+    if first >= 0:
+        store(adjoint, first, plus(load(adjoint, first), more))
+    elif first != SCATTERED:
+        adjoint[np.uint64(-first)] += total(more)
+    else:
+        scatter(adjoint, slots, LANES * block, more)
+
+
+@_compiled
+def forward(
+    runs: NDArray, operands: NDArray, blocks: NDArray, scales: NDArray, work: NDArray, x: NDArray
+) -> None:
     """Put each step's value in work[0], and the derivatives that are costly to redo in work[2:].
 
     A row of `runs` is an operation, and the first and one past the last step that use it.
     """
-    left, right, a, b = operands[0], operands[1], scales[0], scales[1]
+    left, right, a, b = (operands[0], blocks[0]), (operands[1], blocks[1]), scales[0], scales[1]
     value, by_left, by_right = work[0], work[2], work[3]
     for j in range(len(x)):
         value[ONES + j] = x[j]
     for run in range(len(runs)):
-        operation, steps = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
+        operation, start, stop = runs[run, 0], np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
+        own = range(
+            np.uint64(runs[run, 1] // LANES), np.uint64((runs[run, 2] + LANES - 1) // LANES)
+        )
         if operation == ADD:
-            for i in steps:
-                value[i] = a[i] * value[left[i]] + b[i] * value[right[i]]
+            for k in own:
+                i, u, v = LANES * k, _read(value, left, k), _read(value, right, k)
+                store(value, i, plus(times(load(a, i), u), times(load(b, i), v)))
         elif operation == MULTIPLY:  # a product or quotient passes its scales on to its user
-            for i in steps:
-                value[i] = value[left[i]] * value[right[i]]
+            for k in own:
+                store(value, LANES * k, times(_read(value, left, k), _read(value, right, k)))
         elif operation == DIVIDE:
-            for i in steps:
-                value[i] = value[left[i]] / value[right[i]]
+            for k in own:
+                store(value, LANES * k, over(_read(value, left, k), _read(value, right, k)))
         elif operation in (EXP, LOG):
-            for i in steps:
-                value[i] = a[i] * value[left[i]]
+            for k in own:
+                store(value, LANES * k, times(load(a, LANES * k), _read(value, left, k)))
             if operation == EXP:
-                exp_in_place(value[runs[run, 1] : runs[run, 2]])
+                exp_in_place(value[start:stop])
             else:
-                log_in_place(value[runs[run, 1] : runs[run, 2]])
+                log_in_place(value[start:stop])
+        elif operation == SOFTPLUS:
+            for k in range(start, stop):
+                by_right[k] = a[k] * value[operands[0, k]]
+            softplus(by_right[start:stop], value[start:stop], by_left[start:stop])
+            for k in range(start, stop):
+                by_left[k], by_right[k] = a[k] * by_left[k], 0.0
         else:
-            for i in steps:
-                first, second = a[i] * value[left[i]], b[i] * value[right[i]]
-                value[i], u, v = _scalar_step(operation, first, second)
-                by_left[i], by_right[i] = a[i] * u, b[i] * v
+            for k in range(start, stop):
+                first, second = a[k] * value[operands[0, k]], b[k] * value[operands[1, k]]
+                value[k], by_first, by_second = _scalar_step(operation, first, second)
+                by_left[k], by_right[k] = a[k] * by_first, b[k] * by_second
 
 
 @_compiled
-def backward(runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray) -> None:
+def backward(
+    runs: NDArray, operands: NDArray, blocks: NDArray, scales: NDArray, work: NDArray
+) -> None:
     """Pass the derivatives in work[1] from each step to its operands, by the chain rule."""
-    left, right, a, b = operands[0], operands[1], scales[0], scales[1]
+    left, right, a, b = (operands[0], blocks[0]), (operands[1], blocks[1]), scales[0], scales[1]
     value, adjoint, by_left, by_right = work[0], work[1], work[2], work[3]
     # No step uses another of its own run, so a run may be taken in any order. A step with no
-    # weight is skipped, because the branch that a switch did not select may hold NaN or infinity.
+    # weight passes on 0, because the branch that a switch did not select may hold NaN or infinity.
     for run in range(len(runs) - 1, -1, -1):
-        operation, steps = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
-        if operation == ADD:
-            for i in steps:
-                weight, j, k = adjoint[i], left[i], right[i]
-                u, v = weight * a[i], weight * b[i]  # `Tape` keeps the scales of variables finite
-                adjoint[j] += u
-                adjoint[k] += v
+        operation, start, stop = runs[run, 0], np.uint64(runs[run, 1]), np.uint64(runs[run, 2])
+        own = range(
+            np.uint64(runs[run, 1] // LANES), np.uint64((runs[run, 2] + LANES - 1) // LANES)
+        )
+        if operation == ADD:  # `Tape` keeps the scales of variables finite
+            for k in own:
+                weight = load(adjoint, LANES * k)
+                _add_to(adjoint, left, k, times(weight, load(a, LANES * k)))
+                _add_to(adjoint, right, k, times(weight, load(b, LANES * k)))
         elif operation == MULTIPLY:
-            for i in steps:
-                weight = adjoint[i]
-                if weight != 0:
-                    j, k = left[i], right[i]
-                    u, v = value[j], value[k]
-                    adjoint[j] += weight * v
-                    adjoint[k] += weight * u
+            for k in own:
+                weight = load(adjoint, LANES * k)
+                u, v = _read(value, left, k), _read(value, right, k)
+                _add_to(adjoint, left, k, where(weight, times(weight, v)))
+                _add_to(adjoint, right, k, where(weight, times(weight, u)))
         elif operation == DIVIDE:
-            for i in steps:
-                weight = adjoint[i]
-                if weight != 0:
-                    weight /= value[right[i]]
-                    adjoint[left[i]] += weight
-                    adjoint[right[i]] -= weight * value[i]
+            for k in own:
+                weight = load(adjoint, LANES * k)
+                u = over(weight, _read(value, right, k))
+                v = times(times(u, repeat(-1.0)), load(value, LANES * k))
+                _add_to(adjoint, left, k, where(weight, u))
+                _add_to(adjoint, right, k, where(weight, v))
         elif operation == EXP:
-            for i in steps:
-                weight = adjoint[i]
-                if weight != 0:
-                    adjoint[left[i]] += weight * a[i] * value[i]
+            for k in own:
+                weight = load(adjoint, LANES * k)
+                u = times(times(weight, load(a, LANES * k)), load(value, LANES * k))
+                _add_to(adjoint, left, k, where(weight, u))
         elif operation == LOG:
-            for i in steps:
-                weight = adjoint[i]
-                if weight != 0:
-                    adjoint[left[i]] += weight / value[left[i]]
+            for k in own:
+                weight = load(adjoint, LANES * k)
+                _add_to(adjoint, left, k, where(weight, over(weight, _read(value, left, k))))
         else:
-            for i in steps:
-                weight = adjoint[i]
-                if weight != 0 and by_left[i] != 0:  # an infinite weight must not cross a switch
-                    adjoint[left[i]] += weight * by_left[i]
-                if weight != 0 and by_right[i] != 0:
-                    adjoint[right[i]] += weight * by_right[i]
+            for j in range(start, stop):
+                # An infinite weight must not cross a switch.
+                if adjoint[j] != 0 and by_left[j] != 0:
+                    adjoint[operands[0, j]] += adjoint[j] * by_left[j]
+                if adjoint[j] != 0 and by_right[j] != 0:
+                    adjoint[operands[1, j]] += adjoint[j] * by_right[j]
 
 
 @_compiled
 def gradient(
-    runs: NDArray, operands: NDArray, scales: NDArray, work: NDArray, x: NDArray, out: NDArray
+    runs: NDArray,
+    operands: NDArray,
+    blocks: NDArray,
+    scales: NDArray,
+    work: NDArray,
+    x: NDArray,
+    out: NDArray,
 ) -> float:
-    """Return the last step's value, and put its gradient in `out`."""
-    forward(runs, operands, scales, work, x)
+    """Return the value of the last block's first step, and put its gradient in `out`."""
+    forward(runs, operands, blocks, scales, work, x)
     adjoint = work[1]
     for j in range(len(adjoint)):
         adjoint[j] = 0.0
-    adjoint[-1] = 1.0
-    backward(runs, operands, scales, work)
+    adjoint[-LANES] = 1.0
+    backward(runs, operands, blocks, scales, work)
     for j in range(len(x)):
         out[j] = adjoint[ONES + j]
-    return work[0, -1]
+    return work[0, -LANES]
 
 
 @_compiled
@@ -291,22 +367,42 @@ def mark_needed(operands: NDArray, needed: NDArray) -> None:
             needed[operands[0, i]] = needed[operands[1, i]] = True
 
 
+@_compiled
+def depths(operations: NDArray, operands: NDArray, run: NDArray) -> NDArray:
+    """Return a number for each run that exceeds those of the runs that it uses.
+
+    Runs of one depth can be taken together. A call has a depth to itself, and keeps its place.
+    """
+    depth, floor = np.zeros(run[-1] + 1, np.int64), 0
+    for i in range(1, len(run)):
+        if operations[i] != GIVEN:
+            used = max(floor, depth[run[operands[0, i]]], depth[run[operands[1, i]]])
+            depth[run[i]] = max(depth[run[i]], used + 1)
+        elif run[i] != run[i - 1]:
+            floor = depth[run[i]] = depth.max() + 1
+    return depth
+
+
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _multiply(factor: NDArray, z: NDArray, out: NDArray, transposed: bool) -> None:
     """Add factor @ z to `out`. The factor is lower triangular, or one column: a diagonal."""
-    for i in range(len(z)):
-        row = factor[i]
-        if len(row) == 1:
-            out[i] += row[0] * z[i]
-        elif transposed:
-            weight = z[i]
+    if factor.shape[1] == 1:
+        for i in range(len(z)):
+            out[i] += factor[i, 0] * z[i]
+    elif transposed:
+        for i in range(len(z) % 4):
             for j in range(i + 1):
-                out[j] += row[j] * weight
-        else:
-            total = 0.0
+                out[j] += factor[i, j] * z[i]
+        for i in range(len(z) % 4, len(z), 4):  # four rows for each pass over `out`
+            rows, (p, q, r, s) = factor[i : i + 4], (z[i], z[i + 1], z[i + 2], z[i + 3])
+            for j in range(i + 4):
+                out[j] += rows[0, j] * p + rows[1, j] * q + rows[2, j] * r + rows[3, j] * s
+    else:
+        for i in range(len(z)):
+            product = 0.0
             for j in range(i + 1):
-                total += row[j] * z[j]
-            out[i] += total
+                product += factor[i, j] * z[j]
+            out[i] += product
 
 
 @intrinsic
@@ -318,29 +414,30 @@ def _pointer(context: Any, address: Any) -> Any:
 
 
 def _whitened(size: int, z_: Any, gradient_: Any, value_: Any, layout_: Any) -> int:
-    n, layout = np.int64(size), numba.carray(layout_, 9)
+    n, layout = np.int64(size), numba.carray(layout_, 10)
     n_runs, n_steps, columns = layout[0], layout[1], layout[2]
     runs = numba.carray(_pointer(layout[3]), (n_runs, 3), np.uint32)
     operands = numba.carray(_pointer(layout[4]), (2, n_steps), np.uint32)
-    scales = numba.carray(_pointer(layout[5]), (2, n_steps), np.float64)
-    work = numba.carray(_pointer(layout[6]), (4, n_steps), np.float64)
-    factor = numba.carray(_pointer(layout[7]), (n, columns), np.float32)
-    x = numba.carray(_pointer(layout[8]), n, np.float64).copy()
+    blocks = numba.carray(_pointer(layout[5]), (2, n_steps // LANES), np.int32)
+    scales = numba.carray(_pointer(layout[6]), (2, n_steps), np.float64)
+    work = numba.carray(_pointer(layout[7]), (4, n_steps), np.float64)
+    factor = numba.carray(_pointer(layout[8]), (n, columns), np.float32)
+    x = numba.carray(_pointer(layout[9]), n, np.float64).copy()
     by_x, by_z = np.empty_like(x), numba.carray(gradient_, n)
     _multiply(factor, numba.carray(z_, n), x, np.bool_(False))
-    value_[0] = total = gradient(runs, operands, scales, work, x, by_x)
+    value_[0] = check = gradient(runs, operands, blocks, scales, work, x, by_x)
     for j in range(n):
         by_z[j] = 0.0
-        total += by_x[j]
+        check += by_x[j]
     _multiply(factor, by_x, by_z, np.bool_(True))
-    return 0 if math.isfinite(total) else 3  # nutpie treats a positive code as a divergence
+    return 0 if math.isfinite(check) else 3  # nutpie treats a positive code as a divergence
 
 
 @cache
 def whitened() -> Any:
     """Return a C function for nutpie: the tape and its gradient at x = centre + factor @ z.
 
-    Its last argument points to three sizes and six addresses; see `Program.whitened`.
+    Its last argument points to three sizes and seven addresses; see `Program.whitened`.
     """
     doubles = types.CPointer(types.float64)
     signature = types.int64(types.uint64, doubles, doubles, doubles, types.CPointer(types.int64))

@@ -9,11 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring.autodiff import machine
+from bayes_herring.autodiff.lanes import LANES
 from bayes_herring.autodiff.trace import ZERO, Call, Tape, Trace, join
+
+_SHORT_RUN = 32
 
 
 class Program:
-    """The steps that `outputs` need, each taken once. Use it from one thread at a time."""
+    """The steps that `outputs` need, each taken once. Use it from one thread at a time.
+
+    `steps` is the number of scalar steps in one evaluation.
+    """
 
     def __init__(self, tape: Tape, outputs: Mapping[Any, Trace]) -> None:
         self.size = tape.size
@@ -23,7 +29,6 @@ class Program:
         hashes = (scales.view(np.int64) % 1_000_003).sum(axis=0) + operations
         merged = machine.merge(operations, operands, scales, hashes)
 
-        # Drop unused steps, and spread the constants over the slots that hold 1.
         needed, calls = np.arange(len(operations)) < machine.ONES + self.size, []
         needed[merged[wanted.slot]] = True
         machine.mark_needed(operands, needed)
@@ -33,23 +38,25 @@ class Program:
                 machine.mark_needed(operands, needed)
                 calls.append(call)
         renumber = np.cumsum(needed) - 1
-        operations, operands = operations[needed], renumber[operands[:, needed]]
-        operands = np.where(operands == 0, np.arange(len(operations)) % machine.ONES, operands)
-        starts = np.flatnonzero(np.diff(run[needed])) + 1
-        stops = np.append(starts[1:], len(operations))[: len(starts)]
-        self._code = (
-            np.column_stack([operations[starts], starts, stops]).astype(np.uint32, order="C"),
-            operands.astype(np.uint32, order="C"),
-            np.ascontiguousarray(scales[:, needed]),
+        operations, operands = (
+            operations[needed],
+            np.ascontiguousarray(renumber[operands[:, needed]]),
         )
-        slots = renumber[merged]
+        self.steps = len(operations) - self.size - machine.ONES
+        runs, order, place = _in_blocks(operations, operands, run[needed])
+        self._code = (
+            runs.astype(np.uint32, order="C"),
+            *_operands(place[operands[:, order]]),
+            _aligned(scales[:, needed][:, order]),
+        )
+        slots = place[renumber[merged]]
         self._wanted = Trace(slots[wanted.slot], wanted.scale)
         self.calls = [
             Call(function, Trace(slots[argument.slot], argument.scale), slots[first], size)
             for function, argument, first, size in reversed(calls)
         ]
         # The machine takes the runs before, between and after those that the calls fill.
-        breaks = np.flatnonzero(operations[starts] == machine.GIVEN)
+        breaks = np.flatnonzero(self._code[0][:, 0] == machine.GIVEN)
         first_stage, *later = np.split(self._code[0], breaks)
         self._stages = [first_stage, *(runs[1:] for runs in later)]
         self._work = self._workspace()
@@ -65,11 +72,6 @@ class Program:
         twin = copy.copy(self)
         twin._work = self._workspace()
         return twin
-
-    @property
-    def steps(self) -> int:
-        """The number of scalar steps in one evaluation."""
-        return self._work.shape[1] - self.size - machine.ONES
 
     @property
     def nbytes(self) -> int:
@@ -99,7 +101,7 @@ class Program:
             return machine.gradient(*self._code, self._work, point, gradient), gradient
         self._forward(point)
         value, adjoint = self._work[:2]
-        adjoint[:-1], adjoint[-1] = 0.0, 1.0
+        adjoint[:], adjoint[-LANES] = 0.0, 1.0
         for runs, call in zip(self._stages[:0:-1], self.calls[::-1], strict=True):
             machine.backward(runs, *self._code[1:], self._work)
             (slot, scale), by_result = call.argument, adjoint[call.first : call.first + call.size]
@@ -107,7 +109,7 @@ class Program:
                 by_argument = call.function.pullback(scale * value[slot], by_result)
                 np.add.at(adjoint, slot, scale * by_argument)
         machine.backward(self._stages[0], *self._code[1:], self._work)
-        return float(value[-1]), adjoint[machine.ONES : machine.ONES + self.size].copy()
+        return float(value[-LANES]), adjoint[machine.ONES : machine.ONES + self.size].copy()
 
     def whitened(self, centre: NDArray, factor: NDArray) -> tuple[NDArray, tuple[NDArray, ...]]:
         """Return the layout for one thread's `machine.whitened`, and the arrays to keep alive."""
@@ -129,4 +131,45 @@ class Program:
                 value[call.first : call.first + call.size] = call.function(scale * value[slot])
 
     def _workspace(self) -> NDArray:
-        return np.ones((4, self._code[1].shape[1]))
+        return _aligned(np.ones((4, self._code[-1].shape[1])))
+
+
+def _in_blocks(
+    operations: NDArray, operands: NDArray, run: NDArray
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Join runs that can be taken together, and fill each one's last block by repeating a step.
+
+    Returns the runs after the inputs, the step that goes in each slot, and each step's slot.
+    """
+    # The steps of a short run, such as a year of a loop, each join whichever run they first can.
+    alone = (np.bincount(run)[run] < _SHORT_RUN) & (operations != machine.GIVEN)
+    run = np.cumsum(alone | (np.diff(run, prepend=0) > 0))
+    key = machine.depths(operations, operands, run)[run] * 256 + operations
+    order = np.argsort(key, kind="stable")
+    _, firsts, lengths = np.unique(key[order], return_index=True, return_counts=True)
+    copies, place = np.ones(len(order), int), np.empty(len(order), int)
+    copies[firsts + lengths - 1] += -lengths % LANES
+    place[order] = np.cumsum(copies) - copies
+    starts = place[order[firsts]]
+    runs = np.column_stack([operations[order[firsts]], starts, starts + lengths])
+    return runs[1:], order.repeat(copies), place
+
+
+def _operands(slots: NDArray) -> tuple[NDArray, NDArray]:
+    """Return each step's operands, and each block's, with constants spread over the slots of 1."""
+    slots = np.where(slots == 0, np.arange(slots.shape[1]) % machine.ONES, slots)
+    gaps = np.diff(slots.reshape(2, -1, LANES))
+    blocks = np.select(
+        [(gaps == 1).all(axis=-1), (gaps == 0).all(axis=-1)],
+        [slots[:, ::LANES], -slots[:, ::LANES]],
+        machine.SCATTERED,
+    )
+    return slots.astype(np.uint32, order="C"), blocks.astype(np.int32, order="C")
+
+
+def _aligned(array: NDArray) -> NDArray:
+    """Return a copy in which no block straddles two lines of the processor's cache."""
+    room = np.empty(array.size + LANES)
+    copy = room[-room.ctypes.data // 8 % LANES :][: array.size].reshape(array.shape)
+    copy[:] = array
+    return copy

@@ -91,22 +91,22 @@ class Tape:
     def apply(self, operation: int, x: Trace, y: Trace = ZERO) -> Trace:
         """Record one of the machine's operations for every cell."""
         left, right, a, b = _broadcast(x, y)
-        slot = self._record(operation, left.ravel(), right.ravel(), a.ravel(), b.ravel())
-        return Trace(slot.reshape(left.shape), np.ones(left.shape))
+        slot = np.empty(left.shape, np.int64)
+        self._record(operation, slot, np.ones(left.shape, bool), left, right, a, b)
+        return Trace(slot, np.ones(left.shape))
 
     def call(self, function: Any, argument: Trace, size: int) -> Trace:
         """Record a `Call`, and return its result."""
-        none = np.zeros(size, np.int64)
         if size:
             self.calls.append(Call(function, argument, self.length, size))
-        return Trace(self._record(machine.GIVEN, none, none), np.ones(size))
+        return self.apply(machine.GIVEN, Trace.of(np.zeros(size)))
 
     def add(self, x: Trace, y: Trace) -> Trace:
         """Return x + y, taking no step where a cell is zero or both are constant."""
         left, right, a, b = _broadcast(x, y)
         slot, scale = np.where(a == 0, right, left), np.array(a + b)
         new = (left != right) & (a != 0) & (b != 0)
-        slot[new] = self._record(machine.ADD, left[new], right[new], a[new], b[new])
+        self._record(machine.ADD, slot, new, left, right, a, b)
         scale[new] = 1.0
         slot[scale == 0] = 0
         return Trace(slot, scale)
@@ -121,7 +121,7 @@ class Tape:
         scale = np.array(a * b)
         slot = np.where(scale == 0, 0, left + right)
         new = (left != 0) & (right != 0) & (scale != 0)
-        slot[new] = self._record(machine.MULTIPLY, left[new], right[new])
+        self._record(machine.MULTIPLY, slot, new, left, right)
         return self._moderate(slot, scale)
 
     def divide(self, x: Trace, y: Trace) -> Trace:
@@ -130,7 +130,7 @@ class Tape:
         scale = np.array(a / b)
         slot = np.where(scale == 0, 0, left)
         new = (right != 0) & (scale != 0)
-        slot[new] = self._record(machine.DIVIDE, left[new], right[new])
+        self._record(machine.DIVIDE, slot, new, left, right)
         return self._moderate(slot, scale)
 
     def switch(self, condition: Trace, yes: Trace, no: Trace) -> Trace:
@@ -187,20 +187,21 @@ class Tape:
             scale[extreme] = 1.0
         return Trace(slot, scale)
 
-    def _record(
-        self,
-        operation: int,
-        left: NDArray,
-        right: NDArray,
-        a: NDArray | None = None,
-        b: NDArray | None = None,
-    ) -> NDArray[np.int64]:
-        if a is None:
-            a = b = np.ones(len(left))
-        if len(left):
-            self.steps.append((operation, left, right, a, b))
-        self.length += len(left)
-        return np.arange(self.length - len(left), self.length)
+    def _record(self, operation: int, slot: NDArray, new: NDArray, *operands: NDArray) -> None:
+        """Take a step for each cell that is `new`, and put its place in `slot`.
+
+        The operands are the left and right slots, and any scales. Steps go along the longest axis,
+        usually the years, so that the operands of successive steps tend to be neighbours.
+        """
+        if not (count := np.count_nonzero(new)):
+            return
+        if slot.ndim > 1 and (axis := slot.shape.index(max(slot.shape))) < slot.ndim - 1:
+            slot, new, *turned = (np.moveaxis(each, axis, -1) for each in (slot, new, *operands))
+            operands = tuple(turned)
+        no_scales = [np.ones(count)] * (4 - len(operands))
+        self.steps.append((operation, *(each[new] for each in operands), *no_scales))
+        slot[new] = np.arange(self.length, self.length + count)
+        self.length += count
 
 
 def join(traces: list[Trace], axis: int | None = 0) -> Trace:

@@ -122,6 +122,33 @@ def test_the_series_for_exp_and_log_are_as_good_as_the_library(extremes):
         np.testing.assert_allclose(x, expected, rtol=1e-15)
 
 
+def test_softplus_keeps_its_precision_in_both_tails():
+    moderate = np.r_[np.linspace(-50, 50, 1001), -600, 600]
+    for x in (moderate, np.r_[moderate, -800, 800, np.inf, -np.inf, np.nan]):
+        value, slope = np.empty((2, len(x)))
+        machine.softplus(x, value, slope)
+        with np.errstate(all="ignore"):
+            np.testing.assert_allclose(
+                [value, slope], [np.logaddexp(0, x), special.expit(x)], 2e-15
+            )
+
+
+@pytest.mark.parametrize("years", [3, 37, 64])
+def test_blocks_of_adjacent_equal_and_scattered_operands_match_a_plain_sum(years):
+    rng = np.random.default_rng(years)
+    fished, shuffled = 1.0 * (rng.random((years, 1)) < 0.8), rng.integers(0, years, years)
+
+    def table(x, xp):
+        total = 0.2 + fished * x[:years, None] * x[None, years:]
+        return xp.log(xp.exp(-total).cumsum(axis=0) / total[shuffled] + x[:years, None])
+
+    values, scalar, weights = record(lambda x: table(x, pt), years + 5)
+    x = rng.uniform(0.5, 2, years + 5)
+    np.testing.assert_allclose(values(x)["y"], table(x, np), rtol=1e-12, atol=1e-14)
+    exact = [(weights * table(x + h, np)).sum().imag / 1e-30 for h in 1e-30j * np.eye(len(x))]
+    np.testing.assert_allclose(scalar.value_and_gradient(x)[1], exact, rtol=1e-10, atol=1e-12)
+
+
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_function_for_nutpie_is_the_tape_in_whitened_coordinates(dense):
     rng = np.random.default_rng(1)
