@@ -111,19 +111,22 @@ def report(
 
 
 @app.command("list")
-def catalogue() -> None:
+def catalogue(
+    kind: Annotated[
+        str | None, typer.Argument(help="Only one: examples, models, priors, scenarios or rules.")
+    ] = None,
+) -> None:
     """List the examples, models, priors, scenarios and harvest rules."""
-    table = bh.list()
-    width = table["name"].str.len().max() + 4
-    headings = {
-        "example": "Examples",
-        "model": "Models",
-        "priors": "Priors",
-        "scenario": "Scenarios to simulate",
-        "rule": "Harvest rules",
-    }
-    for kind, rows in table.groupby("kind", sort=False):
-        say(f"{headings[kind]}:")
-        for _, name, description in rows.itertuples(index=False):
-            line = f"  {name}".ljust(width) + description
-            say(textwrap.fill(line, 100, subsequent_indent=" " * width))
+    from bayes_herring.catalogue import HEADINGS, grouped
+
+    table, parts = grouped(kind), []
+    width = table["name"].str.len().max() + 6
+    for each, rows in table.groupby("kind", sort=False):
+        lines = [f"{HEADINGS[each]}:"]
+        for group, members in rows.groupby("group", sort=False):
+            lines += [f"  {group}"] * bool(group)
+            for name, description in zip(members["name"], members["description"], strict=True):
+                line = f"    {name}".ljust(width) + description
+                lines.append(textwrap.fill(line, 100, subsequent_indent=" " * width))
+        parts.append("\n".join(lines))
+    say("\n\n".join(parts))
