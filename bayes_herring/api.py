@@ -27,6 +27,7 @@ from bayes_herring.model.core.priors import PriorSource
 from bayes_herring.model.input_checks import unread_settings
 from bayes_herring.model.origin import Origin
 from bayes_herring.model.spec import SpecSource
+from bayes_herring.reporting import provenance
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.stock.plausibility import data_warnings
@@ -119,7 +120,10 @@ def assess(
     fit = fit_model(stock, spec, sampling, rule, options["progress"], data.projection)
     if q_one and fit.diagnostics["complete"] and not fit.diagnostics.get("budget_spent"):
         _add_q_one(fit, sampling, options["progress"])
-    return publish(fit, out)
+    given = {"source": source, "model": model, "priors": priors, **advice._asdict(), **options}
+    if arguments := provenance.recordable(given | {"q_one": q_one}):
+        fit.idata.attrs["arguments"] = json.dumps(arguments)
+    return publish(fit, out, cores=sampling.cores)
 
 
 def prepare(
@@ -138,10 +142,10 @@ def prepare(
     return stock, spec.model_copy(update={"advice": windows}), rule
 
 
-def publish(fit: Fit, out: str | Path | None, stacklevel: int = 4) -> Fit:
+def publish(fit: Fit, out: str | Path | None, stacklevel: int = 4, cores: int | None = None) -> Fit:
     """Write a fit if it has a folder, and warn if it did not converge or has other modes."""
     if out is not None:
-        fit.write(out)
+        fit.write(out, cores=cores)
     if not fit.converged:
         problems, remedy = "; ".join(fit.diagnostics["problems"]), fit.diagnostics.get("remedy")
         message = f"The fit has not converged: {problems}. {remedy or ''}".rstrip()

@@ -328,13 +328,16 @@ class Fit:
         with replacing(Path(path)) as temporary:
             temporary.write_bytes(netcdf.to_bytes(self.idata))
 
-    def write(self, folder: str | Path) -> None:
+    def write(self, folder: str | Path, *, cores: int | None = None) -> None:
         """Write the fit, its tables, figures and report to a folder, as `assess` does.
 
         Parameters
         ----------
         folder : str or Path
             The folder. Earlier results in it are replaced, and other files are left alone.
+        cores : int, optional
+            With 1, the figures are drawn in this process alone. By default it shares them with one
+            other, if there is a core for it.
         """
         from bayes_herring.reporting import assessment
 
@@ -343,7 +346,7 @@ class Fit:
             yield {netcdf.POSTERIOR: netcdf.to_bytes(self.idata)}
             yield assessment.results(self.advice)
             if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
-                yield assessment.report(self.advice)
+                yield assessment.report(self.advice, cores)
 
         run_folder(folder).write(stages(), finished=self.diagnostics["complete"])
 

@@ -75,7 +75,8 @@ def sample(
     """
     sampling = Sampling.of(options | {"check_modes": True})
     advice = AdviceOptions(harvest_rate, cutoff, cutoff_share, weight_years, mortality_years)
-    return publish(_fit(model, sampling, advice, out, options["progress"]), out)
+    fit = _fit(model, sampling, advice, out, options["progress"])
+    return publish(fit, out, cores=sampling.cores)
 
 
 def from_draws(

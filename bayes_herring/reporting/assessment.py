@@ -1,9 +1,8 @@
 """The files of one assessment: its tables, figures and report."""
 
 import json
-from collections.abc import Sequence
+from functools import partial
 
-import matplotlib.pyplot as plt
 import pandas as pd
 
 from bayes_herring._util.files import csv_text
@@ -11,14 +10,8 @@ from bayes_herring.advice import scale
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.advice.summary import Advice
-from bayes_herring.model import Prior
-from bayes_herring.reporting import headline, summary, text
-from bayes_herring.reporting.figures.catalogue import FIGURES, applicable
-from bayes_herring.reporting.figures.style import png
-from bayes_herring.reporting.html import Block, Picture, page
+from bayes_herring.reporting import contents, headline, text
 from bayes_herring.reporting.tables import parameter_table
-from bayes_herring.stock import Assumption
-from bayes_herring.stock.summary import describe
 
 _TABLES = ("timeseries", "reference_points", "decision", "zones")
 _OTHER_TABLES = ("parameters", "catch_options", "catch_scenarios", "intermediate_year", "q_one")
@@ -27,7 +20,8 @@ _OTHER_TABLES = ("parameters", "catch_options", "catch_scenarios", "intermediate
 def file_names() -> list[str]:
     """Return every file that `results` and `report` may make."""
     tables = [f"tables/{name}.csv" for name in (*_TABLES, *_OTHER_TABLES)]
-    figures = [f"figures/{name}.{kind}" for name in FIGURES for kind in ("png", "csv")]
+    names = [name for section in contents.SECTIONS.values() for name in section]
+    figures = [f"figures/{name}.{kind}" for name in names for kind in ("png", "csv")]
     return ["diagnostics.json", "report.html", *tables, *figures]
 
 
@@ -50,24 +44,34 @@ def results(advice: Advice) -> dict[str, bytes]:
     return files | {"diagnostics.json": json.dumps(diagnostics, indent=2).encode()}
 
 
-def report(advice: Advice) -> dict[str, bytes]:
-    """Return report.html, and each of its figures with its table, by file name."""
-    results, files = advice.results, {}
-    blocks = _advice(advice)
-    footer = "Mode, with Laplace intervals" if results.method == "mode" else ""
-    for section, figures in applicable(advice):
-        blocks.append(("heading", section))
-        for each, table in figures:
-            files[f"figures/{each.name}.csv"] = _csv(advice, table)
-            with plt.ioff():
-                files[f"figures/{each.name}.png"] = picture = png(each.draw(advice, table), footer)
-            blocks.append(("figure", Picture(each.title, each.caption, picture)))
-    if not (parameters := parameter_table(results)).empty:
-        files["tables/parameters.csv"] = _csv(advice, parameters)
-        blocks += [("heading", "Parameters"), ("table", _for_reading(advice, parameters))]
-    blocks += _provenance(advice)
-    html = page(summary.title(advice), blocks, filter(None, [text.warning(advice)]))
-    return files | {"report.html": html.encode()}
+def report(advice: Advice, cores: int | None = None) -> dict[str, bytes]:
+    """Return report.html, and each figure with its table, by file name. `cores` limits drawing."""
+    from bayes_herring.reporting.rendering import Renderer  # Matplotlib is slow to import
+
+    footer = "Mode, with Laplace intervals" if advice.results.method == "mode" else ""
+    with Renderer(cores, footer) as renderer:
+        from bayes_herring.reporting import document
+        from bayes_herring.reporting.figures import catalogue, style
+        from bayes_herring.reporting.page import Picture
+
+        tables, about, files = {}, {}, dict[str, bytes]()
+        for _, each, table in catalogue.applicable(advice):
+            figure, shows = style.off_screen(partial(each.plot, advice, table))
+            renderer.add(each.name, figure)
+            tables[each.name], about[each.name] = table, (each.title, each.caption, shows)
+        for name, table in tables.items():
+            # The figures of the chains share one long table.
+            first = next(other for other in tables if other == name or tables[other].equals(table))
+            files[f"figures/{name}.csv"] = files.get(f"figures/{first}.csv") or _csv(advice, table)
+        if not (parameters := parameter_table(advice.results)).empty:
+            files["tables/parameters.csv"] = _csv(advice, parameters)
+        drawn = renderer.finish()
+    pictures = {
+        name: Picture(name, *about[name], drawn[name], files[f"figures/{name}.csv"])
+        for name in tables.keys() - document.repeated(tables)
+    }
+    files |= {f"figures/{name}.png": content for name, content in drawn.items()}
+    return files | {"report.html": document.report(advice, pictures, parameters).encode()}
 
 
 def _csv(advice: Advice, table: pd.DataFrame) -> bytes:
@@ -83,64 +87,3 @@ def _q_one(advice: Advice) -> dict[str, pd.DataFrame]:
     table = pd.DataFrame([{"q": "estimated"} | own, {"q": "1"} | other])
     table = table.rename(columns={"converged": "fit_converged"})
     return {"q_one": table.assign(rule_is_stand_in=advice.rule_is_stand_in)}
-
-
-def _advice(advice: Advice) -> list[Block]:
-    stock, zones = advice.stock, advice.zones()
-    blocks: list[Block] = [
-        *summary.blocks(advice),
-        *headline.influential_priors(advice),
-        *_assumed(stock.assumptions),
-        ("heading", "Status and reference points"),
-        ("table", text.reference_points(advice)),
-    ]
-    if advice.results.has_intervals:
-        blocks.append(("small", "Intervals and bands are 90%."))
-    if not zones.empty:
-        chances = ", ".join(f"{zone} {text.percent(p)}" for zone, p in zones.itertuples(False))
-        allocation = zip(stock.fleets, stock.allocation(), strict=True)
-        settings = advice.settings
-        weights, mortality = (
-            "-".join(map(str, years or stock.years[[0, -1]]))
-            for years in (settings.weight_years, settings.mortality_years)
-        )
-        assumptions = (
-            f"Probability of each zone: {chances}. MSY is for the mean weights of {weights} and "
-            f"the mean M of {mortality}, with {settings.allocation} allocated as "
-            f"{', '.join(f'{fleet} {part:.0%}' for fleet, part in allocation)}."
-        )
-        blocks.append(("small", assumptions))
-    return blocks
-
-
-def _assumed(assumptions: Sequence[Assumption]) -> list[Block]:
-    if not assumptions:
-        return []
-    remedy = "To say otherwise, put the key in a TOML file and give it as --settings."
-    return [("heading", "Assumed"), ("list", assumptions), ("small", remedy)]
-
-
-def _for_reading(advice: Advice, parameters: pd.DataFrame) -> pd.DataFrame:
-    if "r_hat" in parameters:
-        parameters = parameters.assign(r_hat=parameters["r_hat"].map("{:.3f}".format))
-    names = {"median": text.central_label(advice), "lower": "5%", "upper": "95%", "r_hat": "R-hat"}
-    names |= {"ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS", "parameter": "Parameter"}
-    readable = parameters.assign(parameter=parameters["parameter"].str.replace("_", " "))
-    return readable.rename(columns=names | {"prior": "Prior"})
-
-
-def _provenance(advice: Advice) -> list[Block]:
-    results = advice.results
-    fixed = [
-        f"{name} {parameter.describe()}"
-        for name, parameter in results.parameters.items()
-        if not isinstance(parameter.prior, Prior)
-    ]
-    versions = ", ".join(f"{name} {number}" for name, number in results.record("versions").items())
-    model = f"Model {results.model.name}. {results.model.description}"
-    return [
-        *([("small", "; ".join(fixed) + ".")] if fixed else []),  # type: ignore[list-item]
-        ("heading", "Data and software"),
-        ("pre", describe(advice.stock)),
-        ("small", f"{model.rstrip('. ')}. Seed {results.seed}. {versions}."),
-    ]

@@ -83,7 +83,7 @@ def influential_priors(advice: Advice) -> list[Block]:
     """Return the three priors that move the harvest most."""
     if (table := scale.prior_influence(advice)[:3]).empty:
         return []
-    parts = ", ".join(f"{row.parameter} ({row.change:+.0%})" for row in table.itertuples())
+    parts = ", ".join(f"{row.parameter} ({row.change:+z.0%})" for row in table.itertuples())
     sentence = (
         f"The priors that move the {table['quantity'][0]} most, with its change if the prior were "
         f"one s.d. higher: {parts}. `sensitivity` tries others."

@@ -1,36 +1,17 @@
-"""Blocks of text and tables as an HTML page, in a notebook or in a terminal. Text is escaped."""
+"""Blocks of text and tables, and their views in a notebook and in a terminal."""
 
-import base64
 from collections.abc import Iterable
-from typing import Any, Literal, NamedTuple
-
-import jinja2
+from typing import Any, Literal
 
 from bayes_herring._util import views
 from bayes_herring.reporting.text import rounded
 
 Block = tuple[
-    Literal[
-        "heading", "lead", "warning", "text", "small", "note", "list", "pre", "table", "figure"
-    ],
+    Literal["heading", "lead", "warning", "text", "small", "note", "table"]
+    # Only a report's page shows these.
+    | Literal["subheading", "list", "pre", "figure", "folded", "years", "download"],
     Any,
 ]
-
-
-class Picture(NamedTuple):
-    """The content of a `figure` block."""
-
-    title: str
-    caption: str
-    png: bytes
-
-
-def page(title: str, blocks: Iterable[Block], alerts: Iterable[str] = ()) -> str:
-    """Return a page of blocks. Alerts come before everything else."""
-    environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
-    environment.filters["rounded"] = rounded
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    return environment.get_template("page.html").render(title=title, blocks=blocks, alerts=alerts)
 
 
 def in_notebook(blocks: Iterable[Block]) -> list[str]:

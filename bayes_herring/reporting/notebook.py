@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from bayes_herring.advice.summary import Advice
+from bayes_herring.reporting import contents
 from bayes_herring.reporting.figures.catalogue import applicable
 from bayes_herring.reporting.summary import title
 
@@ -22,17 +23,20 @@ def notebook(advice: Advice, fit_path: str) -> str:
     cells = [
         ("markdown", f"# {name}: {subject}"),
         ("code", f"import bayes_herring as bh\n\nfit = bh.load({fit_path!r})\nfit"),
-        ("markdown", "## Status and reference points"),
-        ("code", "fit.reference_points()"),
-        ("code", "fit.zones()"),
     ]
-    for section, figures in applicable(advice):
-        cells += [("markdown", f"## {section}")]
-        for each, _ in figures:
-            cells += [("markdown", f"### {each.title}\n\n{each.caption}")]
-            cells += [("code", f"fit.plot.{each.name}();  # its numbers: fit.table.{each.name}()")]
-    cells += [("markdown", "## Parameters"), ("code", "fit.summary()")]
-    cells += [("markdown", "## Data and model"), ("code", "fit.stock"), ("code", "fit.spec")]
+    tables = {
+        contents.DATA: ["fit.stock"],
+        contents.MODEL: ["fit.spec"],
+        contents.ESTIMATES: ["fit.summary()"],
+        contents.POINTS: ["fit.reference_points()", "fit.zones()"],
+    }
+    figures = [(section, each) for section, each, _ in applicable(advice)]
+    for section in contents.SECTIONS:
+        own = [("code", call) for call in tables.get(section, ())]
+        for each in (figure for place, figure in figures if place == section):
+            own += [("markdown", f"### {each.title}\n\n{each.caption}")]
+            own += [("code", f"fit.plot.{each.name}();  # its numbers: fit.table.{each.name}()")]
+        cells += [("markdown", f"## {section}"), *own] if own else []
 
     def cell(number: int, kind: str, source: str) -> dict[str, Any]:
         unrun: dict[str, Any] = {"outputs": [], "execution_count": None} if kind == "code" else {}

@@ -42,7 +42,7 @@ def blocks(advice: Advice) -> list[Block]:
     short, found = ShortTermAdvice.of(advice), []
     if not short.leads_with_decision_table:
         found += options(short)
-    found += _decision(short)
+    found += decision(short)
     method = f"Model: {advice.results.model.name}. {text.method(advice)}"
     return [
         *headline.headline(short),
@@ -87,7 +87,8 @@ def notes(advice: Advice, sentences: Iterable[str]) -> list[Block]:
     ]
 
 
-def _decision(short: ShortTermAdvice) -> list[Block]:
+def decision(short: ShortTermAdvice) -> list[Block]:
+    """Return the decision table with its rule; with an intermediate year, only the rule."""
     advice = short.advice
     rule = f"The {'stand-in ' * bool(advice.rule_is_stand_in)}rule: {advice.rule.describe()}."
     if short.scenarios:

@@ -1,7 +1,8 @@
 """Results as sentences and rounded tables, the same in the terminal and in the report."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -27,6 +28,13 @@ _NAMES = {
 _METHODS = {
     "mode": "These are values at the posterior mode, with Laplace intervals. Nothing was sampled."
 }
+# The parameters that set a stock's size and productivity: q, M, steepness and B0.
+_LEADING = (
+    "catchability|_q_",
+    "natural_mortality|(density_free|unfished)_mortality",
+    "steepness",
+    "unfished_(spawning_biomass|biomass|recruits)",
+)
 
 
 def rounded(value: Any, digits: int = 3) -> str:
@@ -36,7 +44,7 @@ def rounded(value: Any, digits: int = 3) -> str:
     if not isinstance(value, float) or math.isinf(value):
         return str(value)
     if value == 0 or not 1e-4 <= abs(value) < 1e15:
-        return f"{value:.{digits}g}"
+        return f"{value:z.{digits}g}"
     places = digits - 1 - math.floor(math.log10(abs(value)))
     return f"{round(value, places):,.{max(places, 0)}f}"
 
@@ -51,6 +59,34 @@ def percent(probability: float) -> str:
     if math.isnan(probability):
         return rounded(probability)
     return "<1%" if probability < 0.01 else ">99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def setting(value: Any) -> str:
+    """Return a setting's value for reading, without the parts that are not set."""
+
+    def part(value: Any) -> str:
+        return (
+            f"({setting(value)})" if isinstance(value, Mapping | list | tuple) else setting(value)
+        )
+
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {part(x)}" for name, x in value.items() if x is not None)
+    if isinstance(value, list | tuple):
+        return ", ".join(map(part, value))
+    if isinstance(value, bool) or value is None:
+        return str(value).lower()
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def leading_first(parameters: Iterable[str], only: bool = False) -> list[str]:
+    """Return parameters' names with those of q, M, steepness and B0 first, or `only` those."""
+
+    def place(name: str) -> int:
+        found = (i for i, pattern in enumerate(_LEADING) if re.search(pattern, name))
+        is_change = re.search("_(step_sd|deviation_sd|covariate_effect|age_slope)", name)
+        return len(_LEADING) if is_change else next(found, len(_LEADING))
+
+    return sorted((x for x in parameters if not only or place(x) < len(_LEADING)), key=place)
 
 
 def warning(advice: Advice) -> str | None:
@@ -92,7 +128,7 @@ def decision(advice: Advice) -> pd.DataFrame:
         "Forecast (t)": table["forecast_biomass"].map(rounded),
     }
     if intervals:
-        columns["90% interval (t)"] = _intervals(table["forecast_lower"], table["forecast_upper"])
+        columns["90% interval (t)"] = as_intervals(table["forecast_lower"], table["forecast_upper"])
     if advice.cutoff:
         columns["Cutoff (t)"] = table["cutoff"].map(rounded)
     if advice.cutoff and intervals:
@@ -112,8 +148,14 @@ def reference_points(advice: Advice) -> pd.DataFrame:
         central_label(advice): table["median"].map(rounded),
     }
     if advice.results.has_intervals:
-        columns["90% interval"] = _intervals(table["lower"], table["upper"])
+        columns["90% interval"] = as_intervals(table["lower"], table["upper"])
     return pd.DataFrame(columns)
+
+
+def limit_name(advice: Advice) -> str:
+    """Return what to call a fit's limit, which may only be borrowed."""
+    is_own = advice.rule.limit or (advice.rule.canadian and not advice.rule_is_stand_in)
+    return "Limit" if is_own else "Canada's limit"
 
 
 def central_label(advice: Advice) -> str:
@@ -121,5 +163,7 @@ def central_label(advice: Advice) -> str:
     return {"nuts": "Median", "mode": "Mode"}.get(advice.results.method, "Estimate")
 
 
-def _intervals(lower: pd.Series, upper: pd.Series) -> list[str]:
-    return [f"{rounded(a)} to {rounded(b)}" for a, b in zip(lower, upper, strict=True)]
+def as_intervals(lower: pd.Series, upper: pd.Series) -> list[str]:
+    """Return intervals as text. What is fixed has none."""
+    ends = zip(lower, upper, strict=True)
+    return [rounded(None) if a == b else f"{rounded(a)} to {rounded(b)}" for a, b in ends]

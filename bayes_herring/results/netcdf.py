@@ -28,7 +28,7 @@ def assemble_tree(
         {name: c.values.astype(str) for name, c in stock.data.coords.items() if c.dtype == object}
     )
     tree = xr.DataTree.from_dict({**groups, "stock": data})
-    records |= {"about": stock.metadata.model_dump(mode="json"), "versions": _versions()}
+    records |= {"about": stock.metadata.model_dump(mode="json"), "versions": versions()}
     records["assumed"] = stock.assumptions
     tree.attrs = {
         "format_version": FORMAT_VERSION,
@@ -56,7 +56,8 @@ def labelled(
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
+    """Return the versions of this package and of those that its numbers depend on."""
     packages = ("bayes-herring", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "scipy")
     return {package: version(package) for package in packages}
 

@@ -139,7 +139,7 @@ def charts(
     charts["harvest_rule"] = Chart(
         "The rule and the forecast",
         "Each rule at the median B0. The line and band are the forecast and its 90% interval.",
-        partial(views.rule_with_forecast, analysis, rules),
+        partial(views.rule_with_forecast, analysis, views.rule_table(analysis, rules)),
     )
     if (projection := tables.get("projection")) is not None:
         caption = (

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,17 +16,32 @@ from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import csv_text, read_text
 from bayes_herring._util.run_folder import MANIFEST, RunFolder
 from bayes_herring.io.tabular.workbook import workbook_bytes
-from bayes_herring.reporting.html import Block, Picture, in_notebook, page, plain
+from bayes_herring.reporting import provenance, text
+from bayes_herring.reporting.html import Block, in_notebook, plain
+from bayes_herring.reporting.page import Picture, page
+from bayes_herring.results import netcdf
 
 RECORD, REPORT, WORKBOOK = "study.json", "report.html", "tables.xlsx"
+_LONG = 15  # a table of details with more rows than this is folded
 
 
 class Chart(NamedTuple):
-    """A figure. `draw` takes axes, or None for a new figure, and returns those it drew on."""
+    """A figure. `draw` takes axes, or None for a new figure, and returns those it drew on.
+
+    It is a `partial` that holds the tables which it draws, so that the report can offer them.
+    """
 
     title: str
     caption: str
-    draw: Callable[[Any], Any]
+    draw: partial
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The numbers that are drawn. The rows of several tables are numbered by `part`."""
+        tables = [each for each in self.draw.args if isinstance(each, pd.DataFrame)]
+        if len(tables) == 1:
+            return tables[0]
+        return pd.concat([each.assign(part=i) for i, each in enumerate(tables, 1)])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,8 +118,6 @@ class Study:
         return study_folder(folder, self.kind).write(self._files()) / REPORT
 
     def _files(self) -> Iterator[dict[str, bytes]]:
-        from bayes_herring.reporting.figures.style import png
-
         record = {
             "study": self.kind,
             "version": version("bayes-herring"),
@@ -115,13 +128,40 @@ class Study:
         files = {f"tables/{name}.csv": csv_text(t).encode() for name, t in self.tables.items()}
         # The tables are safe before anything is drawn.
         yield files | {RECORD: json.dumps(record, indent=2, default=str).encode()}
-        pictures = {
-            f"figures/{name}.png": Picture(c.title, c.caption, png(_draw(c)))
-            for name, c in self.charts.items()
+        pictures = [_picture(name, chart) for name, chart in self.charts.items()]
+        report = page(self.title, self._blocks(pictures), self.problems)
+        yield {f"figures/{each.name}.png": each.png for each in pictures} | {
+            REPORT: report.encode()
         }
-        figures: list[Block] = [("figure", picture) for picture in pictures.values()]
-        report = page(self.title, [*self.summary, *figures, *self.details], self.problems)
-        yield {name: p.png for name, p in pictures.items()} | {REPORT: report.encode()}
+
+    def _blocks(self, pictures: list[Picture]) -> list[Block]:
+        """Return the findings with the first wide figure, then the figures, details and notes."""
+        summary, details, notes = list(self.summary), list(self.details), list[Block]()
+        while details and details[-1][0] == "note":
+            notes.insert(0, details.pop())
+        # The first screen has the first table, even if the terminal gives that a heading.
+        kinds = [kind for kind, _ in summary]
+        if "heading" in kinds and "table" not in kinds[: (first := kinds.index("heading"))]:
+            summary[first], kinds[first] = ("subheading", summary[first][1]), "subheading"
+        end = kinds.index("heading") if "heading" in kinds else len(summary)
+        summary, later = summary[:end], summary[end:]
+        while later and later[-1][0] in ("note", "warning"):
+            notes.insert(0, later.pop())
+        wide = [each for each in pictures if each.size[1] < 0.7 * each.size[0]][:1]
+        return [
+            *summary,
+            *(("figure", each) for each in wide),
+            *later,
+            ("heading", "Figures"),
+            *(("figure", each) for each in pictures if each not in wide),
+            *map(_folded_if_long, details),
+            ("heading", "Notes"),
+            *notes,
+            ("heading", provenance.HEADING),
+            ("text", f"Made by `{self.kind}`, with these settings, which {RECORD} also has:"),
+            ("list", [(name, text.setting(each)) for name, each in self.settings.items()]),
+            provenance.versions(netcdf.versions()),
+        ]
 
     def __str__(self) -> str:
         return "\n\n".join([*self.problems, plain([("heading", self.title), *self.summary])])
@@ -147,8 +187,8 @@ class WorkbookStudy(Study):
     def _files(self) -> Iterator[dict[str, bytes]]:
         yield from super()._files()
         lines = [
-            text
-            for kind, text in (*self.summary, *self.details)
+            line
+            for kind, line in (*self.summary, *self.details)
             if kind in ("warning", "lead", "small", "note")
         ]
         sheets = {"about": [[line] for line in (self.title, *self.problems, *lines)]}
@@ -185,6 +225,20 @@ def _draw(chart: Chart, ax: Any = None) -> Any:
     from bayes_herring.reporting.figures.style import draw  # Matplotlib is slow to import
 
     return draw(chart.draw, ax)
+
+
+def _picture(name: str, chart: Chart) -> Picture:
+    from bayes_herring.reporting.figures.style import off_screen
+    from bayes_herring.reporting.rendering import png
+
+    figure, shows = off_screen(chart.draw)
+    table = csv_text(chart.table).encode()
+    return Picture(name, chart.title, chart.caption, shows, png(figure), table)
+
+
+def _folded_if_long(block: Block) -> Block:
+    is_long = block[0] == "table" and len(block[1]) > _LONG
+    return ("folded", (f"A table of {len(block[1]):,} rows", [block])) if is_long else block
 
 
 def _cell(value: Any) -> str | float:

@@ -67,10 +67,19 @@ def test_assess_writes_the_promised_files(folder):
 
 def test_the_report_stands_alone_and_leads_with_the_advice(folder):
     html = (folder / "report.html").read_text()
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)"', html))
-    assert html.index("the rule allows") < html.index("<table") < html.index("<img")
+    assert all(
+        link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)"', html)
+    )
+    assert html.index("the rule allows") < html.index("<img") < html.index("<table")
     assert "NOT CONVERGED" not in html
-    for name in ("biomass", "stock_recruit", "age_residuals", "rank", "pairs", "prior_posterior"):
+    for name in (
+        "biomass",
+        "stock_recruit",
+        "quantile_residuals",
+        "rank",
+        "pairs",
+        "prior_posterior",
+    ):
         assert base64.b64encode((folder / f"figures/{name}.png").read_bytes()).decode() in html
         assert len(pd.read_csv(folder / f"figures/{name}.csv"))
 

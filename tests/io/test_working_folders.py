@@ -171,7 +171,7 @@ def test_what_was_assumed_is_printed_reported_and_stored(copy_of, tmp_path, caps
     with pytest.raises(SystemExit, match="0"):
         main(["assess", str(folder), "--model", "xsa", "--out", str(out)])
     assert "Not read: R&D.csv." in capsys.readouterr().out.partition("\nAssumed")[2]
-    report = (out / "report.html").read_text(encoding="utf-8").partition("<h2>Assumed</h2>")[2]
+    report = (out / "report.html").read_text(encoding="utf-8").partition(">Assumed</h3>")[2]
     assert "units.numbers" in report and "R&amp;D.csv" in report
     assert "Not read: R&D.csv." in json.loads((out / "diagnostics.json").read_text())["assumed"]
     assert bh.load(out).stock.assumptions == bh.read(folder).assumptions

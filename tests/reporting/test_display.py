@@ -21,7 +21,9 @@ addEventListener("load", () => { document.title = JSON.stringify({
   errors, images: document.images.length,
   broken: [...document.images].filter(image => !image.naturalWidth).length,
   requests: performance.getEntriesByType("resource").map(entry => entry.name),
-  overflow: document.documentElement.scrollWidth - innerWidth});
+  overflow: document.documentElement.scrollWidth - innerWidth,
+  firstScreen: document.querySelector("#top table")?.getBoundingClientRect().bottom,
+  contents: (scrollTo(0, 3000), document.querySelector("nav")?.getBoundingClientRect().top)});
 });
 </script>"""
 
@@ -49,7 +51,9 @@ def findings(html, folder, width):
 @pytest.mark.parametrize("width", [1280, 500])
 def test_the_report_loads_with_no_error_and_no_request(run, tmp_path, width):
     found = findings((run / "report.html").read_text(), tmp_path, width)
-    assert found["images"] == len(list(run.glob("figures/*.png")))
+    assert found["images"] == len(list(run.glob("figures/*.png"))) - 2  # those that would repeat
+    assert found["contents"] == 0
+    assert width < 1000 or found["firstScreen"] < 800
     assert (found["errors"], found["requests"], found["broken"]) == ([], [], 0)
     assert found["overflow"] <= 0
 

@@ -1,6 +1,8 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import bayes_herring as bh
 from bayes_herring.reporting.figures import life_history
@@ -10,7 +12,8 @@ from bayes_herring.reporting.figures.catalogue import FIGURES
 def test_the_figures_group_ages_that_are_alike(sound):
     advice = bh.assess(sound, mode=True, draws=20).advice
     assert life_history.survival.table(advice)["ages"].unique().tolist() == ["3-4", "5-7", "8+"]
-    for each in life_history.FIGURES:
+    for name in ("prefishery_biomass", "survival", "maturity", "covariates"):
+        each = FIGURES[name]
         assert np.ravel(each.draw(advice, each.table(advice)))[0].lines
 
 
@@ -52,4 +55,28 @@ def test_the_q_of_a_survey_called_biomass_is_not_drawn_in_kilotonnes(mode_fit):
     axes = FIGURES["pairs"].draw(mode_fit.advice, table)
     [low, high] = next(ax for ax in axes if ax.get_xlabel() == "q, biomass").get_xlim()
     assert low < table["catchability_biomass"].median() < high
+    plt.close("all")
+
+
+def test_a_prior_and_its_posterior_are_densities_on_one_axis(mode_fit):
+    axes = mode_fit.plot.prior_posterior()
+    [panel] = [ax for ax in axes if ax.get_title("left") == "q, dive"]
+    (x, prior), (grid, posterior) = (line.get_data() for line in panel.lines)
+    exact = stats.lognorm(0.274, scale=np.exp(-0.569)).pdf(x)
+    assert np.abs(prior - exact).max() < 0.1 * exact.max()
+    assert np.trapezoid(posterior, grid) == pytest.approx(1, abs=0.03)
+    mean = mode_fit.results.draws["catchability_dive"].mean()
+    assert np.trapezoid(grid * posterior, grid) == pytest.approx(mean, rel=0.03)
+    plt.close("all")
+
+
+def test_the_ranks_mark_a_chain_that_is_apart(mode_fit):
+    rng, cells = np.random.default_rng(0), np.indices((2, 200)).reshape(2, -1)
+    table = pd.DataFrame({"chain": cells[0], "draw": cells[1], "mixed": rng.normal(size=400)})
+    table["apart"] = table["mixed"] + table["chain"]
+    mixed, apart = FIGURES["rank"].draw(mode_fit.advice, table)
+    assert not [line for line in mixed.lines if line.get_color() == "black"]
+    assert any(len(line.get_xdata()) for line in apart.lines if line.get_color() == "black")
+    halfway = stats.norm.cdf(0.5) - 0.5  # the lower chain's excess at the common median
+    assert apart.lines[0].get_ydata().max() == pytest.approx(halfway, abs=0.05)
     plt.close("all")

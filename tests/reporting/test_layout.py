@@ -9,6 +9,7 @@ import pytest
 from matplotlib.font_manager import FontProperties
 
 import bayes_herring as bh
+from bayes_herring.reporting import rendering
 from bayes_herring.reporting.figures import layout, simulation, studies, style
 from bayes_herring.reporting.figures.catalogue import applicable
 
@@ -29,11 +30,11 @@ def with_long_names(stock):
 
 
 def faults(drawn):
-    """Return the text that leaves a figure or meets a legend, and any squeezed panel."""
+    """Return the text that leaves a figure or meets a legend or a panel, and any squeezed panel."""
     axes = np.ravel(np.array(drawn, dtype=object))
     figure, found = axes[0].figure, []
-    style.png(drawn)
-    figure.dpi = 130
+    plt.close(figure)
+    rendering.png(figure)
     page = figure.bbox.padded(2)
     warnings.filterwarnings("ignore", "Glyph .* missing")  # from the measuring below
     for ax in axes:
@@ -41,7 +42,8 @@ def faults(drawn):
         title = title if ax.get_title("left") else []
         named_ticks = [t for t in ax.get_yticklabels() if len(t.get_text()) > 15]
         legends = [each for each in (ax.get_legend(), *figure.legends) if each]
-        for artist in (*title, *named_ticks, *legends, ax.xaxis.label, ax.yaxis.label):
+        axis_labels = [axis.label for axis in (ax.xaxis, ax.yaxis) if axis.get_visible()]
+        for artist in (*title, *named_ticks, *legends, *axis_labels):
             box = artist.get_window_extent()
             if box.width and not (page.contains(*box.p0) and page.contains(*box.p1)):
                 found.append(f"clipped: {artist}")
@@ -51,6 +53,9 @@ def faults(drawn):
             and title[0].get_window_extent().overlaps(legends[0].get_window_extent())
         ):
             found.append(f"under the legend: {title[0]}")
+        whole = ax.get_tightbbox().padded(-2)
+        if any(whole.overlaps(other.bbox) for other in axes if other is not ax):
+            found.append(f"over another panel: {ax}")
         if min(ax.bbox.size) < 0.5 * figure.dpi:
             found.append(f"squeezed: {ax}")
     return found
@@ -59,8 +64,7 @@ def faults(drawn):
 @pytest.mark.parametrize("example", ["haida-gwaii", "iceland"])
 def test_a_fits_figures_hold_long_names_of_gears(example):
     advice = bh.assess(with_long_names(bh.read(example).since(1981)), mode=True, draws=20).advice
-    figures = [pair for _, section in applicable(advice) for pair in section]
-    found = {each.name: faults(each.draw(advice, table)) for each, table in figures}
+    found = {each.name: faults(each.draw(advice, table)) for _, each, table in applicable(advice)}
     assert len(found) > 12
     assert {name: each for name, each in found.items() if each} == {}
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from bayes_herring._util import views
 from bayes_herring._util.errors import AssessmentWarning, InputError, suggest
 from bayes_herring.advice.summary import Advice
+from bayes_herring.reporting import contents
 from bayes_herring.reporting.figures import (
     classical,
     data_fits,
@@ -21,16 +21,14 @@ from bayes_herring.reporting.figures import (
 )
 from bayes_herring.reporting.figures.base import NotApplicableError, ReportFigure
 
-SECTIONS: dict[str, tuple[ReportFigure, ...]] = {
-    "At a glance": overview.FIGURES,
-    "The stock's history": (*estimates.FIGURES, *life_history.FIGURES),
-    "Fit to the data": (
-        *data_fits.FIGURES,
-        *classical.FIGURES,
-        *predictive.FIGURES,
-    ),
-    "The posterior": posterior.FIGURES,
+_DEFINED = {
+    each.name: each
+    for module in (classical, data_fits, estimates, life_history, overview, posterior, predictive)
+    for each in vars(module).values()
+    if isinstance(each, ReportFigure)
 }
+SECTIONS = {title: tuple(map(_DEFINED.pop, names)) for title, names in contents.SECTIONS.items()}
+assert not _DEFINED, f"Give {list(_DEFINED)} a place in reporting/contents.py."
 FIGURES = {each.name: each for section in SECTIONS.values() for each in section}
 _TABLE_DOCSTRING = """Returns
 -------
@@ -39,15 +37,15 @@ pandas.DataFrame
 """
 
 
-def applicable(advice: Advice) -> Iterator[tuple[str, list[tuple[ReportFigure, pd.DataFrame]]]]:
-    """Yield each section that has figures for a fit, with those figures and their tables."""
+def applicable(advice: Advice) -> Iterator[tuple[str, ReportFigure, pd.DataFrame]]:
+    """Yield each figure that a fit has, with its section and its table."""
     for section, figures in SECTIONS.items():
-        found = []
         for figure in figures:
-            with suppress(NotApplicableError):
-                found.append((figure, figure.table(advice)))
-        if found:
-            yield section, found
+            try:
+                table = figure.table(advice)
+            except NotApplicableError:
+                continue
+            yield section, figure, table
 
 
 class FigureMethods:

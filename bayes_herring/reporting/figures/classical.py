@@ -65,6 +65,3 @@ def apparent_survival(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     ax.bar(table["age"], table["apparent_survival"], color=style.BLUE)
     ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle="--")
     return finish(ax, "Apparent survival", "Age of the spawners (years)")
-
-
-FIGURES = (consistency, analysis_of_variance, apparent_survival)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
@@ -19,6 +20,7 @@ from bayes_herring.reporting.figures.base import (
 from bayes_herring.reporting.figures.style import band, finish, panels, plain
 
 _KEY = [(2, "+2 s.d."), (-2, "\N{MINUS SIGN}2 s.d.")]
+_BUBBLES = {True: (style.BLUE + "99", style.BLUE), False: ("none", style.RED)}  # if above 0
 
 
 def _indices(advice: Advice) -> pd.DataFrame:
@@ -34,7 +36,7 @@ def _indices(advice: Advice) -> pd.DataFrame:
 def index_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each index and the model's value for it. Bars are 90% intervals of the survey's error."""
     surveys = table.groupby("survey", sort=False)
-    axes = panels(ax, len(surveys), 2.9)
+    axes = panels(ax, len(surveys), 2.6)
     for ax, (survey, rows) in zip(axes, surveys, strict=True):
         spread = np.exp(1.645 * rows["log_sd"])
         years, observed = rows["year"], rows["observed"]
@@ -119,7 +121,7 @@ def index_at_age_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]
 
 def _series(table: pd.DataFrame, ax: Any, label: Any) -> list[Axes]:
     gears = table.groupby("gear", sort=False)
-    axes = panels(ax, len(gears), 2.9)
+    axes = panels(ax, len(gears), 2.6)
     for ax, (gear, rows) in zip(axes, gears, strict=True):
         ax.plot(rows["year"], rows["observed"], "o", color="black", markersize=3, label="Observed")
         band(ax, rows["year"], rows, label="Fitted")
@@ -185,8 +187,8 @@ def fishing_mortality_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Ax
     grid = table.pivot(index="age", columns="year", values="median")
     top = np.quantile(grid, 0.98)  # a few cells of the oldest ages would wash out the rest
     cells = ax.pcolormesh(grid.columns, grid.index, grid, cmap="cividis", vmin=0, vmax=top)
-    ax.figure.colorbar(cells, ax=ax, label="F (per year)", extend="max")
-    ax.set_yticks(grid.index[:: 1 + len(grid) // 12])
+    style.colour_bar(ax, cells, "F (per year)", extend="max")
+    _age_ticks(ax)
     return finish(ax, "Age (years)", from_zero=False)
 
 
@@ -194,32 +196,24 @@ def bubbles(
     advice: Advice, table: pd.DataFrame, ax: Any, column: str, area: float, key: list[Any]
 ) -> list[Axes]:
     """Draw a column by year and age, a panel for each gear; a value of 1 has `area` points."""
-
-    def draw(ax: Axes, x: Any, y: Any, values: Any, label: str | None = None) -> None:
-        above = np.asarray(values) >= 0
-        ax.scatter(
-            *(x, y, area * np.abs(values)),
-            facecolors=np.where(above, style.BLUE + "99", "#FFFFFF01").tolist(),
-            edgecolors=np.where(above, style.BLUE, style.RED).tolist(),
-            linewidths=0.7,
-            label=label,
-        )
-
     gears, stock = table.groupby("gear", sort=False), advice.stock
-    axes = panels(ax, len(gears), max(2.5, 0.22 * min(len(stock.ages), 25)))
+    axes = panels(ax, len(gears), max(2.1, 0.2 * min(len(stock.ages), 25)))
     for ax, (gear, rows) in zip(axes, gears, strict=True):
-        draw(ax, rows["year"], rows["age"], rows[column])
-        for value, label in key:
-            draw(ax, [-1], [-1], [value], label)  # outside the limits
+        year, age, values = (rows[name].to_numpy(float) for name in ("year", "age", column))
+        for side, (face, edge) in _BUBBLES.items():
+            own = (values >= 0) == side
+            sizes = area * np.abs(values[own])
+            ax.scatter(year[own], age[own], sizes, facecolor=face, edgecolor=edge, linewidth=0.7)
+        for value, label in key if ax is axes[0] else ():
+            (face, edge), size = _BUBBLES[value >= 0], (area * abs(value)) ** 0.5
+            ax.plot([], [], "o", markersize=size, mfc=face, mec=edge, mew=0.7, label=label)
         ax.set_title(plain(gear))
         ax.set_xlim(stock.years[0] - 1, stock.years[-1] + 1)
         ax.set_ylim(stock.ages[0] - 0.8, stock.ages[-1] + 0.8)
-        ax.set_yticks(stock.ages[:: 1 + len(stock.ages) // 12])
+        _age_ticks(ax)
         finish(ax, "Age (years)", from_zero=False)
     return axes
 
 
-FIGURES = (
-    *(index_fit, ages, age_residuals, yield_fit, catch_at_age_residuals, index_at_age_fit),
-    *(index_at_age_residuals, catchability_at_age, fishing_mortality_at_age),
-)
+def _age_ticks(ax: Axes) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting.figures import style
 from bayes_herring.reporting.figures.base import NotApplicableError, because, fitted, report_figure
 from bayes_herring.reporting.figures.style import band, finish, panels, plain
+from bayes_herring.reporting.text import limit_name
 
 
 def _mortality(advice: Advice) -> pd.DataFrame:
@@ -20,23 +22,28 @@ def _mortality(advice: Advice) -> pd.DataFrame:
 
 def _biomass(advice: Advice) -> pd.DataFrame:
     catch = np.nansum(advice.stock.catch(), axis=1)
-    return advice.timeseries("spawning_biomass").assign(catch=catch)
+    limit = advice.central(advice.limit.tonnes)
+    return advice.timeseries("spawning_biomass").assign(catch=catch, limit=limit)
 
 
 @report_figure("Spawning biomass", _biomass)
 def biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """Spawning biomass after the fishery, with the catch and the reference points."""
-    [ax] = panels(ax, height=4.4)
-    ax.bar(table["year"], table["catch"], color="#BBBBBB", label="Catch")
+    """Spawning biomass against the limit, with the catch. Any bands, here and below, are 90%."""
+    [ax] = panels(ax, height=3.7, width=6)
     band(ax, table["year"], table, label="Spawning biomass")
-    lines = [("B0", advice.central(lambda q: q.b0), style.GREY, "--")]
+    style.bars(ax, table["year"], table["catch"], label="Catch", zorder=0.9)
+    ax.plot(table["year"].iloc[-1], table["median"].iloc[-1], "o", color=style.BLUE, markersize=5)
+    if np.isfinite(limit := table["limit"].iloc[0]):
+        ax.axhspan(0, limit, color=style.RED, alpha=0.08, linewidth=0, zorder=0)
+        ax.axhline(limit, color=style.RED, linewidth=1.3, label=limit_name(advice))
+    lines = [("B0", advice.central(lambda q: q.b0), "--")]
+    if advice.cutoff and not advice.rule_is_stand_in:
+        lines.append(("Cutoff", advice.cutoff, ":"))
     if advice.has_msy:
-        lines.append(("BMSY", advice.central(lambda q: q.msy.spawning_biomass), style.GREEN, "-."))
-    for label, level, color, dashes in lines:
+        lines.append(("BMSY", advice.central(lambda q: q.msy.spawning_biomass), "-."))
+    for label, level, dashes in lines:
         if np.isfinite(level):
-            ax.axhline(level, color=color, linestyle=dashes, linewidth=1, label=label)
-    if advice.cutoff:
-        ax.axhline(advice.cutoff, color=style.RED, linestyle=":", label="Cutoff")
+            ax.axhline(level, color=style.GREY, linestyle=dashes, linewidth=0.8, label=label)
     return finish(ax, "Biomass and catch (t)")
 
 
@@ -106,7 +113,7 @@ def stock_recruit(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     band(ax, curve["spawning_biomass"], curve)
     years = points["year_class"].astype(int)
     dots = ax.scatter(points["spawning_biomass"], points["median"], 18, years, cmap="cividis")
-    ax.figure.colorbar(dots, ax=ax, label="Year class", format="%d")
+    style.colour_bar(ax, dots, "Year class")
     ax.set_xlim(left=0)
     return finish(ax, _recruits(advice), "Spawning biomass (t)")
 
@@ -123,10 +130,8 @@ def selectivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     [ax] = panels(ax)
     for i, (gear, rows) in enumerate(table.groupby("gear", sort=False)):
         by_year = rows.pivot(index="age", columns="year", values="median")
-        ax.plot(by_year.index, by_year, color=style.colour(i), linewidth=0.4, alpha=0.25)
+        curves = [np.column_stack([by_year.index, y]) for y in np.unique(by_year.T, axis=0)]
+        ax.add_collection(LineCollection(curves, color=style.colour(i), linewidth=0.4, alpha=0.4))
         last = rows[rows["year"] == rows["year"].max()]
         band(ax, last["age"], last, style.colour(i), plain(gear))
     return finish(ax, "Selectivity (relative)", "Age (years)")
-
-
-FIGURES = (biomass, natural_mortality, fishing_mortality, recruitment, stock_recruit, selectivity)

@@ -53,7 +53,7 @@ def _maturity(advice: Advice) -> pd.DataFrame:
 
 @report_figure("Maturity", _maturity)
 def maturity(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """The estimated proportion of the youngest fished ages that joins the spawning run."""
+    """The proportion of the youngest fished ages that joins the spawning run."""
     return _lines(table, ax, "Proportion mature")
 
 
@@ -80,7 +80,7 @@ def _covariates(advice: Advice) -> pd.DataFrame:
 
 @report_figure("Covariates", _covariates)
 def covariates(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
-    """The stock's covariates. Those that the model uses have an effect among its parameters."""
+    """The stock's covariates, whether or not the model uses them."""
     series, years = table.groupby("covariate", sort=False), advice.stock.years
     axes = panels(ax, len(series), 1.7)
     for ax, (name, rows) in zip(axes, series, strict=True):
@@ -102,16 +102,13 @@ def _run(advice: Advice) -> pd.DataFrame:
 @report_figure("The run before the fishery", _run)
 def prefishery_biomass(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
     """Mature biomass before the spring fishery, which the rule acts on, and each fleet's catch."""
-    [ax] = panels(ax, height=4.4)
+    [ax] = panels(ax, height=3.8)
     below = np.zeros(len(table))
     for i, fleet in enumerate(advice.stock.fleets):
         catch = table[f"catch_{fleet}"].fillna(0)
-        ax.bar(table["year"], catch, bottom=below, color=style.colour(i + 1), label=plain(fleet))
+        style.bars(ax, table["year"], catch, below, color=style.colour(i + 1), label=plain(fleet))
         below = below + catch
     band(ax, table["year"], table, label="Mature biomass")
     if advice.cutoff:
         ax.axhline(advice.cutoff, color="black", linestyle=":", label="Cutoff")
     return finish(ax, "Biomass and catch (t)")
-
-
-FIGURES = (prefishery_biomass, survival, maturity, covariates)

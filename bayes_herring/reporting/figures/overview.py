@@ -26,7 +26,7 @@ def summary_table(advice: Advice, limit: Reference | None = None) -> pd.DataFram
     spawning_time = stock.metadata.spawning_time if own is None else own
     between = catch[:-1] if spawning_time == 0 else catch[1:]
     parts = [
-        advice.timeseries(*names),
+        advice.timeseries(*names, "fishing_mortality"),
         {"quantity": "catch", "year": stock.years, "median": catch},
         {"quantity": "production", "year": stock.years[:-1]}
         | results.summarise(lambda samples: np.diff(samples.spawning_biomass) + between),
@@ -61,53 +61,85 @@ def _relative_indices(advice: Advice) -> list[Any]:
     return parts
 
 
-@report_figure("The assessment in six panels", summary_table)
+@report_figure("The assessment in six panels", lambda advice: advice.once(summary_table).copy())
 def summary(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
-    """The fit to the surveys, M, recruits, spawning biomass, deviations and production.
+    """The fit to the surveys, mortality, recruits, spawning biomass, deviations and production.
 
     Production is the change in spawning biomass from one year to the next, with the catch added
     back. A limit is 0.3 B0 unless another is named.
     """
-    index, mortality, recruits, biomass, deviations, production = axes = panels(
-        ax, 6, 2.8, columns=2
-    )
-    rows = {name: part.astype({"year": float}) for name, part in table.groupby("quantity")}
+    axes = panels(ax, 6, 2.6, columns=2)
+    index, mortality, recruits, biomass, *others = axes
+    rows = _by_quantity(table)
     for i, (gear, part) in enumerate(
         rows["index"].groupby("gear", sort=False) if "index" in rows else ()
     ):
         band(index, part["year"], part, style.colour(i), plain(gear))
         index.plot(part["year"], part["observed"], "o", color=style.colour(i), markersize=2.5)
-    if "natural_mortality" in rows:
-        band(mortality, rows["natural_mortality"]["year"], rows["natural_mortality"])
-    for name, panel in (("recruitment", recruits), ("recruitment_deviation", deviations)):
-        if (part := rows.get(name)) is not None:
-            panel.vlines(part["year"], part["lower"], part["upper"], color=style.BLUE, alpha=0.4)
-            panel.plot(part["year"], part["median"], "o", color=style.BLUE, markersize=2.5)
-    spawning, made = rows["spawning_biomass"], rows["production"]
-    biomass.bar(rows["catch"]["year"], rows["catch"]["median"], color="#BBBBBB", label="Catch")
-    band(biomass, spawning["year"], spawning)
+    _finish(index, "Index / its mean")
+    for i, (name, label) in enumerate({"natural_mortality": "M", "fishing_mortality": "F"}.items()):
+        if name in rows:
+            band(mortality, rows[name]["year"], rows[name], style.colour(i), label)
+    _finish(mortality, "Mortality (per year)")
+    _points(recruits, rows["recruitment"])
+    _finish(recruits, "Recruits (millions)")
+    style.bars(biomass, rows["catch"]["year"], rows["catch"]["median"], label="Catch")
+    band(biomass, rows["spawning_biomass"]["year"], rows["spawning_biomass"])
     for name in rows.keys() & {"limit", "cutoff"}:
         if np.isfinite(level := rows[name]["median"].item()):
             biomass.axhline(level, color=style.RED, linestyle=":", label=name.capitalize())
-    start = spawning["median"].to_numpy()[:-1]
+    _finish(biomass, "Spawning biomass (t)")
+    _productivity(rows, *others)
+    return np.array(axes, dtype=object)
+
+
+def _productivity_table(advice: Advice) -> pd.DataFrame:
+    table = advice.once(summary_table)
+    own = table["quantity"].isin(["recruitment_deviation", "production", "spawning_biomass"])
+    return table.loc[own, ["quantity", "year", "median", "lower", "upper"]].reset_index(drop=True)
+
+
+@report_figure("Recruitment deviations and production", _productivity_table)
+def productivity(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
+    """Log recruitment less what was expected, and production against the biomass that made it.
+
+    Production is the change in spawning biomass from one year to the next, with the catch added
+    back.
+    """
+    axes = panels(ax, 2, 2.8, columns=2)
+    _productivity(_by_quantity(table), *axes)
+    return np.array(axes, dtype=object)
+
+
+def _by_quantity(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {name: part.astype({"year": float}) for name, part in table.groupby("quantity")}
+
+
+def _productivity(rows: dict[str, pd.DataFrame], deviations: Axes, production: Axes) -> None:
+    if "recruitment_deviation" in rows:
+        _points(deviations, rows["recruitment_deviation"])
+    _finish(deviations, "Recruitment deviation (log)", signed=True)
+    start, made = rows["spawning_biomass"]["median"].to_numpy()[:-1], rows["production"]
     production.plot(start, made["median"], color=style.GREY, linewidth=0.4)
     dots = production.scatter(start, made["median"], 12, made["year"], cmap="cividis", zorder=3)
-    production.figure.colorbar(dots, ax=production, label="Year", format="%d")
+    style.colour_bar(production, dots, "Year")
     production.set_xlim(left=0)
-    production.locator_params(axis="x", nbins=3)
-    labels = ["Index / its mean", "M (per year)", "Recruits (millions)", "Spawning biomass (t)"]
-    labels += ["Recruitment deviation (log)", "Production (t)"]
-    for panel, label in zip(axes, labels, strict=True):
-        if not panel.has_data():
-            panel.text(0.5, 0.5, "Not in this model", ha="center", color=style.GREY)
-            panel.set(xticks=[], yticks=[], ylabel=label)
-            continue
-        if signed := panel in (deviations, production):
-            panel.axhline(0, color=style.GREY, linewidth=0.6)
-        finish(panel, label, "Spawning biomass (t)" if panel is production else "Year", not signed)
-        if panel is not production:
-            panel.locator_params(axis="x", nbins=5)
-    return np.array(axes, dtype=object)
+    _finish(production, "Production (t)", "Spawning biomass (t)", signed=True)
+
+
+def _points(ax: Axes, rows: pd.DataFrame) -> None:
+    ax.vlines(rows["year"], rows["lower"], rows["upper"], color=style.BLUE, alpha=0.4)
+    ax.plot(rows["year"], rows["median"], "o", color=style.BLUE, markersize=2.5)
+
+
+def _finish(ax: Axes, y: str, x: str = "Year", signed: bool = False) -> None:
+    if not ax.has_data():
+        ax.text(0.5, 0.5, "Not in this model", ha="center", color=style.GREY)
+        ax.set(xticks=[], yticks=[], ylabel=y)
+        return
+    if signed:
+        ax.axhline(0, color=style.GREY, linewidth=0.6)
+    finish(ax, y, x, not signed)
 
 
 def rule_curve(
@@ -161,7 +193,6 @@ def harvest_rule(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
             clip_on=False,
         )
     ax.set_xlim(left=0)
-    ax.locator_params(axis="x", nbins=6)
     return finish(ax, "Catch (t)", "Forecast pre-fishery biomass (t)")
 
 
@@ -177,7 +208,6 @@ def forecast(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
         label = f"Cutoff: probability {percent(advice.probability_below_cutoff)} of being under it"
         ax.axvline(advice.cutoff, color=style.RED, linestyle=":", label=label)
     ax.set(xlim=(0, None), ylim=(0, 1))
-    ax.locator_params(axis="x", nbins=6)
     return finish(ax, "Cumulative probability", "Forecast pre-fishery biomass (t)")
 
 
@@ -212,6 +242,3 @@ def f_multiples(advice: Advice, table: pd.DataFrame, ax: Any) -> Any:
             panel.plot(point["f"], point["median"], "o", color=colour, label=None if i else label)
         finish(panel, f"{name.replace('_', ' ').capitalize()}, {first + i} (t)", "F (per year)")
     return np.array(axes, dtype=object)
-
-
-FIGURES = (summary, harvest_rule, forecast, f_multiples)

@@ -1,30 +1,39 @@
-"""ArviZ's figures of the posterior."""
+"""Figures of the posterior, with ArviZ's densities, ranks and tests."""
 
-from itertools import product
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
+from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
 from bayes_herring.model.observations.index import CATCHABILITIES
-from bayes_herring.reporting.figures import style
+from bayes_herring.reporting.figures import layout, style
 from bayes_herring.reporting.figures.base import because, report_figure
+from bayes_herring.reporting.text import leading_first
 
 _LABELS = {
     "unfished_spawning_biomass": "B0 (kt)",
     "spawning_biomass": "Last SB (kt)",
     "steepness": "Steepness",
-    "natural_mortality": "Last M (per yr)",
+    "natural_mortality": "Last M",
     "recruitment_sd": "Recruit s.d.",
-    "fishing_mortality": "Last F (per yr)",
+    "fishing_mortality": "Last F",
 }
 _IN_KILOTONNES = ("unfished_spawning_biomass", "spawning_biomass")
 _MAX_LEADING, _MAX_PRIORS = 6, 36
+_RANK_LEVEL = 0.01
+_PRIOR_NAMES = {
+    "base_natural_mortality": "M (per year)",
+    "unfished_mortality": "M at B0 (per year)",
+    "unfished_spawning_biomass": "B0 (kt)",
+    "unfished_recruits": "R0 (millions)",
+}
 _WIDE = 30  # a prior whose 95% interval spans this factor is drawn on a log scale
 
 
@@ -60,42 +69,56 @@ def _several_chains(advice: Advice) -> pd.DataFrame:
     return table
 
 
-def _tree(advice: Advice, table: pd.DataFrame) -> xr.DataTree:
-    table = table.assign(**{name: table[name] / 1000 for name in _IN_KILOTONNES if name in table})
-    labels = {
-        name: _LABELS.get(name, style.plain(name.replace("catchability_", "q, ").replace("_", " ")))
-        for name in table
+def _by_chain(table: pd.DataFrame) -> dict[str, NDArray]:
+    """Return each quantity's draws by chain, under its label."""
+    draws, chains = table.drop(columns=["chain", "draw"]), table["chain"].nunique()
+    return {
+        _LABELS.get(name) or _label(name): column.to_numpy(float).reshape(chains, -1)
+        / (1000 if name in _IN_KILOTONNES else 1)
+        for name, column in draws.items()
     }
-    groups = {"posterior": table.rename(columns=labels).set_index(["chain", "draw"]).to_xarray()}
-    if "sample_stats" in advice.results.idata:
-        groups["sample_stats"] = advice.results.idata["sample_stats"].to_dataset()
-    return xr.DataTree.from_dict(groups)
 
 
-def _by_chain(plot: Any, tree: xr.DataTree, ax: Any, **options: Any) -> list[Axes]:
-    draws = tree["posterior"].to_dataset()
-    axes = style.panels(ax, len(draws), 2.1, columns=2)
-    places = style.for_arviz(axes, draws, aes={"color": ["chain"], "overlay": ["chain"]})
-    plot(tree, plot_collection=places, **options)
-    return _small_ticks(axes, 4)
+def _label(name: str) -> str:
+    words = re.sub(r"^catchability_", "q, ", name).replace("_catchability_", " q, ")
+    return style.plain(words.replace("_", " "))
 
 
-def _small_ticks(axes: list[Axes], count: int) -> list[Axes]:
-    for ax in axes:
-        ax.tick_params(labelsize=8)
-        ax.xaxis.label.set_fontsize(9)
-        ax.yaxis.label.set_fontsize(9)
-        ax.locator_params(nbins=count)
-    return axes
+def _small(ax: Axes, ticks: int, x: str = "", y: str = "") -> None:
+    """Give a small panel few numbers, in small type."""
+    ax.tick_params(labelsize=8)
+    for axis, label in ((ax.xaxis, x), (ax.yaxis, y)):
+        axis.set_label_text(label, fontsize=9)
+        axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(layout.Numbers())
+
+
+def _density(values: NDArray, low: float = -np.inf, high: float = np.inf) -> tuple[Any, Any]:
+    """Return ArviZ's kernel density of some draws, between two limits."""
+    from arviz_stats.base import array_stats
+
+    inside = values[(values >= low) & (values <= high)]
+    if not np.ptp(inside) > 0:
+        return inside[:1], [np.nan]
+    grid, density, _ = array_stats.kde(inside, grid_len=128, bw="silverman")
+    return grid, density * len(inside) / len(values)
 
 
 @report_figure("Traces", _sampled)
 def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """The chains, a colour each, should overlap with no trend. Black ticks mark divergences."""
-    from arviz_plots import plot_trace
-
-    visuals = {"trace": {"linewidth": 0.3, "alpha": 0.7}}
-    return _by_chain(plot_trace, _tree(advice, table), ax, visuals=visuals)
+    quantities, idata = _by_chain(table), advice.results.idata
+    statistics: Any = idata.children.get("sample_stats", {})
+    diverged = np.nonzero(np.asarray(statistics.get("diverging", [[]])))[1]
+    axes = style.panels(ax, len(quantities), 1.8, columns=2)
+    for panel, (label, chains) in zip(axes, quantities.items(), strict=True):
+        for i, chain in enumerate(chains):
+            panel.plot(chain, color=style.colour(i), linewidth=0.3, alpha=0.7)
+        if len(diverged):
+            panel.plot(diverged, np.full(len(diverged), chains.min()), "|", color="black")
+        panel.set_title(label)
+        _small(panel, 4, "Draw" * (panel in axes[-2:]))
+    return axes
 
 
 @report_figure("Ranks", _several_chains)
@@ -104,11 +127,24 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
     The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01.
     """
-    from arviz_plots import plot_rank
+    from arviz_stats.base import array_stats
 
-    axes = _by_chain(plot_rank, _tree(advice, table), ax, visuals={"remove_axis": False})
-    for panel in axes:
-        panel.set_ylabel("ECDF difference")
+    quantities = _by_chain(table)
+    axes = style.panels(ax, len(quantities), 1.8, columns=2)
+    for panel, (label, chains) in zip(axes, quantities.items(), strict=True):
+        ranks = array_stats.compute_ranks(chains.ravel(), relative=True).reshape(chains.shape)
+        p, by_chain, by_rank = array_stats.mchain_uniformity_test(ranks)
+        levels = np.arange(1, chains.shape[1] + 1) / (chains.shape[1] + 1)  # those of the test
+        for i, own in enumerate(np.sort(ranks)):
+            excess = np.searchsorted(own, levels, side="right") / len(own) - levels
+            panel.plot(levels, excess, color=style.colour(i), linewidth=1)
+            if p < _RANK_LEVEL:
+                apart = (by_chain[:, i] > 0) & (by_rank > 0)
+                panel.plot(levels[apart], excess[apart], ".", color="black", ms=2, zorder=3)
+        # No closer in than chance alone can reach (the Dvoretzky-Kiefer-Wolfowitz bound).
+        reach = max(np.sqrt(np.log(2 / _RANK_LEVEL) / (2 * len(levels))), *np.abs(panel.get_ylim()))
+        panel.set(ylim=(-reach, reach), title=f"{label}, p = {float(p):.2f}")
+        _small(panel, 4, "Fractional rank" * (panel in axes[-2:]), "ECDF difference")
     return axes
 
 
@@ -116,28 +152,36 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """How the leading quantities trade off, with the density of each on the diagonal.
 
-    SB is spawning biomass, in thousands of tonnes.
+    SB is spawning biomass, in thousands of tonnes, and M and F are per year.
     """
-    from arviz_plots import plot_pair
-
-    visuals: Any = {"scatter": {"size": 3, "alpha": 0.2, "color": style.BLUE}}
     if ax is not None:
-        raise InputError("ArviZ lays out the pairs itself. Leave out `ax`.")
-    side = min(style.WIDTH, 2 * (table.shape[1] - 2))
-    layout = {"figsize": (side, side), "layout": "constrained"}
-    plot = plot_pair(
-        _tree(advice, table), visuals=visuals, backend="matplotlib", figure_kwargs=layout
-    )
-    for panel in np.diagonal(plot.viz["plot"].values):  # a density is not in the row's units
-        panel.tick_params(left=False, labelleft=False)
-    return _small_ticks(plot.viz["figure"].item().axes, 3)
+        raise InputError("The pairs make a figure of their own. Leave out `ax`.")
+    labels, draws = zip(*((name, x.ravel()) for name, x in _by_chain(table).items()), strict=True)
+    count, side = len(labels), min(style.WIDTH, 2 * len(labels))
+    figure = style.new_figure(side, side)
+    grid = figure.add_gridspec(count, count)
+    for row, column in np.transpose(np.tril_indices(count)).tolist():
+        panel = figure.add_subplot(grid[row, column])
+        if row == column:
+            panel.plot(*_density(draws[row]), color=style.BLUE)
+        else:
+            panel.plot(draws[column], draws[row], ".", color=style.BLUE, ms=3, mew=0, alpha=0.2)
+        panel.update_datalim([(draws[column].min(), 0), (draws[column].max(), 0)], updatey=False)
+        # Only the outer panels have numbers, and a density is not in its row's units.
+        panel.xaxis.set_visible(row == count - 1)
+        panel.yaxis.set_visible(column == 0)
+        if column == 0 or row == count - 1:
+            _small(panel, 3, labels[column] * (row == count - 1), labels[row] * (column == 0))
+    figure.axes[0].set_yticks([])
+    return figure.axes
 
 
 def _prior_posterior(advice: Advice) -> pd.DataFrame:
     """Return evenly spaced quantiles of each informative prior, and of its posterior."""
     results, levels = advice.results, (np.arange(400) + 0.5) / 400
     parts = []
-    for name, parameter in results.parameters.items():
+    for name in leading_first(results.parameters):
+        parameter = results.parameters[name]
         given, draws = parameter.prior, results.draws.get(name)
         if not isinstance(given, Prior) or not given.is_proper or given.family == "Uniform":
             continue
@@ -153,51 +197,38 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
 
 @report_figure("Priors and posteriors", _prior_posterior)
 def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
-    """Where the two curves are alike, the data have said little and the prior decides.
+    """Where the two densities are alike, the data have said little and the prior decides.
 
-    The panels show the middle 95% of each prior, on a log scale if it is wide. Biomass is in
-    tonnes, ages and selectivity widths in years, and mortality per year.
+    The panels show the middle 95% of each prior or more, on a log scale if it is wide. Ages and
+    selectivity widths are in years, and mortality is per year.
     """
-    from arviz_plots import plot_prior_posterior
-
-    names = table["parameter"].unique()[:_MAX_PRIORS]
-    wide = table.pivot(index="share", columns="parameter")
-    logged = [
-        n for n in names if 0 < _WIDE * wide["prior", n].iloc[10] < wide["prior", n].iloc[-11]
-    ]
-    logged = [n for n in logged if wide["posterior", n].min() > 0]
-    for column in product(("prior", "posterior"), logged):
-        wide[column] = np.log10(wide[column])
-    groups = {
-        group: xr.Dataset({n: (("chain", "draw"), [wide[group, n]]) for n in names})
-        for group in ("prior", "posterior")
-    }
-    axes = style.panels(ax, len(names), 1.65, columns=4)
-    colours = {"aes": {"color": ["group"]}, "color": [style.ORANGE, style.BLUE]}
-    both = xr.concat(groups.values(), pd.Index(list(groups), name="group"))
-    places = style.for_arviz(axes, both, **colours)
-    plot_prior_posterior(xr.DataTree.from_dict(groups), kind="ecdf", plot_collection=places)
-    axes[0].figure.legends.pop()  # ArviZ's own covers a panel
-    for panel, name in zip(_small_ticks(axes, 3), names, strict=True):
-        (low, high), after = wide["prior", name].iloc[[10, -11]], wide["posterior", name]
-        panel.set_xlim(min(low, after.min()), max(high, after.max()))
-        if name in logged:
-            panel.locator_params(axis="x", integer=True)
-        panel.xaxis.set_major_formatter(_power_of_ten if name in logged else _number)
-        panel.set_title(style.plain(name.replace("_", " ")), fontsize=9, loc="left")
-    for panel in axes[::4]:
-        panel.set_ylabel("Cumulative prob.", fontsize=9)
-    key = axes[0].lines[:2], ["Prior", "Posterior"]
-    axes[0].figure.legend(*key, loc="outside upper right", ncols=2)
+    parameters = list(table.groupby("parameter", sort=False))[:_MAX_PRIORS]
+    axes = style.panels(ax, len(parameters), 1.35 if len(parameters) > 12 else 1.6, columns=4)
+    for panel, (name, rows) in zip(axes, parameters, strict=True):
+        both = rows[["prior", "posterior"]].to_numpy().T / (1000 if name in _IN_KILOTONNES else 1)
+        is_logged = both[1].min() > 0 and 0 < _WIDE * both[0, 10] < both[0, -11]
+        prior, posterior = np.log10(both.clip(1e-300)) if is_logged else both
+        low, high = min(prior[10], posterior[0]), max(prior[-11], posterior[-1])
+        margin = (high - low) / 2  # so that the kernel's edge is out of sight
+        panel.plot(*_density(prior, low - margin, high + margin), color=style.ORANGE)
+        grid, density = _density(posterior)
+        panel.plot(grid, density, color=style.BLUE)
+        panel.fill_between(grid, density, color=style.BLUE, alpha=0.2, linewidth=0)
+        panel.set(xlim=(low, high), ylim=(0, None))
+        panel.set_title(_PRIOR_NAMES.get(name) or _label(name), fontsize=9)
+        panel.yaxis.set_visible(False)
+        panel.spines["left"].set_visible(False)
+        panel.xaxis.set_tick_params(labelsize=8)
+        panel.xaxis.set_major_locator(_powers(low, high) if is_logged else MaxNLocator(3))
+        panel.xaxis.set_major_formatter(layout.Short(is_logged))
+    axes[0].figure.legend(axes[0].lines, ["Prior", "Posterior"], loc="outside upper right", ncols=2)
     return axes
 
 
-def _number(value: float, _: object = None) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
-
-
-def _power_of_ten(power: float, _: object) -> str:
-    return _number(10**power)
-
-
-FIGURES = (trace, rank, pairs, prior_posterior)
+def _powers(low: float, high: float) -> FixedLocator:
+    """Return up to three round numbers on a scale of log10."""
+    powers = np.arange(np.ceil(low), high)
+    if len(powers) < 2:
+        powers = np.sort([*powers, *(np.arange(np.floor(low), high) + np.log10(3))])
+        powers = powers[(powers > low) & (powers < high)]
+    return FixedLocator(powers[:: 1 + (len(powers) - 1) // 3].tolist())

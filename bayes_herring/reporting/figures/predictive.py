@@ -88,8 +88,6 @@ def quantile_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axe
             )
         axes[0].axhspan(-1.645, 1.645, color="0.92", zorder=0)
         axes[0].axhline(0, color=style.GREY, linewidth=0.8)
+        axes[0].set_xlim(advice.stock.years[0] - 1, advice.stock.years[-1] + 1)
         finish(axes[0], "Residual", from_zero=False)
     return axes
-
-
-FIGURES = (predictive_checks, quantile_residuals)

@@ -33,33 +33,33 @@ def risk_curves(analysis: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
     return finish(ax, "Probability", f"Catch in {analysis.first_year} (t)")
 
 
-def rule_with_forecast(analysis: RiskAnalysis, rules: Mapping[str, HarvestRule], ax: Any) -> Axes:
-    """Draw the rules over the forecast's median and interval."""
-    [ax] = panels(ax)
+def rule_table(analysis: RiskAnalysis, rules: Mapping[str, HarvestRule]) -> pd.DataFrame:
+    """Return each rule's curve, and last its catch at the median forecast."""
     perceived, spread = analysis.perceived, analysis.interval(analysis.perceived.biomass)
-    median, top = spread["median"], 1.2 * np.nanmax(list(spread.values()))
-    if analysis.uncertain:
-        ax.axvspan(spread["lower"], spread["upper"], color=style.GREY, alpha=0.12, linewidth=0)
-    ax.axvline(median, color=style.GREY, linewidth=1, label="Forecast")
-    for i, (name, rule) in enumerate(rules.items()):
+    median, top, parts = spread["median"], 1.2 * np.nanmax(list(spread.values())), []
+    ends = {f"forecast_{end}": float(spread[end]) for end in ("lower", "upper")}
+    for name, rule in rules.items():
         basis = analysis.reference_points(rule)
         at_f = perceived.catch_at_f(basis, "medians")
         curve = rule_curve(rule, float(np.median(basis.b0)), top, at_f, median)
-        ax.plot(
-            curve["forecast_biomass"],
-            curve["harvest"],
-            color=style.colour(i),
-            label=style.plain(name),
-        )
-        ax.plot(
-            median,
-            perceived.quota(rule, basis, "medians"),
-            "o",
-            color=style.colour(i),
-            clip_on=False,
-        )
+        point = {"series": "forecast", "forecast_biomass": float(median)} | ends
+        point["harvest"] = float(np.median(perceived.quota(rule, basis, "medians")))
+        parts.append(pd.concat([curve, pd.DataFrame([point])]).assign(rule=name))
+    return pd.concat(parts, ignore_index=True)
+
+
+def rule_with_forecast(analysis: RiskAnalysis, table: pd.DataFrame, ax: Any) -> Axes:
+    """Draw the rules over the forecast's median and interval."""
+    [ax] = panels(ax)
+    median, lower, upper = table[["forecast_biomass", "forecast_lower", "forecast_upper"]].iloc[-1]
+    if analysis.uncertain:
+        ax.axvspan(lower, upper, color=style.GREY, alpha=0.12, linewidth=0)
+    ax.axvline(median, color=style.GREY, linewidth=1, label="Forecast")
+    for i, (name, rows) in enumerate(table.groupby("rule", sort=False)):
+        x, y = rows["forecast_biomass"].to_numpy(), rows["harvest"].to_numpy()
+        ax.plot(x[:-1], y[:-1], color=style.colour(i), label=style.plain(name))
+        ax.plot(x[-1], y[-1], "o", color=style.colour(i), clip_on=False)
     ax.set_xlim(left=0)
-    ax.locator_params(axis="x", nbins=6)
     return finish(ax, "Catch (t)", f"Pre-fishery biomass in {analysis.first_year} (t)")
 
 
@@ -69,7 +69,7 @@ def fan(analysis: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
     biomass, catch = axes = panels(ax, 2, height=3.0)
     past = advice.timeseries("spawning_biomass").tail(25)
     band(biomass, past["year"], past, style.GREY)
-    catch.bar(stock.years[-25:], np.nansum(stock.catch(), axis=1)[-25:], color="#BBBBBB")
+    style.bars(catch, stock.years[-25:], np.nansum(stock.catch(), axis=1)[-25:])
     for panel, name in ((biomass, "spawning_biomass"), (catch, "catch")):
         rows = projection[projection["quantity"] == name]
         panel.plot(rows["year"], rows["median"], ".", color=style.BLUE)
@@ -98,7 +98,7 @@ def phase(analysis: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Axes:
     y = advice.results.summarise(lambda samples: samples["harvest_rate"])
     ax.plot(x["median"], y["median"], color=style.GREY, linewidth=0.5)
     dots = ax.scatter(x["median"], y["median"], 16, years, cmap="cividis", zorder=3)
-    ax.figure.colorbar(dots, ax=ax, label="Year", format="%d")
+    style.colour_bar(ax, dots, "Year")
     last = x["median"][-1], y["median"][-1]
     ax.hlines(last[1], x["lower"][-1], x["upper"][-1], "black")
     ax.vlines(last[0], y["lower"][-1], y["upper"][-1], "black")

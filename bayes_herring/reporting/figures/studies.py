@@ -211,7 +211,6 @@ def waterfall(table: pd.DataFrame, labels: Sequence[str], ax: Any) -> Axes:
         label = rounded(float(width)) if is_total[place] else signed(width)
         corner = max(end, end - width), place
         ax.annotate(f"{label} t", corner, (4, 0), textcoords="offset points", va="center")
-    ax.locator_params(axis="x", nbins=5)
     finish(ax, "", "Catch (t)", from_zero=False)
     ax.set_yticks(places, labels)
     ax.set(xlim=(0, 1.2 * catch.max() or 1), ylim=(len(table) - 0.5, -0.5))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,7 +96,7 @@ def calibrate(
                 "The ranks' cumulative distribution, less the uniform one, with ArviZ's p value. "
                 "A hump means that estimates are too high, and a dip too low. A rise, a fall and "
                 "a rise again mean that intervals are too narrow.",
-                lambda ax: figures.rank_ecdf(plotted, ax),
+                partial(figures.rank_ecdf, plotted),
             )
         },
         problems=problems,
