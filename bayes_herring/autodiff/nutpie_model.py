@@ -4,11 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from nutpie.compile_pymc import CompiledPyMCModel
-from nutpie.compiled_pyfunc import from_pyfunc
 
+from bayes_herring._util.imports import postponed
 from bayes_herring.autodiff import machine
 from bayes_herring.autodiff.evaluator import LogDensity
+
+# nutpie imports ArviZ, and so Matplotlib and scipy.stats, for a kind of result that we do not use.
+with postponed("arviz"):
+    import nutpie as nutpie
+    from nutpie.compile_pymc import CompiledPyMCModel
+    from nutpie.compiled_pyfunc import from_pyfunc
 
 
 def nutpie_model(density: LogDensity, centre: NDArray, factor: NDArray, start: NDArray) -> Any:

@@ -7,6 +7,7 @@ import warnings
 from typing import Any
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
+from bayes_herring._util.imports import collect_garbage_rarely
 from bayes_herring.cli import assessment, management, simulation, studies  # noqa: F401
 from bayes_herring.cli.options import BAD_INPUT, app, say
 
@@ -14,6 +15,8 @@ from bayes_herring.cli.options import BAD_INPUT, app, say
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input gets one message, and no traceback."""
     os.environ["MPLBACKEND"] = "Agg"
+    if arguments is None:  # the process is ours
+        collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show
     with warnings.catch_warnings():

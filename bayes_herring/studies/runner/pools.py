@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
+from bayes_herring._util.imports import collect_garbage_rarely
 
 Job = Callable[[], bytes | str]  # returns a packed result, or why there is none
 Results = Generator[tuple[str, bytes | str]]
@@ -29,7 +30,7 @@ def locally(jobs: Mapping[str, Job], workers: int | None) -> Results:
     pools: list[Any] = []
 
     def new_pool() -> Any:
-        pools.append(loky.ProcessPoolExecutor(1, initializer=_leave_interrupts_to_parent))
+        pools.append(loky.ProcessPoolExecutor(1, initializer=_start_worker))
         return pools[-1]
 
     waiting, idle = deque(jobs), [new_pool() for _ in range(count)]
@@ -50,8 +51,9 @@ def locally(jobs: Mapping[str, Job], workers: int | None) -> Results:
             pool.shutdown(kill_workers=pool in busy)
 
 
-def _leave_interrupts_to_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is left to the parent
+    collect_garbage_rarely()
 
 
 def on_cluster(jobs: Mapping[str, Job], address: str, workers: int | None) -> Results:
