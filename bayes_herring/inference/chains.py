@@ -6,16 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import nutpie
 import pyarrow
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.autodiff import LogDensity
+from bayes_herring.autodiff.nutpie_model import nutpie
 from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.metric import Metric
 
 _MIN_DRAWS = 4  # fewer have no diagnostics
+# Seven steps of this size make half an orbit. Longer ones would save none, and might diverge.
+_NEAR_NORMAL = {"exact_normal_trajectory": True, "max_step_size": 0.52}
 # nutpie's names, and ArviZ's.
 _STATISTICS = {
     "diverging": "diverging",
@@ -71,6 +73,7 @@ def run_chains(
     target_accept: float,
     rng: np.random.Generator,
     budget: Budget,
+    near_normal: bool = False,
     cores: int | None = None,
     advance: Callable[[int], None] = lambda done: None,
 ) -> Chains | None:
@@ -80,6 +83,9 @@ def run_chains(
     to the draws that it could pay for, and the result is None if those end in tuning. Ctrl-C keeps
     the draws that the chains past tuning have all finished. `advance` is told the number of draws
     done so far, tuning included.
+
+    With `near_normal`, the integrator follows the orbits of a standard normal exactly, and takes
+    steps only for what differs from one. The draws are from the same posterior either way.
     """
     allowance = budget.left // len(starts)
     seeds = [int(rng.integers(2**63)) for _ in starts]
@@ -104,6 +110,7 @@ def run_chains(
             progress_callback=watch,
             blocking=False,
             return_raw_trace=True,
+            **(_NEAR_NORMAL if near_normal else {}),
         )
 
     waiting, interrupted = list(range(len(starts))), False

@@ -14,9 +14,11 @@ from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.chains import Chains, run_chains
 from bayes_herring.inference.convergence import UNMIXED_RHAT, check_convergence
 from bayes_herring.inference.metric import Metric
-from bayes_herring.inference.options import PILOT_DRAWS, PILOT_TUNE, Sampling
+from bayes_herring.inference.options import PILOT_DRAWS, PILOT_TUNE, TARGET_ACCEPT, Sampling
 
 _PILOT_ACCEPT = 0.8
+# In so many dimensions, only a posterior that is close to normal allows the pilot so long a step.
+_NEAR_NORMAL_SIZE, _NEAR_NORMAL_STEP = 150, 0.32
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class _Attempt:
     thin: int = 1
     extend: bool = False  # join the new draws to the last attempt's, and keep every other one
     restart: bool = False  # begin again from the mode, with a new pilot
+    near_normal: bool = False  # see `run_chains`
 
 
 def sample(
@@ -50,7 +53,7 @@ def sample(
 
     if (chains := sampler.pilot()) is None:
         return None
-    plan, thin = _Attempt("The first run, after a short pilot.", sampling.target_accept), 1
+    plan, thin = _first_attempt(chains, metric, sampling), 1
     attempts: list[dict[str, Any]] = []
     complete, diagnostics = True, {}
     while not budget.spent():
@@ -89,6 +92,21 @@ def sample(
         )
     outcome = {"converged": not problems, "problems": problems, "complete": complete}
     return chains, diagnostics | sampler.seconds | outcome | {"attempts": attempts}
+
+
+def _first_attempt(pilot: Chains, metric: Metric, sampling: Sampling) -> _Attempt:
+    """Take half the steps if the pilot finds the posterior close to normal. Retries do not."""
+    reason, statistics = "The first run, after a short pilot", pilot.statistics
+    if (
+        metric.dense
+        and sampling.target_accept <= TARGET_ACCEPT
+        and pilot.points.shape[-1] >= _NEAR_NORMAL_SIZE
+        and statistics["step_size"].mean() >= _NEAR_NORMAL_STEP
+        and not statistics["diverging"].any()
+    ):
+        reason += " that found the posterior close to normal."
+        return _Attempt(reason, min(sampling.target_accept, _PILOT_ACCEPT), near_normal=True)
+    return _Attempt(f"{reason}.", sampling.target_accept)
 
 
 def _next_attempt(last: dict[str, Any], target_accept: float, thin: int) -> _Attempt:
@@ -133,7 +151,7 @@ class _Sampler:
             while np.abs(offset).max() > 1e-6 and not self._log_density(offset) >= floor:
                 offset *= 0.7
         starts = self.metric.restore(offsets)
-        chains = self._run("Pilot", starts, PILOT_TUNE, PILOT_DRAWS, _PILOT_ACCEPT)
+        chains = self._run("Pilot", starts, PILOT_TUNE, PILOT_DRAWS, _Attempt("", _PILOT_ACCEPT))
         if chains and chains.interrupted:
             raise KeyboardInterrupt
         self._add_time(began, warmup_proportion=1.0)
@@ -149,7 +167,7 @@ class _Sampler:
         self.metric = self.metric.refitted(self.objective, earlier.points)
         began = self._add_time(began, warmup_proportion=1.0)
         starts = earlier.points[:, -1]
-        new = self._run(label, starts, self.sampling.tune, wanted * plan.thin, plan.target_accept)
+        new = self._run(label, starts, self.sampling.tune, wanted * plan.thin, plan)
         self._add_time(began, new.tuning_proportion if new else 1.0)
         if new and plan.extend:
             new = last.followed_by(new.thinned_to(-(-new.draws // plan.thin)))
@@ -159,7 +177,7 @@ class _Sampler:
         return self.objective(self.metric.restore(whitened))[0]
 
     def _run(
-        self, label: str, starts: NDArray, tune: int, draws: int, target_accept: float
+        self, label: str, starts: NDArray, tune: int, draws: int, plan: _Attempt
     ) -> Chains | None:
         if self.budget.spent():
             return None
@@ -170,7 +188,8 @@ class _Sampler:
                 starts,
                 tune=tune,
                 draws=draws,
-                target_accept=target_accept,
+                target_accept=plan.target_accept,
+                near_normal=plan.near_normal,
                 rng=self.rng,
                 budget=self.budget,
                 cores=self.sampling.cores,

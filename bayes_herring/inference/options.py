@@ -6,6 +6,7 @@ from bayes_herring._util.options import RunOptions, SamplingOptions
 from bayes_herring.inference.convergence import MIN_ESS
 
 PILOT_TUNE, PILOT_DRAWS = 50, 150
+TARGET_ACCEPT = 0.9
 _STEPS_PER_DRAW = 18  # the leapfrog steps of a well-behaved fit, measured on the shipped models
 _BUDGET_MULTIPLE = 30
 _ATTEMPTS, _MAX_ATTEMPTS = 6, 10
@@ -14,11 +15,12 @@ _ATTEMPTS, _MAX_ATTEMPTS = 6, 10
 class Sampling(RunOptions, SamplingOptions):
     """The user's options, and those that only the package sets.
 
-    `target_accept` is the first attempt's. `attempts` overrides the limit on their number.
+    `target_accept` is the first attempt's; a posterior close to normal gets less unless this is
+    raised. `attempts` overrides the limit on their number.
     `check_modes` looks for other modes in a fit at the mode too; a sampled fit always does.
     """
 
-    target_accept: float = Field(0.9, gt=0, lt=1)
+    target_accept: float = Field(TARGET_ACCEPT, gt=0, lt=1)
     attempts: int | None = Field(None, ge=1, le=_MAX_ATTEMPTS)
     check_modes: bool = False
 

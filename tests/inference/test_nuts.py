@@ -90,3 +90,14 @@ def test_retries_end_with_the_budget_whatever_the_cores():
     assert first["gradients"] == second["gradients"] <= 150_000
     assert draws["x"].shape == (4, 200, 3)
     np.testing.assert_array_equal(draws["x"], again["x"])
+
+
+@pytest.mark.parametrize(("shape", "near_normal"), [(30, True), (0.7, False)])
+def test_many_gammas_are_drawn_rightly_and_in_fewer_steps_if_nearly_normal(shape, near_normal):
+    with pm.Model() as model:
+        pm.Gamma("x", shape, 1, shape=160)
+    draws, diagnostics = fit(model, draws=500, attempts=1, cores=1)
+    [attempt] = diagnostics["attempts"]
+    assert ("close to normal" in attempt["reason"]) == near_normal
+    assert (attempt["gradients"] < 10 * 4 * 650) == near_normal
+    assert stats.kstest(draws["x"][:, ::5].ravel(), stats.gamma(shape).cdf).pvalue > 0.001
