@@ -10,6 +10,7 @@ from bayes_herring.model.core.records import Edit
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.dynamics.vpa import CohortAnalysis
 from bayes_herring.model.life_history.weight_at_age import WeightAtAge
+from bayes_herring.model.recruitment.base import Recruitment
 from bayes_herring.model.recruitment.curves import StockRecruitCurve
 from bayes_herring.model.recruitment.deviations import RecruitmentDeviations
 from bayes_herring.model.spec import AdviceSpec
@@ -85,6 +86,13 @@ class ModelRecord:
     def curve(self) -> StockRecruitCurve:
         """The stock-recruit curve, of a fit that has a steepness."""
         return _part(StockRecruitCurve, self._table["recruitment"]["curve"], "stock-recruit curve")
+
+    @property
+    def curve_is_median(self) -> bool:
+        """Whether the curve was fitted as the median of the recruits, rather than their mean."""
+        return (
+            Recruitment.forms().get(self._table["recruitment"]["form"], Recruitment).curve_is_median
+        )
 
     @cached_property
     def deviations(self) -> RecruitmentDeviations | None:

@@ -221,6 +221,9 @@ def test_the_future_follows_the_models_own_rules(fit):
     future = ProjectionState.of(mode, fit.advice.settings, ProjectionSettings(), 2, rows=rows)
     rates = future.step(catch=0.0)[1].opening()[0].rates.natural_mortality
     np.testing.assert_allclose(rates[:, 0], m0)
+    assert np.log(future.recruits[:, 1]).mean() == pytest.approx(
+        0, abs=0.04
+    )  # the curve is the median
     spread = 0.3 if fit.spec.name == "siscah" else 0
     assert np.log(future.mortality[:, 1]).std() == pytest.approx(spread, abs=0.015)
 

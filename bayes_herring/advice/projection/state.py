@@ -184,6 +184,8 @@ def _recruitment(samples: Samples, settings: ProjectionSettings) -> AR1:
     sd, rho = samples.recruitment_sd, samples.recruitment_autocorrelation
     if sd is None or not settings.noise:
         return _NO_DEVIATION
+    if samples.model.curve_is_median:
+        return AR1(0.0, 0.0, sd)
     if rho is None or samples.recruitment_deviation is None:
         return AR1.stationary(0.0, 0.0, sd)
     return AR1.stationary(samples.recruitment_deviation[:, -1] - sd**2 / 2, rho, sd)

@@ -1,6 +1,7 @@
 """The family of recruitment processes."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class Recruitment(Component, family=True):
     """A recruitment process. A form that does not follow a curve leaves `curve` unread."""
 
     curve: StockRecruitCurve = BevertonHolt()
+    curve_is_median: ClassVar[bool] = False  # of the recruits, rather than their mean
 
     @abstractmethod
     def populate(self, builder: Builder, biology: Biology, run: RunDynamics) -> State:

@@ -37,6 +37,7 @@ class MeanAndCurve(Recruitment):
     form: str = "mean_and_curve"
     years_at_mean: NonNegativeInt = 2
     faulty_jacobian: bool = False
+    curve_is_median: ClassVar = True
     parameters: ClassVar = {
         "unfished_spawning_biomass": LognormalRecruitment.parameters["unfished_spawning_biomass"],
         "mean_recruits": Parameter("the recruitment that the deviations are from, millions"),
