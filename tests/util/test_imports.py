@@ -21,7 +21,7 @@ def test_a_sampled_fit_and_its_advice_import_nothing_for_drawing():
     script = (
         "import sys, bayes_herring as bh;"
         "str(bh.assess('haida-gwaii', draws=10, tune=10, chains=2, cores=1));"
-        "print(*{'arviz', 'matplotlib', 'scipy.stats'} & set(sys.modules))"
+        "print(*{'arviz', 'arviz_stats', 'matplotlib'} & set(sys.modules))"
     )
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
