@@ -42,3 +42,14 @@ def collect_garbage_rarely() -> None:
     """
     gc.set_threshold(100_000, 5, 5)
     atexit.register(gc.freeze)  # and again as it ends
+
+
+def import_arviz() -> None:
+    """Import ArviZ's statistics, in a quarter of the time.
+
+    For each optional package that is absent, it would walk the stack through every loaded module.
+    """
+    if "arviz_base" not in sys.modules:
+        with postponed("jax"), postponed("numpyro"):
+            import_module("arviz_base")
+    import_module("arviz_stats")

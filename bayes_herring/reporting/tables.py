@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from bayes_herring._util.imports import import_arviz
 from bayes_herring.advice.risk import RiskAnalysis
 from bayes_herring.advice.short_term.scenarios import CatchScenarios
 from bayes_herring.reporting.text import percent, rounded
@@ -41,8 +42,6 @@ _NAMES = {"operating_model": "Operating model", "rule": "Rule"}
 
 def parameter_table(results: Results) -> pd.DataFrame:
     """Return ArviZ's summary of the named parameters, beside their priors."""
-    import arviz_stats
-
     draws = results.idata["posterior"].to_dataset()
     added = {x.name: x.prior for x in results.model.edits if x.prior}
     priors = {name: each.describe() for name, each in results.parameters.items()} | added
@@ -52,6 +51,9 @@ def parameter_table(results: Results) -> pd.DataFrame:
     columns = results.summarise(lambda samples: np.column_stack([samples[name] for name in names]))
     table = pd.DataFrame({"parameter": names} | columns)
     if results.is_sampled:
+        import_arviz()
+        import arviz_stats
+
         checks = arviz_stats.summary(draws, var_names=names, kind="diagnostics", round_to="none")
         table = table.join(checks[["ess_bulk", "ess_tail", "r_hat"]], on="parameter")
     return table.assign(prior=[priors[name] for name in names])

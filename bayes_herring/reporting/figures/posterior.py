@@ -10,6 +10,7 @@ from matplotlib.ticker import FixedLocator, MaxNLocator
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
+from bayes_herring._util.imports import import_arviz
 from bayes_herring.advice.summary import Advice
 from bayes_herring.model import Prior
 from bayes_herring.model.observations.index import CATCHABILITIES
@@ -93,14 +94,19 @@ def _small(ax: Axes, ticks: int, x: str = "", y: str = "") -> None:
         axis.set_major_formatter(layout.Numbers())
 
 
-def _density(values: NDArray, low: float = -np.inf, high: float = np.inf) -> tuple[Any, Any]:
-    """Return ArviZ's kernel density of some draws, between two limits."""
+def _arviz() -> Any:
+    import_arviz()
     from arviz_stats.base import array_stats
 
+    return array_stats
+
+
+def _density(values: NDArray, low: float = -np.inf, high: float = np.inf) -> tuple[Any, Any]:
+    """Return ArviZ's kernel density of some draws, between two limits."""
     inside = values[(values >= low) & (values <= high)]
     if not np.ptp(inside) > 0:
         return inside[:1], [np.nan]
-    grid, density, _ = array_stats.kde(inside, grid_len=128, bw="silverman")
+    grid, density, _ = _arviz().kde(inside, grid_len=128, bw="silverman")
     return grid, density * len(inside) / len(values)
 
 
@@ -127,13 +133,11 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
     The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01.
     """
-    from arviz_stats.base import array_stats
-
     quantities = _by_chain(table)
     axes = style.panels(ax, len(quantities), 1.8, columns=2)
     for panel, (label, chains) in zip(axes, quantities.items(), strict=True):
-        ranks = array_stats.compute_ranks(chains.ravel(), relative=True).reshape(chains.shape)
-        p, by_chain, by_rank = array_stats.mchain_uniformity_test(ranks)
+        ranks = _arviz().compute_ranks(chains.ravel(), relative=True).reshape(chains.shape)
+        p, by_chain, by_rank = _arviz().mchain_uniformity_test(ranks)
         levels = np.arange(1, chains.shape[1] + 1) / (chains.shape[1] + 1)  # those of the test
         for i, own in enumerate(np.sort(ranks)):
             excess = np.searchsorted(own, levels, side="right") / len(own) - levels
