@@ -16,6 +16,7 @@ from bayes_herring.reporting.contents import SUMMARY
 from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.text import rounded
 
+_SHORT = 300  # characters of leading text, too few to stand beside a figure
 _NUMBER = re.compile(r"[-+<>\N{EN DASH}]?[\d,.]*%?( (to -?|\()[\d,.]+\)?)?|nan|.*\de[-+]\d+")
 
 
@@ -63,7 +64,8 @@ def page(title: str, blocks: Iterable[Block], alerts: Iterable[str] = ()) -> str
             yield kind, content, text, text and anchor(text)
 
     leads = [content for kind, content in first if kind == "lead"]
-    beside = next((content for kind, content in first if leads and kind == "figure"), None)
+    figures = [content for kind, content in first if kind == "figure"]
+    beside = figures[0] if figures and sum(map(len, leads)) > _SHORT else None
     warnings = [x for _, x in takewhile(lambda block: block[0] == "warning", first)]
     rest = [(k, x) for k, x in first[len(warnings) :] if k != "lead" and x is not beside]
     return _template().render(

@@ -70,7 +70,8 @@ def setting(value: Any) -> str:
         )
 
     if isinstance(value, Mapping):
-        return ", ".join(f"{name} {part(x)}" for name, x in value.items() if x is not None)
+        given = {name: x for name, x in value.items() if x is not None and setting(x)}
+        return "; ".join(f"{name}: {part(x)}" for name, x in given.items())
     if isinstance(value, list | tuple):
         return ", ".join(map(part, value))
     if isinstance(value, bool) or value is None:

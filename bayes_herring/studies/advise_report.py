@@ -153,7 +153,9 @@ def charts(
             charts["phase"] = Chart(
                 "Phase plot", caption, partial(views.phase, analysis, projection)
             )
-    return charts
+    # The report leads with the first. A stand-in's projection is not advice, so it does not lead.
+    first = ["fan"] * ("fan" in charts and not analysis.advice.rule_is_stand_in)
+    return {name: charts[name] for name in (*first, *charts)}
 
 
 def details(

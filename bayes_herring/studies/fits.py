@@ -29,6 +29,7 @@ STAND_IN = "No harvest rule is stated, so the harvests are a stand-in's, and not
 _SERIES = ("spawning_biomass", "recruitment", "fishing_mortality", "natural_mortality")
 _DIAGNOSTICS = ("converged", "problems", "max_rhat", "min_ess_bulk", "min_ess_tail", "divergences")
 _SPELLINGS = {"mase": "MASE", "aicc": "AICc", "ess": "ESS", "rhat": "R-hat", "se": "s.e."}
+_SPELLINGS |= {"md": "MD", "mad": "MAD"}
 _AT_THE_MODE = "at the posterior mode, with Laplace intervals, and were not sampled."
 
 

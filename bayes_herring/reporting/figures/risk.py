@@ -66,7 +66,7 @@ def rule_with_forecast(analysis: RiskAnalysis, table: pd.DataFrame, ax: Any) -> 
 def fan(analysis: RiskAnalysis, projection: pd.DataFrame, ax: Any) -> Any:
     """Draw spawning biomass and catch, recent and projected."""
     advice, stock = analysis.advice, analysis.stock
-    biomass, catch = axes = panels(ax, 2, height=3.0)
+    biomass, catch = axes = panels(ax, 2, height=2.2, width=6.4)
     past = advice.timeseries("spawning_biomass").tail(25)
     band(biomass, past["year"], past, style.GREY)
     style.bars(catch, stock.years[-25:], np.nansum(stock.catch(), axis=1)[-25:])

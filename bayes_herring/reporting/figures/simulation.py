@@ -13,6 +13,7 @@ from bayes_herring.reporting.figures.style import (
     GREY,
     WIDTH,
     colour,
+    finish,
     for_arviz,
     panels,
     plain,
@@ -42,6 +43,7 @@ def boxes(deviations: pd.DataFrame, column: str, label: str, ax: Any = None) -> 
         panel.axvline(0, color=GREY, linewidth=0.8)
         panel.set_yticks(range(len(models)), map(plain, models))
         panel.set(ylim=(len(models) - 0.5, -0.5), xlabel=f"{label}, log2")
+        panel.locator_params(axis="x", nbins=4)
         panel.set_title(_heading(quantity))
     return axes
 
@@ -57,7 +59,7 @@ def bias_by_year(years: pd.DataFrame, ax: Any = None) -> list[Axes]:
             if len(models) <= 3:
                 panel.fill_between(own["year"], own["lower"], own["upper"], color=shade, alpha=0.15)
         panel.axhline(0, color=GREY, linewidth=0.8)
-        panel.set(xlabel="Year", ylabel="log2(estimate / truth)")
+        finish(panel, "log2(estimate / truth)", from_zero=False)
         panel.set_title(plain(scenario))
     lines = [Line2D([], [], color=colour(i)) for i in range(len(models))]
     options = legend_options(list(map(plain, models)), 0.95 * 72 * WIDTH)

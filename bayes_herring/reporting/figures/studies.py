@@ -67,7 +67,7 @@ def forecasts(table: pd.DataFrame, ax: Any) -> list[Axes]:
             )
             ax.plot(years[poor], rows["median"][poor], "x", color=colour(i))
         ax.set_title(plain(gear))
-        finish(ax, kind.replace("_", " ").capitalize())
+        finish(ax, _of_kind(kind))
     return axes
 
 
@@ -163,7 +163,7 @@ def replicates(cells: pd.DataFrame, ax: Any) -> list[Axes]:
         ax.plot(rows["year"], rows["observed"], "o", color="black", markersize=3)
         ax.set_ylim(bottom=max(ax.get_ylim()[0], rows["observed"].min() / 1000))
         ax.set_title(plain(gear))
-        finish(ax, kind.replace("_", " ").capitalize(), from_zero=False)
+        finish(ax, _of_kind(kind), from_zero=False)
     return axes
 
 
@@ -186,6 +186,10 @@ def pareto_k(points: pd.DataFrame, limit: float, ax: Any) -> list[Axes]:
     ax.axhline(limit, color=style.RED, linewidth=0.8)
     finish(ax, "Pareto k", from_zero=False)
     return axes
+
+
+def _of_kind(kind: str) -> str:
+    return "Catch (t)" if kind == "catch" else kind.replace("_", " ").capitalize()
 
 
 def _line(rows: pd.DataFrame) -> str:

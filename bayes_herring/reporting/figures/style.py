@@ -181,6 +181,7 @@ def finish(ax: Axes, y: str, x: str = "Year", from_zero: bool = True) -> Axes:
     label_axis(ax.yaxis, y)
     if x.startswith(("Year", "Age")):
         ax.set_xlabel(x)
+        ax.xaxis.set_major_formatter("{x:g}")
         ax.xaxis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 5, 10]))
     else:
         label_axis(ax.xaxis, x, ticks)

@@ -19,7 +19,7 @@ from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.reporting.html import Block
 from bayes_herring.results import Samples, summarise
 from bayes_herring.stock import Stock, gears
-from bayes_herring.studies.fits import refit
+from bayes_herring.studies.fits import readable, refit
 from bayes_herring.studies.runner import Outcome, Runner, task_seed
 from bayes_herring.studies.simulation import scores
 from bayes_herring.studies.simulation.operating_model import OperatingModel
@@ -202,17 +202,17 @@ def _study(
     method = "at the mode, with Laplace intervals" if settings["sampling"]["mode"] else "by NUTS"
     blocks: list[Block] = [
         ("lead", f"{settings['replicates']} replicates, fitted {method}. Spawning biomass:"),
-        ("table", ranking),
+        ("table", readable(ranking)),
         (
             "small",
-            "md and mad are the mean and mean absolute log2(estimate / truth) over years: 1 is a "
+            "MD and MAD are the mean and mean absolute log2(estimate / truth) over years: 1 is a "
             "factor of two. Coverage is the proportion of 90% intervals that hold the truth.",
         ),
         *(("note", note) for note in notes),
     ]
-    details: list[Block] = [("heading", "All quantities"), ("table", summary)]
+    details: list[Block] = [("heading", "All quantities"), ("table", readable(summary))]
     if len(ranking) == 1:  # there is nothing to rank, and room for the rest
-        blocks.insert(2, ("table", summary.drop(columns=["scenario", "model"])))
+        blocks.insert(2, ("table", readable(summary.drop(columns=["scenario", "model"]))))
         details = []
     tables = {"ranking": ranking, "summary": summary, "deviations": deviations, "years": years}
     title = f"Simulation test on {stock.name}"

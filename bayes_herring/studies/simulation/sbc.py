@@ -20,7 +20,7 @@ from bayes_herring.model.observations.index import PINNED_SCALE
 from bayes_herring.reporting.figures import simulation as figures
 from bayes_herring.results import Results
 from bayes_herring.stock import Stock, gears
-from bayes_herring.studies.fits import refit
+from bayes_herring.studies.fits import readable, refit
 from bayes_herring.studies.runner import Runner, task_seed
 from bayes_herring.studies.simulation.operating_model import MAX_TRIES
 from bayes_herring.studies.simulation.simulator import SimulatedStock, Simulator
@@ -81,7 +81,7 @@ def calibrate(
                 "lead",
                 f"{conclusion} {len(fits)} replicates by {method}; {len(failed)} more failed.",
             ),
-            ("table", tests),
+            ("table", readable(tests)),
             (
                 "small",
                 f"A quantity passes if both p values exceed {FALSE_ALARM / (2 * len(tests)):.2g}: "
