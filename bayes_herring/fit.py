@@ -18,7 +18,7 @@ from bayes_herring.advice.summary import Advice
 from bayes_herring.diagnostics.loo import arviz_loo
 from bayes_herring.model.spec import Spec
 from bayes_herring.reporting import summary, tables
-from bayes_herring.results import Results, netcdf
+from bayes_herring.results import Results, netcdf, storage
 from bayes_herring.stock import Stock
 
 if TYPE_CHECKING:
@@ -326,7 +326,7 @@ class Fit:
             The file. An earlier one is replaced only once the new one is complete.
         """
         with replacing(Path(path)) as temporary:
-            temporary.write_bytes(netcdf.to_bytes(self.idata))
+            temporary.write_bytes(storage.to_bytes(self.idata))
 
     def write(self, folder: str | Path, *, cores: int | None = None) -> None:
         """Write the fit, its tables, figures and report to a folder, as `assess` does.
@@ -343,7 +343,7 @@ class Fit:
 
         def stages() -> Iterator[dict[str, bytes]]:
             # The draws are safe before anything is worked out from them.
-            yield {netcdf.POSTERIOR: netcdf.to_bytes(self.idata)}
+            yield {netcdf.POSTERIOR: storage.to_bytes(self.idata)}
             yield assessment.results(self.advice)
             if self.diagnostics["complete"]:  # after Ctrl-C, end promptly
                 yield assessment.report(self.advice, cores)

@@ -55,7 +55,8 @@ class Reweighter:
         sds += other.assembled.with_role(Role.DERIVED_SD)
         named = [other.model[name] for name in fit if name not in sds]
         for name, values in other.evaluator.evaluate({v.name: v for v in named}, few).items():
-            if not np.allclose(values, fit[name][:5], rtol=1e-8, atol=0, equal_nan=True):
+            # The fit holds them in single precision.
+            if not np.allclose(values, fit[name][:5], rtol=1e-6, atol=0, equal_nan=True):
                 return f"it changes {name} itself"
         return None
 

@@ -11,6 +11,7 @@ from bayes_herring.model import Prior
 from bayes_herring.model.core.records import AssembledModel, Role
 from bayes_herring.results import STATISTICS, quantiles
 from bayes_herring.results.netcdf import labelled
+from bayes_herring.results.storage import rounded
 
 _SAMPLE = ("chain", "draw")
 _FITTED_DRAWS = 500  # enough for a plotted interval
@@ -69,8 +70,15 @@ class Outputs:
         return self._label(values["posterior"] | totals)
 
     def draws(self, points: NDArray, centre: NDArray | None = None) -> dict[str, xr.Dataset]:
-        """Return the groups for points by chain and draw. `centre` stands in for the median."""
+        """Return the groups for points by chain and draw. `centre` stands in for the median.
+
+        Of a sampled fit, what is derived from the parameters is kept in single precision.
+        """
         groups = self._evaluate(points).items()
+        exact = {*self.assembled.parameters, *(each.name for each in self.model.free_RVs)}
+        for group, values in groups if centre is None else ():
+            for name in values.keys() - (exact if group == "posterior" else set()):
+                values[name] = rounded(values[name])
         by_draw = {group: self._label(values, _SAMPLE) for group, values in groups if values}
         return by_draw | {"fitted": self._fitted(points, centre)}
 

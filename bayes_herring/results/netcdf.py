@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
 from bayes_herring.results.migration import migrated
+from bayes_herring.results.storage import widened
 from bayes_herring.stock import Stock
 
 FORMAT_VERSION = 1
@@ -69,20 +70,6 @@ def is_same_fit(one: xr.DataTree, other: xr.DataTree) -> bool:
     return one.identical(other)
 
 
-def to_bytes(idata: xr.DataTree) -> bytes:
-    """Return the file's content. It is made in memory, as HDF5 fails badly on a full disk."""
-    # With checksums, damage to the numbers is an error when read, and not a wrong number.
-    encoding = {
-        node.path: {
-            name: {"fletcher32": True}
-            for name, array in node.data_vars.items()
-            if array.ndim and array.size and array.dtype.kind in "fiu"
-        }
-        for node in idata.subtree
-    }
-    return bytes(idata.to_netcdf(engine="h5netcdf", encoding=encoding))
-
-
 def read(path: Path) -> xr.DataTree:
     """Read a fit, whole, from its file or from the folder that `assess` wrote."""
     path = path / POSTERIOR if path.is_dir() else path
@@ -92,7 +79,7 @@ def read(path: Path) -> xr.DataTree:
         with xr.open_datatree(path, engine="h5netcdf") as opened:
             stored = int(opened.attrs["format_version"])
             if stored <= FORMAT_VERSION:
-                idata = opened.load()
+                idata = widened(opened.load())
                 for name in _RECORDS:
                     json.loads(idata.attrs[name])
                 for group in ("posterior", "constant_data", "fitted", "stock"):

@@ -3,11 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayes_herring as bh
+from bayes_herring.results import storage
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -24,11 +27,49 @@ def test_a_saved_fit_opens_whole(tmp_path, nuts_fit, haida_gwaii):
 def test_damage_anywhere_in_the_draws_is_noticed(tmp_path, mode_fit):
     mode_fit.save(path := tmp_path / "fit.nc")
     whole = path.read_bytes()
-    draw = mode_fit.idata["posterior"]["steepness"].values[0, 7].tobytes()
-    for damaged in (whole[: len(whole) // 2], b"", whole.replace(draw, np.float64(0.5).tobytes())):
+    with h5py.File(path) as file:
+        chunk = file["posterior/steepness"].id.get_chunk_info(0)
+    changed = [bytearray(whole) for _ in range(3)]
+    for content, place in zip(changed, (0, chunk.size // 2, chunk.size - 1), strict=True):
+        content[chunk.byte_offset + place] ^= 1
+    for damaged in (whole[: len(whole) // 2], b"", *changed):
         path.write_bytes(damaged)
         with pytest.raises(bh.InputError, match=r"fit\.nc: .* damaged"):
             bh.load(path)
+
+
+def test_derived_draws_are_stored_in_single_precision_and_parameters_in_double(tmp_path, nuts_fit):
+    nuts_fit.save(path := tmp_path / "fit.nc")
+    with xr.open_datatree(path, engine="h5netcdf") as stored:  # as ArviZ opens it
+        posterior = stored["posterior"]
+        assert posterior["numbers_at_age"].dtype == np.float32
+        assert posterior["numbers_at_age"].dims == ("chain", "draw", "year", "age")
+        assert posterior["steepness"].dtype == posterior["log_recruits"].dtype == np.float64
+    assert path.stat().st_size < nuts_fit.idata.nbytes / 2
+
+
+def test_numbers_out_of_the_range_of_single_precision_are_not_rounded():
+    usual = np.array([0.1, 0.0, np.nan, -np.inf])
+    np.testing.assert_array_equal(storage.rounded(usual), usual.astype(np.float32))
+    for extreme in (1e39, -1e-41, 1e-60):
+        np.testing.assert_array_equal(storage.rounded(np.r_[usual, extreme]), [*usual, extreme])
+
+
+def test_whatever_a_user_adds_to_a_fit_is_stored_whole(tmp_path, mode_fit):
+    own = xr.Dataset(
+        {
+            "plain": (("chain", "site"), np.asfortranarray([[0.1, np.nan], [np.inf, 1e300]])),
+            "unlabelled": ("row", [0.1, 0.2, 0.3]),
+            "described": ("site", [0.5, 0.7], {"units": "t"}),
+            "flag": ("site", [True, False]),
+            "one": 0.1,
+        },
+        {"site": ["Skincuttle", "Ísafjörður"], "chain": [0, 1]},
+    )
+    idata = mode_fit.idata.copy()
+    idata["own"], idata["own/inner"] = xr.DataTree(own), xr.DataTree(own[["plain"]])
+    bh.Fit(idata).save(tmp_path / "fit.nc")
+    assert bh.load(tmp_path / "fit.nc").idata.identical(idata)
 
 
 def test_a_newer_format_is_refused(tmp_path, mode_fit):
