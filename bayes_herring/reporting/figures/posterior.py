@@ -28,7 +28,7 @@ _LABELS = {
 }
 _IN_KILOTONNES = ("unfished_spawning_biomass", "spawning_biomass")
 _MAX_LEADING, _MAX_PRIORS = 6, 36
-_RANK_LEVEL = 0.01
+_RANK_LEVEL, _RANK_DRAWS = 0.01, 250
 _PRIOR_NAMES = {
     "base_natural_mortality": "M (per year)",
     "unfished_mortality": "M at B0 (per year)",
@@ -131,11 +131,13 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each chain's cumulative proportion of the ranks among all draws, less what even mixing gives.
 
-    The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01.
+    The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01. Each
+    chain is thinned to at most 250 draws, which are then nearly independent.
     """
     quantities = _by_chain(table)
     axes = style.panels(ax, len(quantities), 1.8, columns=2)
-    for panel, (label, chains) in zip(axes, quantities.items(), strict=True):
+    for panel, (label, draws) in zip(axes, quantities.items(), strict=True):
+        chains = draws[:, :: -(-draws.shape[1] // _RANK_DRAWS)]
         ranks = _arviz().compute_ranks(chains.ravel(), relative=True).reshape(chains.shape)
         p, by_chain, by_rank = _arviz().mchain_uniformity_test(ranks)
         levels = np.arange(1, chains.shape[1] + 1) / (chains.shape[1] + 1)  # those of the test
