@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import bayes_herring as bh
+from tests.compatibility import release
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_herring.AssessmentWarning")
 QUICK = {"mode": True, "draws": 20}
@@ -93,6 +94,24 @@ def test_the_advice_reads_a_multiple_of_a_quantity(built):
     point = bh.sample(model, **QUICK).results.point
     assert point.natural_mortality[0, 0] == pytest.approx(1.5 * point["base_natural_mortality"][0])
     assert point.future_mortality_process is None
+
+
+@pytest.mark.parametrize("model", ["pws", "adapt"])
+def test_an_intervention_reaches_the_advice_of_other_dynamics(model):
+    """Unfished, a recruit's spawning follows from the M that was set, and so does the future."""
+    stock = release.stock_for(model)
+    stock = stock.since(stock.years[-12])
+    built = bh.build(stock, model)
+    name = "natural_mortality" + "_at_age" * (model == "pws")
+    fit = bh.sample(pm.do(built, {name: np.full(built[name].type.shape, 0.33)}), **QUICK)
+    q = fit.advice.point
+    rates, alive = q.equilibrium.conditions.rates, np.exp(-0.33 * np.arange(len(stock.ages)))
+    alive[-1] /= 1 - np.exp(-0.33) * stock.metadata.plus_group
+    spawning = alive * np.exp(-0.33 * rates.m_before_spawning) * rates.maturity * rates.weight
+    unfished = q.equilibrium.per_recruit(np.zeros(1)).spawning_biomass
+    assert unfished == pytest.approx(1000 * spawning.sum())
+    future = bh.advise(fit, years=2)["projection"].query("quantity == 'natural_mortality'")
+    assert future["median"].tolist() == pytest.approx([0.33] * 2)
 
 
 def test_an_edited_fit_saves_and_advises(fit, tmp_path, monkeypatch):

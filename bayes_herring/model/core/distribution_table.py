@@ -2,6 +2,9 @@
 
 With this table a prior is read and checked without importing PyMC, which takes seconds. PyMC also
 has no quantile function for a third of them. Tests hold each row to PyMC's own density.
+
+No library replaces it. pymc-extras 0.15 needs PyMC under 6.4. PreliZ 0.28 imports PyTensor and
+compiles each function that is used, and it lacks Flat, HalfFlat, Interpolated and NormalMixture.
 """
 
 import inspect
