@@ -2,13 +2,13 @@ from ._util.errors import AssessmentWarning as AssessmentWarning
 from ._util.errors import InputError as InputError
 from .api import assess as assess
 from .api import build as build
-from .api import check as check
-from .api import convert as convert
 from .api import report as report
 from .catalogue import list as list
 from .classical.rct3 import rct3 as rct3
 from .classical.shepherd_nicholson import shepherd_nicholson as shepherd_nicholson
 from .classical.spawn_index import spawn_index as spawn_index
+from .data_commands import check as check
+from .data_commands import convert as convert
 from .fit import Fit as Fit
 from .fit import load as load
 from .io import from_tables as from_tables

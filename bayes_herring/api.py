@@ -2,16 +2,17 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayes_herring import io
 from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import write_text
-from bayes_herring._util.options import FIT_OPTIONS, SourceOptions, shared_options
+from bayes_herring._util.options import FIT_OPTIONS, AdviceOptions, SourceOptions, shared_options
 from bayes_herring._util.run_folder import RunFolder
 from bayes_herring.advice import scale
 from bayes_herring.advice.harvest_rules import HarvestRule
@@ -31,34 +32,23 @@ from bayes_herring.reporting import provenance
 from bayes_herring.results import netcdf
 from bayes_herring.stock import Stock
 from bayes_herring.stock.plausibility import data_warnings
-from bayes_herring.stock.summary import describe, describe_assumptions
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-class AdviceOptions(NamedTuple):
-    """A user's changes to the harvest rule, and to the years that MSY assumes."""
-
-    harvest_rate: float | None
-    cutoff: float | None
-    cutoff_share: float | None
-    weight_years: tuple[int, int] | None
-    mortality_years: tuple[int, int] | None
+# Whoever sets this is shown the fit of `assess` at once, and again after any fit with q = 1: both
+# before anything is written or drawn.
+SHOW_EARLY: ContextVar[Callable[[Fit], None]] = ContextVar("show_early", default=lambda fit: None)
 
 
-@shared_options(*FIT_OPTIONS)
+@shared_options(AdviceOptions, *FIT_OPTIONS)
 def assess(
     source: Source,
     model: SpecSource | None = None,
     priors: PriorSource | None = None,
     *,
     out: str | Path | None = None,
-    harvest_rate: float | None = None,
-    cutoff: float | None = None,
-    cutoff_share: float | None = None,
-    weight_years: tuple[int, int] | None = None,
-    mortality_years: tuple[int, int] | None = None,
     q_one: bool = False,
     **options: Any,
 ) -> Fit:
@@ -79,21 +69,11 @@ def assess(
     out : str or path, optional
         A folder for the fit, its tables, figures and report. An earlier run there is replaced
         only once this one has finished. By default nothing is written.
-    harvest_rate : float, optional
-        The proportion of the forecast biomass to take, 0 to 1, in place of the stock's own rate.
-    cutoff : float, optional
-        The biomass below which the fishery is closed, in tonnes, in place of the stock's own.
-    cutoff_share : float, optional
-        That cutoff as a proportion of B0. Give this or `cutoff`, not both.
-    weight_years : tuple of int, optional
-        The first and last year of the mean weights at age that MSY assumes.
-    mortality_years : tuple of int, optional
-        The first and last year of the mean M that MSY assumes.
     q_one : bool, default False
         Where a spawn index has an estimated q, fit again with q = 1 for the latest one, and keep
         that fit's biomass, status and harvest with this one. The command does so by default.
     **options
-        How the source is read and the model is sampled, as in `draws`, `seed` and `cores`.
+        Changes to the harvest rule, how the source is read, and how the model is sampled.
 
     Returns
     -------
@@ -115,15 +95,21 @@ def assess(
     sampling = Sampling.of(options | {"check_modes": True})
     data = read_source(source, **dict(SourceOptions.of(options)))
     stock, spec = load_stock_and_model(data, model, priors)
-    advice = AdviceOptions(harvest_rate, cutoff, cutoff_share, weight_years, mortality_years)
+    advice = AdviceOptions.of(options)
     stock, spec, rule = prepare(stock, spec, advice, out)
     fit = fit_model(stock, spec, sampling, rule, options["progress"], data.projection)
-    if q_one and fit.diagnostics["complete"] and not fit.diagnostics.get("budget_spent"):
-        _add_q_one(fit, sampling, options["progress"])
-    given = {"source": source, "model": model, "priors": priors, **advice._asdict(), **options}
+    given = {"source": source, "model": model, "priors": priors, **options}
     if arguments := provenance.recordable(given | {"q_one": q_one}):
         fit.idata.attrs["arguments"] = json.dumps(arguments)
-    return publish(fit, out, cores=sampling.cores)
+    try:
+        if fit.diagnostics["complete"]:
+            SHOW_EARLY.get()(fit)
+            if q_one and not fit.diagnostics.get("budget_spent"):
+                _add_q_one(fit, sampling, options["progress"])
+                SHOW_EARLY.get()(fit)
+    finally:  # the draws are saved even if no advice can be given from them
+        publish(fit, out, cores=sampling.cores)
+    return fit
 
 
 def prepare(
@@ -136,22 +122,22 @@ def prepare(
     if changes != (None, None, None):
         stock = with_rule_stated(stock)
     windows.check(stock)
-    _warn_of_data(stock, stacklevel=5)
+    warn_of_data(stock, stacklevel=5)
     if out is not None:
         run_folder(out)
     return stock, spec.model_copy(update={"advice": windows}), rule
 
 
-def publish(fit: Fit, out: str | Path | None, stacklevel: int = 4, cores: int | None = None) -> Fit:
+def publish(fit: Fit, out: str | Path | None, cores: int | None = None) -> Fit:
     """Write a fit if it has a folder, and warn if it did not converge or has other modes."""
     if out is not None:
         fit.write(out, cores=cores)
     if not fit.converged:
         problems, remedy = "; ".join(fit.diagnostics["problems"]), fit.diagnostics.get("remedy")
         message = f"The fit has not converged: {problems}. {remedy or ''}".rstrip()
-        warnings.warn(message, AssessmentWarning, stacklevel=stacklevel)
+        warnings.warn(message, AssessmentWarning, stacklevel=4)
     for record in fit.diagnostics.get("other_modes", ()):
-        warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=stacklevel)
+        warnings.warn(other_mode_warning(record), AssessmentWarning, stacklevel=4)
     return fit
 
 
@@ -259,109 +245,6 @@ def build(
     return assembled.model
 
 
-@shared_options(SourceOptions)
-def check(
-    source: Source,
-    model: SpecSource | None = None,
-    priors: PriorSource | None = None,
-    **options: Any,
-) -> Stock:
-    """Validate a source with its model and priors, and print what was read and assumed.
-
-    The model is built but not fitted, so whatever it lacks is found in seconds. Data that look
-    wrong get an AssessmentWarning.
-
-    Parameters
-    ----------
-    source : str, path or Stock
-        A bundled example's name, or a file or folder of any known format.
-    model : str, path or mapping, optional
-        A shipped model's name, a model file, or a mapping laid out like one. By default the one
-        that the source describes or that suits its data.
-    priors : str, path or mapping, optional
-        Priors that override the model's own, given in the same ways.
-    **options
-        How the source is read.
-
-    Returns
-    -------
-    Stock
-        All the years that were read, in tonnes, millions of fish and kilograms.
-
-    Raises
-    ------
-    InputError
-        If the source cannot be read, or the model cannot be fitted to it.
-
-    Examples
-    --------
-    >>> import bayes_herring as bh
-    >>> stock = bh.check("iceland", "xsa")  # doctest: +ELLIPSIS
-    Icelandic summer spawners
-    ...
-    """
-    data = read_source(source, **dict(SourceOptions.of(options)))
-    print(describe(data.stock))
-    _warn_of_data(data.stock)
-    assumed = data.stock.assumptions
-    try:
-        stock, spec = load_stock_and_model(data, model, priors)
-        assumed = stock.assumptions
-    finally:  # what was assumed may be why the model is refused
-        if assumed:
-            print(f"\n{describe_assumptions(assumed)}")
-    spec.advice.check(stock)
-    rule = rule_of(stock)
-    if spec.method:  # a classical method takes no longer to run than to check
-        fit_model(stock, spec, Sampling(mode=True), rule).decision_table()
-    else:
-        assembled = assemble(stock, spec)
-        assembled.warn()
-        if rule.target_f == "FMSY" and "steepness" not in assembled.model.named_vars:
-            raise InputError(
-                f"{stock.name}, harvest_rule: model '{spec.name}' has no stock-recruit curve, and "
-                "so no FMSY. Use F0.1, or another model."
-            )
-    print(f"\nModel: {spec.name}. {spec.description}\nHarvest rule: {rule.describe()}")
-    return Stock(data.stock.metadata, data.stock.data, assumptions=assumed)
-
-
-@shared_options(SourceOptions, without=["control"])
-def convert(source: Source, out: str | Path, **options: Any) -> Stock:
-    """Write a source as a stock folder or a workbook, in tonnes, millions and kilograms.
-
-    An earlier conversion in the same place is replaced only if nobody has edited it.
-
-    Parameters
-    ----------
-    source : str, path or Stock
-        A bundled example's name, or a file or folder of any known format.
-    out : str or path
-        The folder to write, or a workbook if it ends in .xlsx.
-    **options
-        How the source is read.
-
-    Returns
-    -------
-    Stock
-        The stock that was written, which reads back equal.
-
-    Examples
-    --------
-    >>> import bayes_herring as bh
-    >>> stock = bh.convert("haida-gwaii", "my-stock.xlsx")  # doctest: +SKIP
-    """
-    data = read_source(source, options["settings"])
-    stock = io.stock_of(data)
-    io.write(stock, Path(out))
-    if data.control:
-        message = (
-            f"Only the data were written. {out} will not use the model in {data.control.name}."
-        )
-        warnings.warn(message, AssessmentWarning, stacklevel=3)
-    return stock
-
-
 def report(run: Fit | str | Path, out: str | Path | None = None, *, notebook: bool = False) -> Path:
     """Write a saved fit's tables, figures and report again, without refitting.
 
@@ -422,6 +305,7 @@ def _write_notebook(fit: Fit, run: Fit | str | Path, folder: Path) -> Path:
     return path
 
 
-def _warn_of_data(stock: Stock, stacklevel: int = 4) -> None:
+def warn_of_data(stock: Stock, stacklevel: int = 4) -> None:
+    """Give an AssessmentWarning for each thing in the data that looks wrong."""
     for message in data_warnings(stock):
         warnings.warn(message, AssessmentWarning, stacklevel=stacklevel)

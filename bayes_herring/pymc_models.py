@@ -5,8 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from bayes_herring._util.options import DisplayOptions, RunOptions, SamplingOptions, shared_options
-from bayes_herring.api import AdviceOptions, prepare, publish, with_context
+from bayes_herring._util.options import (
+    AdviceOptions,
+    DisplayOptions,
+    RunOptions,
+    SamplingOptions,
+    shared_options,
+)
+from bayes_herring.api import prepare, publish, with_context
 from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.model import assemble
@@ -16,16 +22,11 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-@shared_options(SamplingOptions, RunOptions, DisplayOptions)
+@shared_options(AdviceOptions, SamplingOptions, RunOptions, DisplayOptions)
 def sample(
     model: "pm.Model",
     *,
     out: str | Path | None = None,
-    harvest_rate: float | None = None,
-    cutoff: float | None = None,
-    cutoff_share: float | None = None,
-    weight_years: tuple[int, int] | None = None,
-    mortality_years: tuple[int, int] | None = None,
     **options: Any,
 ) -> Fit:
     """Fit a PyMC model from `build`, as it is or after you have changed it.
@@ -41,18 +42,8 @@ def sample(
     out : str or path, optional
         A folder for the fit, its tables, figures and report. An earlier run there is replaced
         only once this one has finished. By default nothing is written.
-    harvest_rate : float, optional
-        The proportion of the forecast biomass to take, 0 to 1, in place of the stock's own rate.
-    cutoff : float, optional
-        The biomass below which the fishery is closed, in tonnes, in place of the stock's own.
-    cutoff_share : float, optional
-        That cutoff as a proportion of B0. Give this or `cutoff`, not both.
-    weight_years : tuple of int, optional
-        The first and last year of the mean weights at age that MSY assumes.
-    mortality_years : tuple of int, optional
-        The first and last year of the mean M that MSY assumes.
     **options
-        How the model is sampled, as in `draws`, `seed` and `cores`.
+        Changes to the harvest rule, and how the model is sampled.
 
     Returns
     -------
@@ -74,22 +65,19 @@ def sample(
     0.5
     """
     sampling = Sampling.of(options | {"check_modes": True})
-    advice = AdviceOptions(harvest_rate, cutoff, cutoff_share, weight_years, mortality_years)
+    advice = AdviceOptions.of(options)
     fit = _fit(model, sampling, advice, out, options["progress"])
     return publish(fit, out, cores=sampling.cores)
 
 
+@shared_options(AdviceOptions)
 def from_draws(
     model: "pm.Model",
     draws: xr.DataTree | xr.Dataset,
     *,
     out: str | Path | None = None,
-    harvest_rate: float | None = None,
-    cutoff: float | None = None,
-    cutoff_share: float | None = None,
-    weight_years: tuple[int, int] | None = None,
-    mortality_years: tuple[int, int] | None = None,
     seed: int = 0,
+    **options: Any,
 ) -> Fit:
     """Make a Fit from any sampler's draws of a PyMC model from `build`.
 
@@ -106,18 +94,10 @@ def from_draws(
     out : str or path, optional
         A folder for the fit, its tables, figures and report. An earlier run there is replaced
         only once this one has finished. By default nothing is written.
-    harvest_rate : float, optional
-        The proportion of the forecast biomass to take, 0 to 1, in place of the stock's own rate.
-    cutoff : float, optional
-        The biomass below which the fishery is closed, in tonnes, in place of the stock's own.
-    cutoff_share : float, optional
-        That cutoff as a proportion of B0. Give this or `cutoff`, not both.
-    weight_years : tuple of int, optional
-        The first and last year of the mean weights at age that MSY assumes.
-    mortality_years : tuple of int, optional
-        The first and last year of the mean M that MSY assumes.
     seed : int, default 0
         The seed of the predictive checks.
+    **options
+        Changes to the harvest rule, and to the years that MSY assumes.
 
     Returns
     -------
@@ -141,8 +121,8 @@ def from_draws(
     # The limits on these two options are for our own sampler.
     counts = {"chains": sizes["chain"], "draws": sizes["draw"]}
     sampling = Sampling.of({"seed": seed}).model_copy(update=counts)
-    advice = AdviceOptions(harvest_rate, cutoff, cutoff_share, weight_years, mortality_years)
-    return publish(_fit(model, sampling, advice, out, draws=draws), out, stacklevel=3)
+    advice = AdviceOptions.of(options)
+    return publish(_fit(model, sampling, advice, out, draws=draws), out)
 
 
 def _fit(

@@ -53,6 +53,31 @@ class SourceOptions(Options):
     )
 
 
+class AdviceOptions(Options):
+    """A user's changes to the harvest rule, and to the years that MSY assumes.
+
+    The rule and the model check them, as they do their own.
+    """
+
+    harvest_rate: Annotated[float | None, SkipValidation] = option(
+        None, "The proportion of the forecast to take, 0 to 1, in place of the stock's own.", "RATE"
+    )
+    cutoff: Annotated[float | None, SkipValidation] = option(
+        None,
+        "The biomass below which the fishery closes, in place of the stock's own (t).",
+        "TONNES",
+    )
+    cutoff_share: Annotated[float | None, SkipValidation] = option(
+        None, "That cutoff as a proportion of B0. Give one or the other.", "PROPORTION"
+    )
+    weight_years: Annotated[tuple[int, int] | None, SkipValidation] = option(
+        None, "The first and last year of the mean weights at age that MSY assumes.", "FIRST LAST"
+    )
+    mortality_years: Annotated[tuple[int, int] | None, SkipValidation] = option(
+        None, "The first and last year of the mean M that MSY assumes.", "FIRST LAST"
+    )
+
+
 class SamplingOptions(Options):
     """How the posterior is estimated."""
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import bayes_herring as bh
-from bayes_herring._util.options import FIT_OPTIONS, SourceOptions
+from bayes_herring._util.options import FIT_OPTIONS, AdviceOptions, SourceOptions
 from bayes_herring.cli.options import (
     INTERRUPTED,
     NOT_CONVERGED,
@@ -22,54 +22,50 @@ from bayes_herring.cli.options import (
     say,
 )
 
-_Years = tuple[int, int] | None
+
+class _Printer:
+    """Prints a fit's answer the first time that it is called, and then what q = 1 adds."""
+
+    has_printed = False
+
+    def __call__(self, fit: "bh.Fit") -> None:
+        from bayes_herring.advice.short_term.harvest import ShortTermAdvice
+        from bayes_herring.reporting.headline import on_q_of_one
+
+        for text in on_q_of_one(ShortTermAdvice.of(fit.advice)) if self.has_printed else [fit]:
+            say(f"{text}\n")
+        self.has_printed = True
 
 
-@command(*FIT_OPTIONS)
+@command(AdviceOptions, *FIT_OPTIONS)
 def assess(
     source: Source,
     model: Model = None,
     priors: Priors = None,
     out: Out = None,
-    harvest_rate: Annotated[
-        float | None, typer.Option(help="The proportion to take, 0 to 1.")
-    ] = None,
-    cutoff: Annotated[float | None, typer.Option(help="A fixed cutoff, in tonnes.")] = None,
-    cutoff_share: Annotated[
-        float | None, typer.Option(help="A cutoff as a proportion of B0.")
-    ] = None,
-    weight_years: Annotated[
-        _Years, typer.Option(metavar="FIRST LAST", help="The years of the mean weights for MSY.")
-    ] = None,
-    mortality_years: Annotated[
-        _Years, typer.Option(metavar="FIRST LAST", help="The years of the mean M for MSY.")
-    ] = None,
     q_one: Annotated[
         bool, typer.Option(help="Fit again with q = 1 for the latest spawn index, to compare.")
     ] = True,
     **options: Any,
 ) -> None:
     """Fit a model, and write a decision table and a report (by default under runs/)."""
+    from bayes_herring.api import SHOW_EARLY
+
     out = out or default_out(source)
     # An unfinished run goes beside an earlier one, and a warning then says where.
     folder = "FOLDER" if (out / "manifest.json").exists() else out
-    fit = bh.assess(
-        source,
-        model,
-        priors,
-        out=out,
-        harvest_rate=harvest_rate,
-        cutoff=cutoff,
-        cutoff_share=cutoff_share,
-        weight_years=weight_years,
-        mortality_years=mortality_years,
-        q_one=q_one,
-        **options,
-    )
+    printer = _Printer()
+    token = SHOW_EARLY.set(printer)
+    try:
+        fit = bh.assess(source, model, priors, out=out, q_one=q_one, **options)
+    finally:
+        SHOW_EARLY.reset(token)
+    if not printer.has_printed:
+        printer(fit)
     if not fit.diagnostics["complete"]:
-        say(f"{fit}\n\nThe draws so far are saved; `bayes-herring report {folder}` reports them.")
+        say(f"The draws so far are saved; `bayes-herring report {folder}` reports them.")
         raise typer.Exit(INTERRUPTED)
-    say(f"{fit}\n\nReport: {out / 'report.html'}")
+    say(f"Report: {out / 'report.html'}")
     if not fit.converged:
         raise typer.Exit(NOT_CONVERGED)
 

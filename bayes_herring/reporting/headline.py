@@ -219,6 +219,12 @@ def _on_scale(short: ShortTermAdvice) -> Iterator[str]:
         yield f"{sentence}{multiple * (in_tonnes and abs(q.q - 1) > 0.02)}."
     elif scale.rests_on_catches(advice.results):
         yield "The surveys are taken as relative, so the stock's size rests on the catches and M."
+    yield from on_q_of_one(short)
+
+
+def on_q_of_one(short: ShortTermAdvice) -> Iterator[str]:
+    """Yield the sentence on the fit with q = 1, if one was tried."""
+    advice = short.advice
     if not (other := advice.results.record(scale.Q_ONE)):
         return
     if problem := other.get("problem"):

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import bayes_herring as bh
+from bayes_herring import api
 from bayes_herring.cli import main
 from bayes_herring.reporting import assessment
 from bayes_herring.stock import Stock
@@ -245,3 +246,19 @@ def test_awkward_names_stay_text(tmp_path, haida_gwaii):
     assert "<script" not in (tmp_path / "report.html").read_text() + fit._repr_html_()
     assert "'=1+1" in set(pd.read_csv(tmp_path / "figures/fishing_mortality.csv")["fleet"])
     assert bh.load(tmp_path).stock == stock
+
+
+def test_the_answer_is_printed_before_the_second_fit_and_the_files(tmp_path, monkeypatch, capsys):
+    real, printed = api.fit_model, []
+
+    def fit_model(*arguments):
+        printed.append(capsys.readouterr().out)
+        return real(*arguments)
+
+    monkeypatch.setattr(api, "fit_model", fit_model)
+    monkeypatch.setattr(bh.Fit, "write", lambda *_, **__: printed.append(capsys.readouterr().out))
+    assert run("assess", "haida-gwaii", "--mode", "--draws", 10, "--out", tmp_path) == 0
+    nothing, answer, second = printed
+    assert not nothing and "Status: " in answer and "With q = 1" not in answer
+    assert second.startswith("With q = 1 for 'dive'") and "Status: " not in second
+    assert capsys.readouterr().out.startswith("Report: ")
