@@ -16,8 +16,14 @@ from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.metric import Metric
 
 _MIN_DRAWS = 4  # fewer have no diagnostics
-# Seven steps of this size make half an orbit. Longer ones would save none, and might diverge.
-_NEAR_NORMAL = {"exact_normal_trajectory": True, "max_step_size": 0.52}
+# Seven steps of this size make half an orbit, where the draw is furthest from the last. Longer ones
+# would save none, and diverge more often.
+_NEAR_NORMAL = {
+    "exact_normal_trajectory": True,
+    "max_step_size": 0.46,
+    "step_size_jitter": 0.0,
+    "maxdepth": 3,
+}
 # nutpie's names, and ArviZ's.
 _STATISTICS = {
     "diverging": "diverging",
