@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,8 @@ from bayes_herring.autodiff import machine
 from bayes_herring.autodiff.lanes import LANES
 from bayes_herring.autodiff.trace import ZERO, Call, Tape, Trace, join
 
-_SHORT_RUN = 32
+_SHORT_RUN = 32  # steps
+_POINTS_AT_ONCE = 100  # whose outputs stay in the processor's cache until each has its own array
 
 
 class Program:
@@ -82,16 +83,20 @@ class Program:
         """Return the outputs at a point, or at an array of them with the inputs last."""
         *batch, _ = points.shape
         flat = np.array(points, dtype=float, order="C").reshape(int(np.prod(batch)), self.size)
-        values = np.empty((len(flat), len(self._wanted.slot)))
-        for point, row in zip(flat, values, strict=True):
-            self._forward(point)
-            self._work[0].take(self._wanted.slot, out=row, mode="clip")
-        values *= self._wanted.scale
-        ends = np.cumsum([int(np.prod(shape)) for shape in self.shapes.values()], dtype=int)
-        parts = np.split(values, ends, axis=1)[:-1]
+        sizes = [int(np.prod(shape)) for shape in self.shapes.values()]
+        outputs = [np.empty((len(flat), size)) for size in sizes]
+        rows = np.empty((min(len(flat), _POINTS_AT_ONCE), len(self._wanted.slot)))
+        for start in range(0, len(flat), _POINTS_AT_ONCE):
+            some = slice(start, start + _POINTS_AT_ONCE)
+            for point, row in zip(flat[some], rows, strict=False):
+                self._forward(point)
+                self._work[0].take(self._wanted.slot, out=row, mode="clip")
+            values = rows[: len(flat[some])] * self._wanted.scale
+            for output, end, size in zip(outputs, accumulate(sizes), sizes, strict=True):
+                output[some] = values[:, end - size : end]
         return {
-            name: part.reshape((*batch, *shape))
-            for (name, shape), part in zip(self.shapes.items(), parts, strict=True)
+            name: output.reshape((*batch, *shape))
+            for (name, shape), output in zip(self.shapes.items(), outputs, strict=True)
         }
 
     def value_and_gradient(self, point: NDArray) -> tuple[float, NDArray]:

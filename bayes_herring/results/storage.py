@@ -18,8 +18,9 @@ def rounded(values: NDArray) -> NDArray:
     """
     with np.errstate(all="ignore"):
         single = values.astype(np.float32)
-    doubtful = ~(np.abs(single) >= _SINGLE.tiny) | np.isinf(single)
-    is_safe = np.array_equal(single[doubtful], values[doubtful], equal_nan=True)
+    size = np.abs(single)
+    doubtful = (size < _SINGLE.tiny) | (size > _SINGLE.max)
+    is_safe = np.array_equal(single[doubtful], values[doubtful])
     return single.astype(float) if is_safe else values
 
 
