@@ -175,7 +175,7 @@ def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures):
 def test_ctrl_c_leaves_a_finished_run_and_saves_the_new_one_beside_it(
     stopped_in, tmp_path, mode_fit, no_figures, monkeypatch, capsys
 ):
-    def press(done):
+    def press(done, *_):
         if not isinstance(done, int) or done > 1500:  # after the pilot and the tuning
             raise KeyboardInterrupt
 
