@@ -112,10 +112,12 @@ def _recent(advice: Advice) -> list[Block]:
     table = table.reindex(advice.stock.years)
     table["Catch (t)"] = pd.DataFrame(advice.stock.catch()).sum(axis=1, min_count=1).to_numpy()
     table = table.rename_axis(index="Year", columns=None).reset_index()
-    note = f"These are {text.central_label(advice).lower()}s."
+    note = "These are posterior medians." if advice.results.is_sampled else ""
     if "F (per year)" in table and len(advice.stock.fleets) > 1:
         note += " F is the sum over the fleets."
-    blocks: list[Block] = [("table", table[-_RECENT:]), ("small", note)]
+    blocks: list[Block] = [("table", table[-_RECENT:])]
+    if note:
+        blocks.append(("small", note.strip()))
     if len(table) > _RECENT:
         blocks.append(("folded", ("The earlier years", [("table", table[:-_RECENT])])))
     return blocks

@@ -94,6 +94,11 @@ def _small(ax: Axes, ticks: int, x: str = "", y: str = "") -> None:
         axis.set_major_formatter(layout.Numbers())
 
 
+def _ink(count: float) -> float:
+    """Return a line's width or a point's opacity, from 0.2 to 1, that suits so many draws."""
+    return float(np.clip(200 / count, 0.2, 1))
+
+
 def _arviz() -> Any:
     import_arviz()
     from arviz_stats.base import array_stats
@@ -119,7 +124,7 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     axes = style.panels(ax, len(quantities), 1.8, columns=2)
     for panel, (label, chains) in zip(axes, quantities.items(), strict=True):
         for i, chain in enumerate(chains):
-            panel.plot(chain, color=style.colour(i), linewidth=0.3, alpha=0.7)
+            panel.plot(chain, color=style.colour(i), linewidth=_ink(len(chain) / 1.5), alpha=0.7)
         if len(diverged):
             panel.plot(diverged, np.full(len(diverged), chains.min()), "|", color="black")
         panel.set_title(label)
@@ -164,14 +169,14 @@ def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
         raise InputError("The pairs make a figure of their own. Leave out `ax`.")
     labels, draws = zip(*((name, x.ravel()) for name, x in _by_chain(table).items()), strict=True)
     count, side = len(labels), min(style.WIDTH, 2 * len(labels))
-    figure = style.new_figure(side, side)
+    figure, ink = style.new_figure(side, side), _ink(len(table) / 2)
     grid = figure.add_gridspec(count, count)
     for row, column in np.transpose(np.tril_indices(count)).tolist():
         panel = figure.add_subplot(grid[row, column])
         if row == column:
             panel.plot(*_density(draws[row]), color=style.BLUE)
         else:
-            panel.plot(draws[column], draws[row], ".", color=style.BLUE, ms=3, mew=0, alpha=0.2)
+            panel.plot(draws[column], draws[row], ".", color=style.BLUE, ms=3, mew=0, alpha=ink)
         panel.update_datalim([(draws[column].min(), 0), (draws[column].max(), 0)], updatey=False)
         # Only the outer panels have numbers, and a density is not in its row's units.
         panel.xaxis.set_visible(row == count - 1)
