@@ -154,8 +154,8 @@ def charts(
                 "Phase plot", caption, partial(views.phase, analysis, projection)
             )
     # The report leads with the first. A stand-in's projection is not advice, so it does not lead.
-    first = ["fan"] * ("fan" in charts and not analysis.advice.rule_is_stand_in)
-    return {name: charts[name] for name in (*first, *charts)}
+    first = [] if analysis.advice.rule_is_stand_in else ["fan"]
+    return {name: charts[name] for name in (*first, *charts) if name in charts}
 
 
 def details(

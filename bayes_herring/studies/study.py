@@ -135,8 +135,10 @@ class Study:
         }
 
     def _blocks(self, pictures: list[Picture]) -> list[Block]:
-        """Return the findings with the first wide figure, then the figures, details and notes."""
-        summary, details, notes = list(self.summary), list(self.details), list[Block]()
+        """Return the findings with the first figure, unless it is tall, and then the rest."""
+        captions = {each.caption for each in pictures}
+        summary = [(kind, x) for kind, x in self.summary if kind != "text" or x not in captions]
+        details, notes = list(self.details), list[Block]()
         while details and details[-1][0] == "note":
             notes.insert(0, details.pop())
         # The first screen has the first table, even if the terminal gives that a heading.
@@ -147,7 +149,7 @@ class Study:
         summary, later = summary[:end], summary[end:]
         while later and later[-1][0] in ("note", "warning"):
             notes.insert(0, later.pop())
-        wide = [each for each in pictures if each.size[1] < 0.7 * each.size[0]][:1]
+        wide = [each for each in pictures[:1] if each.size[1] < 0.7 * each.size[0]]
         return [
             *summary,
             *(("figure", each) for each in wide),

@@ -136,8 +136,9 @@ def trace(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Each chain's cumulative proportion of the ranks among all draws, less what even mixing gives.
 
-    The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01. Each
-    chain is thinned to at most 250 draws, which are then nearly independent.
+    The lines should stay together. Black marks where they part, if ArviZ's p is under 0.01, as by
+    chance it is in one panel of 100. Each chain is thinned to at most 250 draws, which are then
+    nearly independent.
     """
     quantities = _by_chain(table)
     axes = style.panels(ax, len(quantities), 1.8, columns=2)
@@ -154,7 +155,7 @@ def rank(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
                 panel.plot(levels[apart], excess[apart], ".", color="black", ms=2, zorder=3)
         # No closer in than chance alone can reach (the Dvoretzky-Kiefer-Wolfowitz bound).
         reach = max(np.sqrt(np.log(2 / _RANK_LEVEL) / (2 * len(levels))), *np.abs(panel.get_ylim()))
-        panel.set(ylim=(-reach, reach), title=f"{label}, p = {float(p):.2f}")
+        panel.set(ylim=(-reach, reach), title=f"{label}, p = {float(p):.2g}")
         _small(panel, 4, "Fractional rank" * (panel in axes[-2:]), "ECDF difference")
     return axes
 
