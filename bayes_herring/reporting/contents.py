@@ -14,7 +14,7 @@ SECTIONS: dict[str, tuple[str, ...]] = {
     ESTIMATES: (
         *("prefishery_biomass", "recruitment", "fishing_mortality", "fishing_mortality_at_age"),
         *("natural_mortality", "survival", "apparent_survival", "maturity", "selectivity"),
-        *("catchability_at_age", "productivity"),
+        *("survival_deviations", "catchability_at_age", "productivity"),
     ),
     POINTS: ("stock_recruit",),
     ADVICE: ("harvest_rule", "f_multiples", "forecast"),

@@ -15,6 +15,7 @@ from bayes_herring.reporting.html import Block
 from bayes_herring.reporting.text import leading_first, rounded, setting
 from bayes_herring.results import Results
 from bayes_herring.stock import TABLES, Stock
+from bayes_herring.stock.gears import labels
 from bayes_herring.stock.summary import as_runs, describe, figure
 
 _DATA = {
@@ -29,6 +30,7 @@ _DATA = {
 _PROCESSES = {
     "population": "Dynamics",
     "mortality": "Natural mortality",
+    "survival": "Errors in survival",
     "recruitment": "Recruitment",
     "maturity": "Maturity",
 }
@@ -38,6 +40,7 @@ _OF_GEARS = {
     "index": "Index",
     "ages": "Age composition",
 }
+_IMPLIED = "No curve: it follows from the F or the catch at each age."
 _INNER = {"varying": "Over the years", "fishing": "F", "curve": "Curve"}
 
 
@@ -108,7 +111,7 @@ def model(results: Results) -> list[Block]:
         parts = list(_parts(results, record.spec_before_edits))
     except InputError:  # a user's component that is not defined in this process
         stored = results.record("spec")
-        names = [name for name in _PROCESSES | _OF_GEARS if name in stored]
+        names = [name for name in _PROCESSES | _OF_GEARS if stored.get(name)]
         parts = [((_PROCESSES | _OF_GEARS)[n], f"The form `{stored[n]['form']}`.") for n in names]
     if weights := record.data_weights:
         parts.append(("Data weights", ", ".join(f"{name} {x:g}" for name, x in weights.items())))
@@ -140,7 +143,8 @@ def _parts(results: Results, spec: Spec) -> Iterator[tuple[str, str]]:
         return
     unused = ["curve"] * (results.draws.steepness is None)
     for family, label in _PROCESSES.items():
-        yield label, _in_words(getattr(spec, family), unused)
+        if part := getattr(spec, family, None):
+            yield label, _in_words(part, unused)
     used: dict[str, list[str]] = {family: [] for family in _OF_GEARS}
     curves: Any = results.idata["fitted"].get("selectivity")
     if curves is not None and not spec.population.runs_backwards:
@@ -152,11 +156,22 @@ def _parts(results: Results, spec: Spec) -> Iterator[tuple[str, str]]:
     for family, gears in used.items():
         alike: dict[str, list[str]] = {}
         for gear in dict.fromkeys(gears):
-            alike.setdefault(_in_words(spec.of_gear(results.stock, family, gear)), []).append(gear)
+            part = spec.of_gear(results.stock, family, gear)
+            is_implied = family == "selectivity" and _is_implied(results, part, gear)
+            alike.setdefault(_IMPLIED if is_implied else _in_words(part), []).append(gear)
         for words, names in alike.items():
             yield f"{_OF_GEARS[family]}: {', '.join(names)}", words
     if spec.variances.form != "separate":
         yield "Variances", _in_words(spec.variances)
+
+
+def _is_implied(results: Results, curve: Component, gear: str) -> bool:
+    """Return whether a fleet's catch at age gave its selectivity, so that its curve went unused."""
+    stock, label = results.stock, labels(results.stock)[gear]
+    if gear not in stock.fleets or not (stock.values("catch_at_age", gear) > 0).any():
+        return False
+    read = {each.name for name, each in results.parameters.items() if f"_{label}" in name}
+    return bool(curve.parameters) and read.isdisjoint(curve.parameters)
 
 
 def _in_words(part: Component, without: Container[str] = ()) -> str:

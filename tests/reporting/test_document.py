@@ -93,6 +93,16 @@ def test_the_model_in_words_has_what_the_fit_used_and_no_more(mode_fit, iceland_
     assert not [name for name in parts if name.startswith("Age composition")]
 
 
+def test_a_curve_that_the_catch_at_age_replaces_is_not_described(sound, iceland_fit):
+    parts = inputs.model(bh.assess(sound, mode=True, draws=4).results)[-1][1]
+    [fleets] = [name for name, words in parts if words.startswith("No curve")]
+    at_age = [each for each in sound.fleets if (sound.values("catch_at_age", each) > 0).any()]
+    assert fleets == f"Selectivity: {', '.join(at_age)}"
+    assert (
+        "Free at each age" in dict(inputs.model(iceland_fit.results)[-1][1])["Selectivity: fishery"]
+    )
+
+
 def test_a_model_whose_class_is_not_defined_is_still_named(mode_fit):
     idata, spec = mode_fit.idata.copy(), json.loads(mode_fit.idata.attrs["spec"])
     idata.attrs = idata.attrs | {"spec": json.dumps(spec | {"index": {"form": "mine"}})}

@@ -192,6 +192,26 @@ def fishing_mortality_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Ax
     return finish(ax, "Age (years)", from_zero=False)
 
 
+def _survival_deviations(advice: Advice) -> pd.DataFrame:
+    results, stock = advice.results, advice.stock
+    if results.draws.get("survival_deviations") is None:
+        raise because(advice, "has no errors in survival")
+    columns = results.summarise(lambda samples: samples["survival_deviations"])
+    index = pd.MultiIndex.from_product([stock.years, stock.ages[1:]], names=["year", "age"])
+    return pd.DataFrame({name: each.ravel() for name, each in columns.items()}, index).reset_index()
+
+
+@report_figure("Errors in survival", _survival_deviations)
+def survival_deviations(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
+    """Log numbers less those that M and the catch leave, by the year survived and the age reached.
+
+    Filled circles are more fish than expected. A run of open ones is loss that the data do not
+    record, such as a higher M or unreported catch.
+    """
+    key = [(0.2, "+0.2"), (-0.2, "\N{MINUS SIGN}0.2")]
+    return bubbles(advice, table.assign(gear=""), ax, "median", 200, key)
+
+
 def bubbles(
     advice: Advice, table: pd.DataFrame, ax: Any, column: str, area: float, key: list[Any]
 ) -> list[Axes]:
