@@ -24,7 +24,7 @@ SECTIONS = {
     "british_columbia": "british_columbia:section",
     "bc_sampling": "british_columbia:sampling",
     "siscah": "siscah:section",
-    "siscah_ensemble": "siscah:closed_loop",
+    "siscah_ensemble": "siscah_ensemble:section",
     "siscah_parts": "siscah:parts",
     "alaska": "alaska:section",
     "alaska_thesis": "alaska:thesis",
@@ -33,7 +33,9 @@ SECTIONS = {
     "simulation": "simulation:section",
     "fu_experiment": "simulation:fu_experiment",
     "calibration": "simulation:calibration",
+    "hyperpriors": "simulation:hyperpriors",
     "management": "management:section",
+    "ices_advice": "ices_advice:section",
     "closed_loops": "management:closed_loops",
 }
 PAGE = ROOT / "docs" / "validation.md"

@@ -48,6 +48,18 @@ NAMED = {
 }
 SAMPLING = Sampling(chains=2, attempts=1)
 REPLICATES = 210  # so that 200 are left if a few fail
+FEW_REPLICATES = 60
+ONE_CHAIN = Sampling(chains=1, draws=600, tune=100, attempts=1)
+A50 = {
+    "distribution": "LogNormal",
+    "mu": {"distribution": "Normal", "mu": 1.1, "sigma": 0.2},
+    "sigma": {"distribution": "Gamma", "alpha": 6, "beta": 30},
+}
+HYPERPRIORS = {
+    "natural_mortality": {"distribution": "Weibull", "alpha": 4, "beta": 0.5},
+    "gear": {"fleets": {"selectivity_a50": A50}},
+}
+SHOWN = "selectivity_a50|natural_mortality|spawning_biomass|log_likelihood"
 GEORGIA = DATA / "iscam-2011" / "sog"
 _VARYING = {"extends": "martell-perfect", "process_error": 1, "assumed": {"recruitment_sd": 0.7}}
 PERFECT = {
@@ -293,3 +305,46 @@ def _counts(checks: Checks, fits: pd.DataFrame) -> str:
     failed, unsettled = ((fits["status"] == each).sum() for each in ("failed", "not converged"))
     mark = checks.within("lost fits", failed + unsettled, 0)
     return f"Of {len(fits):,} fits, {failed} failed and {unsettled} did not converge{mark}."
+
+
+def small_stock() -> bh.Stock:
+    """Return fifteen years of Haida Gwaii's two roe fleets and its surface survey."""
+    stock, fleets = bh.read("haida-gwaii"), ["roe_seine", "gillnet"]
+    kept = {"fleets": {name: stock.metadata.fleets[name] for name in fleets}}
+    kept["surveys"] = {"surface": stock.metadata.surveys["surface"]}
+    gears = {"fleet": fleets, "survey": ["surface"], "gear": [*fleets, "surface"]}
+    data = stock.data.sel(year=slice(1973, 1987), **gears)
+    return bh.Stock(stock.metadata.model_copy(update=kept), data)
+
+
+@measured
+def calibrated_with_hyperpriors() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the tests of the ranks, and the fits."""
+    spec = Spec.load({"extends": "herring", "priors": HYPERPRIORS})
+    runner = Runner(STORE.study_folder("sbc-hyperpriors"), workers=1)
+    study = calibrate(small_stock(), spec, ONE_CHAIN, FEW_REPLICATES, runner)
+    return study["calibration"], study["fits"]
+
+
+def hyperpriors(checks: Checks) -> str:
+    """Return the section on calibration under a hyperprior and PyMC's own distributions."""
+    tests, fits = calibrated_with_hyperpriors()
+    shown = tests[tests["quantity"].str.contains(SHOWN)]
+    rows = [
+        (f"`{name}`", f"{rank:.2f}", f"{uniform:.2g}", f"{coverage:.0%}", f"{p:.2g}")
+        for name, rank, uniform, coverage, p, _ in shown.itertuples(index=False)
+    ]
+    failed = checks.within("every quantity is calibrated", (~tests["passed"]).sum(), 0)
+    lost = checks.within("every replicate is fitted", FEW_REPLICATES - len(fits), 0)
+    return f"""## Calibration under a hyperprior
+
+This is `herring` on Haida Gwaii's two roe fleets and surface survey in 1973-1987. The first M has a
+Weibull prior. Both fleets' ages at 50% selection come from one `LogNormal`, whose `mu` has a
+`Normal` prior and whose `sigma` has a `Gamma` one.
+
+{len(fits)} of {FEW_REPLICATES} replicates{lost} were fitted, by a chain of {ONE_CHAIN.draws} draws;
+{(fits["divergences"] > 0).sum()} had a divergence, and none is dropped. Of {len(tests)} quantities,
+{tests["passed"].sum()} pass{failed}: both p values are over {FALSE_ALARM / 2 / len(tests):.2g}. So
+few replicates would find only a bias of about half a posterior s.d. or more.
+
+{table(["Quantity", "Mean rank", "Uniformity p", "90% coverage", "Its p"], rows)}"""

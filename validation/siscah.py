@@ -1,23 +1,19 @@
 """SISCAH against DFO's results for the Strait of Georgia, and its parts in the default model."""
 
 import time
-from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import bayes_herring as bh
-from bayes_herring.advice.projection.settings import ProjectionSettings
-from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.diagnostics.forecast_skill import can_be_forecast, skill
 from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.stock.windows import window
 from bayes_herring.studies import fits
 from bayes_herring.studies.retrospective import hindcast
 from bayes_herring.studies.runner import Runner
-from validation.checks import CONVERGENCE, Checks, pair
+from validation.checks import CONVERGENCE, Checks
 from validation.common import DATA, STORE, measured, table
 from validation.default_choice import SAMPLING, STOCKS, YEARS
 
@@ -37,8 +33,13 @@ VARIANTS: dict[str, Any] = {
     "1967 catch taken": {"extends": "siscah-rw", "catch": {"weight": 1e4}},
     "Both": {"extends": "siscah-rw-corrected", "catch": {"weight": 1e4}},
 }
-RATES = (0.0, 0.14)
-LIMIT = "27070 t"  # 0.3 of the simulated SB0 that DFO gives for the ensemble
+# DFO's name for a parameter of `siscah-rw`, ours, and the factor from its unit to ours.
+ESTIMATION_PARAMETERS = {
+    "ln_SB0": ("unfished_spawning_biomass", 1e3),
+    "ln_Rbar": ("mean_recruits", 1),
+    "ln_M1951": ("base_natural_mortality", 1),
+    "ln_q": ("surface_catchability_spawn", 1),
+}
 STEP_SD = {"distribution": "lognormal", "median": 0.1, "sd": 0.7}
 CANDIDATES: dict[str, dict[str, Any]] = {
     "`herring`": {},
@@ -120,6 +121,22 @@ def posterior(name: str) -> dict[str, Any]:
 
 
 @measured
+def estimation_posterior() -> dict[str, Any]:
+    """Sample `siscah-rw`, of which DFO publishes only the mode and its standard errors."""
+    fit = bh.assess(FOLDER / "stock", "siscah-rw")
+    logs = {
+        n: np.log(fit.results.draws[own] / unit) for n, (own, unit) in ESTIMATION_PARAMETERS.items()
+    }
+    return {
+        "diagnostics": fit.diagnostics,
+        "logs": {name: (np.median(each), each.std()) for name, each in logs.items()},
+        "decision": fit.decision_table().set_index("recruitment").loc["average"],
+        "fmsy": fit.advice.central(lambda q: q.msy.f),
+        "is_cautioned": "no guide to a safe harvest" in str(fit),
+    }
+
+
+@measured
 def seconds_at_mode(name: str) -> float:
     """Return the CPU time of a fit that does all but sample, once the package is warm."""
     began = time.process_time()
@@ -131,36 +148,6 @@ def sampled(name: str) -> bh.Fit:
     """Return the fit that `posterior` kept."""
     posterior(name)
     return bh.load(STORE.folder / f"siscah-{name}.nc")
-
-
-@measured
-def unfished(name: str, weights: str, curve: str) -> tuple[float, float]:
-    """Return the median and half the interquartile range of SB (kt) in unfished years 151-200."""
-    fit = sampled(name)
-    samples, settings = fit.results.draws.thinned(1000), ProjectionSettings(weights=weights)
-    future, biomass = ProjectionState.of(samples, fit.advice.settings, settings, 200), []
-    if curve == "median":
-        lift = np.exp(samples["recruitment_sd"][:, None] ** 2 / 2)
-        future = replace(future, recruits=future.recruits * lift)
-    while future.years:
-        year, future = future.step(catch=0.0)
-        biomass.append(year.state.spawning_biomass / 1e3)
-    lower, median, upper = np.quantile(biomass[150:], [0.25, 0.5, 0.75])
-    return median, (upper - lower) / 2
-
-
-@measured
-def ensemble(weights: str) -> pd.DataFrame:
-    """Return the weighted scores of DFO's rule at each rate, under some weights at age."""
-    study = bh.mse(
-        [sampled(name) for name in OPERATING_MODELS],
-        model_weights=[each[0] for each in OPERATING_MODELS.values()],
-        rule={str(rate): {"form": "hockey_stick", "rate": rate} for rate in RATES},
-        limit=LIMIT,
-        weights=weights,
-    )
-    scores = study.tables["procedures"].query("operating_model == 'weighted'")
-    return scores.set_index(scores["rule"].astype(float)).assign(**study.settings["error"])
 
 
 @measured
@@ -236,40 +223,28 @@ Less the time of a fit at the mode, OM1 took {ours / default:.1f} times the CPU 
 `herring`."""
 
 
-def closed_loop(checks: Checks) -> str:
-    """Set the ensemble's simulated SB0 and performance beside DFO's."""
-    runs = [(n, checks.converged(n, posterior(n)["diagnostics"])) for n in OPERATING_MODELS]
-    points = published("simulated_reference_points").query("quantity == 'SB0'").set_index("model")
-    target, futures = points["value"]["OM1"], ("recent", "long_term")
-    b0 = [
-        (f"`{each}`", *(pair(unfished("OM1", each, c)[0], target, 1) for c in ("mean", "median")))
-        for each in futures
-    ]
-    theirs, rows = published("procedure_performance").set_index("max_rate"), []
-    for weights, rate in product(futures, RATES):
-        chance, catch = ensemble(weights).loc[rate, ["probability_above_limit", "mean_catch"]]
-        their_chance, their_catch = theirs.loc[rate, ["P_above_0.3SB0", "mean_catch_t"]]
-        case = f"at {rate:.0%}, `{weights}`"
-        mark = checks.within(f"probability {case}", chance - their_chance, 0.05)
-        caught = checks.beside(f"catch {case}", catch, their_catch, 0.1) if rate else ""
-        chances = f"{chance:.3f} / {their_chance:.3f}{mark}"
-        rows.append((f"`{weights}`", f"{rate:.0%}", chances, caught))
-    return f"""## SISCAH's ensemble
+def estimation_model(checks: Checks) -> str:
+    """Set the posterior of `siscah-rw` beside DFO's mode."""
+    run, rows = estimation_posterior(), []
+    theirs = published("mode_parameters").query("model == 'RW2024'").set_index("parameter")
+    for name, (median, sd) in run["logs"].items():
+        mode, error = theirs.loc[name, ["estimate", "se"]]
+        cells = f"{median:.3f} / {mode:.3f}", f"{sd:.3f} / {error:.3f}"
+        rows.append((name.replace("_", " "), *cells, f"{(median - mode) / error:+.1f}"))
+    forecast, harvest = run["decision"][["forecast_biomass", "harvest"]]
+    caution = checks.claim(
+        "the FMSY is cautioned", run["is_cautioned"], "The fit cautions against it."
+    )
+    return f"""### The estimation model, sampled
 
-{table(["Model", CONVERGENCE], runs)}
+DFO publishes only the mode of `siscah-rw` with standard errors, which a posterior need not match.
+Converged (attempts, million gradients): {checks.converged("RW2024", run["diagnostics"])}.
 
-The code behind DFO's simulated SB0 is not public. Here is OM1's median spawning biomass (kt) in
-years 151-200 of 1,000 unfished projections, under each choice of weights at age and of what the
-stock-recruit curve stands for. The default is `recent` with the mean.
+{table(["Parameter", "Median / mode", "S.d. / s.e.", "Gap in s.e."], rows)}
 
-{table(["Weights", "The curve is the mean", "The curve is the median"], b0)}
-
-The closed loop has DFO's model weights and rule, 15 years, and 1,000 replicates of each model. The
-limit is 0.3 of DFO's own simulated SB0, or {LIMIT}. The curve is the mean. There are no refits: the
-rule sees each draw's SB0 parameter, and its biomass with an unbiased log error of s.d.
-{ensemble("recent")["sd"].iloc[0]:.2f}.
-
-{table(["Weights", "Highest rate", "P(SB > limit), to 0.05", "Mean catch (t), to 10%"], rows)}"""
+The median forecast is {forecast:,.0f} t and its quota {harvest:,.0f} t, which is
+{harvest / quota("As published")["quota"] - 1:+.1%} from that of the mode. The median FMSY is
+{run["fmsy"]:.1f} per year. {caution}"""
 
 
 def section(checks: Checks) -> str:
@@ -281,40 +256,51 @@ are those behind DFO's science advisory report 2024/041, for the Strait of Georg
 
 {modes(checks)}
 
-{posteriors(checks)}"""
+{posteriors(checks)}
+
+{estimation_model(checks)}"""
 
 
 def parts(checks: Checks) -> str:
     """Score two of SISCAH's parts in the default model, by the test that chose the default."""
-    tables, problems = zip(*map(forecasts, STOCKS), strict=True)
-    found, lost = pd.concat(tables), sum(map(len, problems))
+    found = pd.concat(forecasts(name)[0] for name in STOCKS).set_index(["stock", "year"])
     sound = found[found["status"] == fits.CONVERGED]
-    complete = sound.groupby(["stock", "year"])["candidate"].transform("size") == len(CANDIDATES)
-    groups = dict(list(sound[complete].set_index(["stock", "year"]).groupby("candidate")))
-    rows, better = [], []
+    default, rows, better = sound[sound["candidate"] == "`herring`"], [], []
     for name in CANDIDATES:
-        own, scores = groups[name], skill(groups[name])
-        gain = own["log_score"] - groups["`herring`"]["log_score"]
+        own = sound[(sound["candidate"] == name) & sound.index.isin(default.index)]
+        lost = len(STOCKS) * YEARS - len(own)
+        count = f"{len(own)}{checks.within(f'fits of {name}', lost, 0)}"
+        if own.empty:
+            rows.append([name, count, *[""] * 6])
+            continue
+        scores, gain = skill(own), own["log_score"] - default["log_score"][own.index]
         better += [name] * bool(gain.mean() > 2 * gain.sem())
         rows.append(
             [
                 name,
+                count,
                 *(f"{scores['mase']:.2f}", f"{scores['bias']:+.2f}", f"{scores['coverage']:.0%}"),
                 f"{scores['log_score']:.2f}",
                 f"{gain.mean():+.2f} ± {gain.sem():.2f}" if np.any(gain) else "",
                 " / ".join(f"{each:.2f}" for each in own.groupby("stock")["log_score"].mean()),
             ]
         )
-    header = ["Model", "MASE", "Log bias", "In 90% interval", "Log score", "Gain ± s.e."]
-    verdict = "Neither part is better than the default by two standard errors."
+    header = [
+        "Model",
+        "Forecasts",
+        "MASE",
+        "Log bias",
+        "In 90% interval",
+        "Log score",
+        "Gain ± s.e.",
+    ]
+    verdict = "No part that could be scored is better than the default by two standard errors."
     return f"""## SISCAH's parts in the default model
 
 This is the forecast test that chose the default, on the same stocks and years, at the mode. The
 s.d. of M's steps has a lognormal prior with a median of {STEP_SD["median"]} and a log s.d. of
-{STEP_SD["sd"]}. A joint mode overstates such an s.d., so its row says little about a sampled fit.
+{STEP_SD["sd"]}. Only fits that converged are scored.
 
 {table([*header, " / ".join(STOCKS)], rows)}
 
-Each row scores the same {len(gain)} stock-years. Fits that failed or did not converge, whose years
-are left out for all: {lost}{checks.within("lost fits", lost, 0)}.
 {checks.claim("no part beats the default", not better, verdict)}"""
