@@ -5,12 +5,16 @@ import pytest
 from hypothesis import settings
 
 import bayes_herring as bh
+from bayes_herring._util.imports import collect_garbage_rarely
 
 pytest_plugins = ["tests.fixtures.at_age", "tests.fixtures.sound"]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Between them, collecting garbage and noting where each PyTensor variable was made took a sixth.
+os.environ.setdefault("PYTENSOR_FLAGS", "traceback__limit=0")
+collect_garbage_rarely()
 
 
 @pytest.fixture(scope="session")
@@ -67,3 +71,17 @@ def pulse_fit():
 @pytest.fixture(scope="session")
 def density_fit():
     return bh.assess("haida-gwaii", "density-dependent", mode=True, draws=10)
+
+
+@pytest.fixture(scope="session")
+def small_stock(haida_gwaii):
+    """Fifteen years of the roe seine and one survey, which NUTS fits in a moment."""
+    about = haida_gwaii.about
+    about = about.model_copy(
+        update={
+            "fleets": {"roe_seine": about.fleets["roe_seine"]},
+            "surveys": {"surface": about.surveys["surface"]},
+        }
+    )
+    gears = {"fleet": ["roe_seine"], "survey": ["surface"], "gear": ["roe_seine", "surface"]}
+    return bh.Stock(about, haida_gwaii.data.sel(year=slice(1973, 1987), **gears))

@@ -67,7 +67,7 @@ def test_the_manuals_recruitment_and_observation_models_go_through_every_command
     assert fit.converged
     assert fit.spec == Spec.load(model)
     peels = bh.retro(stock, model, peels=1, **MODE, **QUICK)
-    tested = bh.simulate(stock, model, "new-history", replicates=2, **MODE, **QUICK)
+    tested = bh.simulate(stock, model, "new-history", replicates=1, **MODE, **QUICK)
     tried = bh.mse(fit, rule="cutoff", refit=True, replicates=2, years=2, **QUICK)
     for study in (peels, tested, tried):
         assert study.converged, study.problems

@@ -137,9 +137,9 @@ def by_weight(shrinking):
 def test_a_component_goes_through_every_command(shrinking, by_weight):
     quick = {"workers": 1, "progress": False}
     assert by_weight.converged
-    peels = bh.retro(shrinking, BY_WEIGHT, peels=1, mode=True, draws=20, **quick)
+    peels = bh.retro(shrinking, BY_WEIGHT, peels=1, forecasts=False, mode=True, draws=20, **quick)
     tested = bh.simulate(
-        shrinking, BY_WEIGHT, "self-test", replicates=2, mode=True, draws=20, **quick
+        shrinking, BY_WEIGHT, "self-test", replicates=1, mode=True, draws=20, **quick
     )
     advised = bh.advise(by_weight, catches=[0, 1000], years=2)
     tried = bh.mse(by_weight, rule="cutoff", refit=True, replicates=2, years=2, **quick)

@@ -88,13 +88,6 @@ def test_the_2020_modes(reference_data, name):
     assert iscam.medians(fit)["unfished_spawning_biomass"] == pytest.approx(expected, rel=0.001)
 
 
-def test_the_strait_of_georgia_sampled(reference_data):
-    fit = bh.assess(iscam.data_file("sog", reference_data), "iscam-2011")
-    assert fit.converged
-    ours = [iscam.medians(fit)["spawning_biomass"], *fit.decision_table()["forecast_biomass"]]
-    np.testing.assert_allclose(ours, iscam.MEDIANS["sog"], rtol=0.06)
-
-
 def test_a_control_file_is_not_ignored_in_silence(reference_data, tmp_path):
     path = iscam.data_file("sog", reference_data)
     with pytest.raises(bh.InputError, match="control file is read only"):

@@ -41,6 +41,13 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.fixture(scope="module")
+def short(small_stock, tmp_path_factory):
+    """A stock folder that is quick to fit, with the option that spares a second fit."""
+    bh.convert(small_stock, path := tmp_path_factory.mktemp("stock") / "short")
+    return path, "--no-q-one"
+
+
 def test_assess_writes_the_promised_files(folder):
     series, points, decision = (
         pd.read_csv(folder / "tables" / f"{name}.csv")
@@ -85,8 +92,8 @@ def test_the_report_stands_alone_and_leads_with_the_advice(folder):
         assert len(pd.read_csv(folder / f"figures/{name}.csv"))
 
 
-def test_too_few_draws_are_said_three_ways(tmp_path, capsys, no_figures):
-    assert run("assess", "haida-gwaii", "--draws", 30, "--no-q-one", "--out", tmp_path) == 3
+def test_too_few_draws_are_said_three_ways(short, tmp_path, capsys, no_figures):
+    assert run("assess", *short, "--draws", 30, "--out", tmp_path) == 3
     assert capsys.readouterr().out.startswith("NOT CONVERGED")
     html = (tmp_path / "report.html").read_text()
     assert html.index("NOT CONVERGED") < html.index("<h1>")
@@ -101,9 +108,9 @@ def test_an_interrupted_fit_is_saved_at_once_and_marked(tmp_path, mode_fit, no_f
     assert "INCOMPLETE" in bh.report(tmp_path).read_text()
 
 
-def test_a_mode_says_so_everywhere_and_keeps_its_rule(tmp_path, capsys, no_figures):
+def test_a_mode_says_so_everywhere_and_keeps_its_rule(short, tmp_path, capsys, no_figures):
     rule = ("--cutoff", 10_700, "--harvest-rate", 0.1)
-    assert run("assess", "haida-gwaii", "--mode", *rule, "--out", tmp_path) == 0
+    assert run("assess", short[0], "--mode", "--draws", 25, *rule, "--out", tmp_path) == 0
     assert "posterior mode" in capsys.readouterr().out
     (tmp_path / "report.html").unlink()
     assert run("report", tmp_path) == 0
@@ -162,10 +169,10 @@ print({{"pymc", "pytensor", "numba", "matplotlib", "arviz", "scipy.stats"}} & se
     assert done.stdout.splitlines()[-1] == "set()"
 
 
-def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures):
+def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, small_stock, no_figures):
     mode_fit.write(out := tmp_path / "run")
     (out / "tables/mine.csv").write_text("mine")
-    bh.assess("haida-gwaii", mode=True, draws=10, out=out)
+    bh.assess(small_stock, mode=True, draws=10, out=out)
     assert bh.load(out).idata["posterior"].sizes["draw"] == 10
     assert (out / "tables/mine.csv").read_text() == "mine"
     assert list(tmp_path.iterdir()) == [out]
@@ -173,7 +180,7 @@ def test_a_new_run_replaces_only_our_files(tmp_path, mode_fit, no_figures):
 
 @pytest.mark.parametrize("stopped_in", ["sampling", "report"])
 def test_ctrl_c_leaves_a_finished_run_and_saves_the_new_one_beside_it(
-    stopped_in, tmp_path, mode_fit, no_figures, monkeypatch, capsys
+    stopped_in, short, tmp_path, mode_fit, no_figures, monkeypatch, capsys
 ):
     def press(done, *_):
         if not isinstance(done, int) or done > 1500:  # after the pilot and the tuning
@@ -189,14 +196,14 @@ def test_ctrl_c_leaves_a_finished_run_and_saves_the_new_one_beside_it(
     else:
         monkeypatch.setattr(assessment, "report", press)
         options = ("--mode", "--draws", 10)
-    assert run("assess", "haida-gwaii", *options, "--out", out) == 130
+    assert run("assess", *short, *options, "--out", out) == 130
     assert contents(out) == before
     assert str(tmp_path / "run-unfinished") in capsys.readouterr().err
     assert bh.load(tmp_path / "run-unfinished").diagnostics["complete"] == (stopped_in == "report")
 
 
-def test_a_spent_budget_saves_the_fit_and_exits_with_3(tmp_path, capsys, no_figures):
-    assert run("assess", "haida-gwaii", "--max-gradients", 4000, "--out", tmp_path) == 3
+def test_a_spent_budget_saves_the_fit_and_exits_with_3(short, tmp_path, capsys, no_figures):
+    assert run("assess", *short, "--max-gradients", 4000, "--out", tmp_path) == 3
     assert "--max-gradients" in capsys.readouterr().out
     assert "budget of 4,000 gradients is spent" in (tmp_path / "report.html").read_text()
     assert not bh.load(tmp_path).converged
@@ -221,7 +228,7 @@ def test_a_full_disk_leaves_the_earlier_run_whole(tmp_path, mode_fit, no_figures
     assert contents(tmp_path) == before
 
 
-def test_a_report_is_not_put_beside_another_fit(tmp_path, mode_fit, folder):
+def test_a_report_is_not_put_beside_another_fit(tmp_path, mode_fit, folder, no_figures):
     mode_fit.save(tmp_path / "other.nc")
     with pytest.raises(bh.InputError, match="another fit"):
         bh.report(tmp_path / "other.nc", folder)
@@ -237,7 +244,7 @@ def test_awkward_names_stay_text(tmp_path, haida_gwaii):
             for k in ("fleets", "surveys")
         }
     )
-    data = haida_gwaii.data
+    data = haida_gwaii.data.sel(year=slice(1977, 1992))
     labels = {
         d: np.array([names[n] for n in data[d].values], object) for d in ("fleet", "survey", "gear")
     }

@@ -83,10 +83,10 @@ class PyMCSeries(TimeVarying):
 
 
 @pytest.mark.parametrize("kind", SERIES)
-def test_a_components_pymc_series_is_fitted_drawn_and_simulated(haida_gwaii, kind):
+def test_a_components_pymc_series_is_fitted_drawn_and_simulated(small_stock, kind):
     """Each series has an s.d. of 0.1 in its first year."""
     model = {"extends": "herring", "mortality": {"varying": PyMCSeries(kind=kind)}}
-    fit = bh.assess(haida_gwaii.since(1989), model, mode=True, draws=4)
+    fit = bh.assess(small_stock, model, mode=True, draws=4)
     assert 0.05 < fit.sample_prior_predictive(30)["prior"]["d"][0, :, 0].std() < 0.15
     truth = bh.OperatingModel(fit, "new-history").draw(seed=1).truth
     assert np.isfinite(truth["spawning_biomass"]).all() and truth["natural_mortality"].std() > 0

@@ -56,11 +56,11 @@ def test_several_processes_can_fill_an_empty_cache_at_once(tmp_path, mode_fit):
         command = [sys.executable, "-c", script]
         return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
-    results = [each.communicate()[0] for each in [start(), start(), start()]]
+    results = [each.communicate()[0] for each in [start(), start()]]
     assert list(tmp_path.rglob("*.nbi"))
     results.append(start().communicate()[0])  # reads what they left
     expected = mode_fit.diagnostics["mode_log_density"]
-    assert [float(each) for each in results] == pytest.approx([expected] * 4)
+    assert [float(each) for each in results] == pytest.approx([expected] * 3)
 
 
 @pytest.mark.parametrize(

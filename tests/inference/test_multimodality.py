@@ -62,11 +62,11 @@ class Mirror(Mortality):
 
 @pytest.mark.filterwarnings("ignore:The fit has not converged")
 @pytest.mark.parametrize(("mean", "options"), [(0.05, {"draws": 50}), (0.6, {"mode": True})])
-def test_assess_warns_of_a_second_mode_with_both_biomasses(mean, options):
+def test_assess_warns_of_a_second_mode_with_both_biomasses(small_stock, mean, options):
     prior = {"distribution": "normal", "mean": mean, "sd": 1.0}
     model = {"extends": "herring", "mortality": {"form": "mirror"}, "priors": {"x": prior}}
     with pytest.warns(bh.AssessmentWarning, match="second mode.*differs most in x"):
-        fit = bh.assess("haida-gwaii", model, **options)
+        fit = bh.assess(small_stock, model, **options)
     [other], x = fit.diagnostics["other_modes"], float(fit.idata["mode"]["x"])
     # The likelihood is the same at both, so the weights are those of the prior.
     assert other["weight"] == pytest.approx(special.expit(-2 * x * mean), abs=0.01)

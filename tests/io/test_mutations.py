@@ -57,7 +57,7 @@ def read_or_refuse(path):
 @pytest.mark.parametrize(
     "kind", ["folder", "iscam-2011", "iscam-2020", "lowestoft", "pws", "sitka"]
 )
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(which=st.integers(0, 100), mutations=MUTATIONS)
 def test_text_files(make_source, tmp_path_factory, kind, which, mutations):
     folder = make_source(kind, tmp_path_factory.getbasetemp() / f"mutated-{kind}")

@@ -1,6 +1,7 @@
 """What every shipped model and every registered form must do."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ import bayes_herring as bh
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
+from bayes_herring.api import fit_model
+from bayes_herring.inference.options import Sampling
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec
 from bayes_herring.model.core.component import FORMS, components, is_shipped
 from bayes_herring.studies.mse.observation import Monitoring, ObservationErrorModel
@@ -62,24 +66,38 @@ CASES["adapt-bootstrap"] = {"extends": "adapt-bootstrap", "method": {"replicates
 def fit_at_mode(stock, model):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bh.AssessmentWarning)
-        return bh.assess(stock, model, mode=True, draws=4)
+        return fit_model(*load_stock_and_model(stock, model), Sampling(mode=True, draws=4))
 
 
-@pytest.fixture(scope="module", params=CASES)
+def forms_of(name):
+    return frozenset(map(type, components(Spec.load(CASES[name]))))
+
+
+# Models that differ only in their settings and priors draw their data by the same code.
+DISTINCT = list({forms_of(name): name for name in reversed(CASES)}.values())
+
+
+@cache
+def fit_of(name):
+    stock = release.stock_for(name)
+    return fit_at_mode(stock.since(stock.years[-18]), CASES[name])
+
+
+@pytest.fixture(params=DISTINCT)
 def fit(request):
-    stock = release.stock_for(request.param)
-    return fit_at_mode(stock.since(stock.years[-18]), CASES[request.param])
+    return fit_of(request.param)
 
 
 def test_no_form_is_left_out():
-    tried = {type(each) for model in CASES.values() for each in components(Spec.load(model))}
+    tried = set().union(*map(forms_of, DISTINCT))
     families = (forms for family, forms in FORMS.items() if family is not HarvestRule)
     shipped = {form for forms in families for form in forms.values() if is_shipped(form)}
     assert [form.model_fields["form"].default for form in shipped - tried] == [NO_DYNAMICS]
 
 
-def test_the_projection_replays_the_fit(fit):
-    assert replay_error(fit) < 1e-8
+@pytest.mark.parametrize("name", CASES)
+def test_the_projection_replays_the_fit(name):
+    assert replay_error(fit_of(name)) < 1e-8
 
 
 def assert_recovers(refit, truth):

@@ -10,11 +10,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayes_herring as bh
+from bayes_herring.autodiff.operations import PYTHON_MODE
 from bayes_herring.inference.density import Density
 from bayes_herring.model import Spec, assemble
 from bayes_herring.stock import About, Fleet, Stock, Survey
 
-PYTHON = {"mode": "FAST_COMPILE"}  # PyTensor's own evaluation, with nothing compiled
+PYTHON = {"mode": PYTHON_MODE}  # PyTensor's own evaluation, with nothing compiled
 
 
 def made_up_stock(seed, years=9, youngest=2, ages=5):

@@ -69,10 +69,19 @@ def check_reaches(case, name):
 
 @pytest.mark.parametrize("model", ["herring", "iscam-2011"])
 def test_every_named_quantity_is_reached_or_refused(haida_gwaii, model):
-    case = Case(haida_gwaii.since(1989), model)
-    refused, accepted = sort_out(case)
+    stock = haida_gwaii.since(1989)
+    if model == "herring":  # each name costs a copy of the graph, which grows with the gears
+        stock = with_gears(stock, "gillnet", "dive")
+    refused, accepted = sort_out(Case(stock, model))
     assert refused >= RESULTS
     assert PARAMETERS | {"catchability_dive", "selectivity_a50_gillnet"} <= accepted
+
+
+def with_gears(stock, fleet, survey):
+    about = stock.metadata
+    kept = {"fleets": {fleet: about.fleets[fleet]}, "surveys": {survey: about.surveys[survey]}}
+    data = stock.data.sel(fleet=[fleet], survey=[survey], gear=[fleet, survey])
+    return bh.Stock(about.model_copy(update=kept), data)
 
 
 def sort_out(case):
