@@ -108,7 +108,8 @@ def innovations(deviations):
     return deviations[..., 2:] - 0.5 * deviations[..., 1:-1] + 0.3 * deviations[..., :-2]
 
 
-def test_deviations_are_fitted_simulated_and_projected_by_their_process(stock):
+def test_deviations_are_fitted_simulated_and_projected_by_their_process(small_stock):
+    stock = small_stock
     model = {"extends": "herring", "recruitment": {"deviations": Alternating()}}
     fit = bh.assess(stock, model, priors={"recruitment_sd": 0.8}, **MODE)
     logistic, point = stats.logistic(0, 0.4), fit.results.point
@@ -153,7 +154,7 @@ def test_a_depensatory_curve_settles_at_its_upper_equilibrium():
     assert Sigmoid().equilibrium(np.array([0.8, 0.5])) == pytest.approx([upper / 0.8, 0])
 
 
-def test_a_curve_without_steepness_gives_the_advice_of_the_same_curve_with_it(stock):
+def test_a_curve_without_steepness_gives_the_advice_of_the_same_curve_with_it(small_stock):
     class Compensation(components.StockRecruitCurve):
         parameters: ClassVar = {"compensation": Parameter("Goodyear's ratio", lowest=1)}
 
@@ -161,8 +162,8 @@ def test_a_curve_without_steepness_gives_the_advice_of_the_same_curve_with_it(st
             return compensation * depletion / (1 + (compensation - 1) * depletion)
 
     model = {"extends": "herring", "recruitment": {"curve": Compensation}}
-    own = bh.assess(stock, model, priors={"compensation": 12}, **MODE)
-    usual = bh.assess(stock, priors={"steepness": 0.75}, **MODE)
+    own = bh.assess(small_stock, model, priors={"compensation": 12}, **MODE)
+    usual = bh.assess(small_stock, priors={"steepness": 0.75}, **MODE)
     tables = [each.reference_points().set_index("quantity")["median"] for each in (own, usual)]
     assert tables[0].to_dict() == pytest.approx(tables[1].to_dict(), rel=1e-3)
 

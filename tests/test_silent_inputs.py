@@ -106,11 +106,15 @@ def test_a_slip_in_one_year_is_doubted(haida_gwaii, table, place, factor, messag
 
 def test_a_survey_that_the_fit_ignores_or_misses_is_noted(haida_gwaii, mode_fit):
     wrong = {"gear": {"surface": {"spawn_catchability": 300.0}}}
-    assert "'surface' has a log s.d." in str(bh.assess(haida_gwaii, None, wrong, mode=True).notes)
-    fit = bh.assess(slipped(haida_gwaii, "index", (20, 0), 0.01), mode=True)
+    assert "'surface' has a log s.d." in str(
+        bh.assess(haida_gwaii, None, wrong, mode=True, draws=4).notes
+    )
+    fit = bh.assess(slipped(haida_gwaii, "index", (20, 0), 0.01), mode=True, draws=4)
     assert "from the fit in 1971" in str(fit.notes)
     assert "s.d." not in str(mode_fit.notes)
 
 
 def test_a_cutoff_in_the_wrong_unit_is_noted():
-    assert "under 1% of the stock" in str(bh.assess("haida-gwaii", mode=True, cutoff=11).notes)
+    assert "under 1% of the stock" in str(
+        bh.assess("haida-gwaii", mode=True, draws=4, cutoff=11).notes
+    )

@@ -19,10 +19,9 @@ def test_the_default_converges_and_agrees_with_its_mode(nuts_fit, mode_fit):
     assert (at_mode["median"].between(sampled["lower"], sampled["upper"])).all()
 
 
-def test_a_seed_fixes_the_draws_and_a_refit_compiles_nothing(haida_gwaii, nuts_fit):
+def test_a_seed_fixes_the_draws_and_a_refit_compiles_nothing(small_stock, nuts_fit):
     def draws(seed):
-        short = haida_gwaii.until(1965)
-        return bh.assess(short, priors={"steepness": 0.8}, draws=20, tune=20, seed=seed).idata
+        return bh.assess(small_stock, priors={"steepness": 0.8}, draws=20, tune=20, seed=seed).idata
 
     with numba.core.event.install_recorder("numba:compile") as compilations:
         first, again, other = (draws(seed)["posterior"] for seed in (1, 1, 2))
@@ -31,10 +30,8 @@ def test_a_seed_fixes_the_draws_and_a_refit_compiles_nothing(haida_gwaii, nuts_f
     assert not compilations.buffer
 
 
-def test_a_model_too_large_for_a_dense_metric_is_still_sampled(
-    regression, haida_gwaii, monkeypatch
-):
-    short = haida_gwaii.since(1989)
+def test_a_model_too_large_for_a_dense_metric_is_still_sampled(small_stock, monkeypatch):
+    short = small_stock
     dense = bh.assess(short).table.biomass()["median"]
     monkeypatch.setattr(metrics, "DENSE_LIMIT", 10)
     diagonal = bh.assess(short)
