@@ -33,7 +33,7 @@ def read(source: Source, *, settings: SettingsSource | None = None) -> Stock:
     ----------
     source : str, path or Stock
         A bundled example's name; a stock folder or workbook; or the data file or folder of iSCAM,
-        Lowestoft, Prince William Sound or Sitka.
+        Lowestoft, ASAP3, Prince William Sound or Sitka.
     settings : path or mapping, optional
         Keys of stock.toml, which override what the source states and what would be assumed.
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import read_bytes
 from bayes_herring.io.admb import Numbers, opening
+from bayes_herring.io.asap.layout import is_asap
 from bayes_herring.io.directory import files_in, find_file, is_current, is_output, preferred
 from bayes_herring.io.iscam.files import listed_files
 from bayes_herring.io.iscam.layouts import is_iscam
@@ -23,7 +24,7 @@ EXAMPLES = {
 _EXAMPLE_FOLDER = Path(__file__).parents[1] / "stock" / "examples"
 _FORMATS = (
     "Give a stock folder (with stock.toml), a workbook, or the data file or folder of iSCAM, "
-    "Lowestoft, Prince William Sound or Sitka."
+    "Lowestoft, ASAP3, Prince William Sound or Sitka."
 )
 
 
@@ -71,6 +72,8 @@ def _numeric_format(path: Path) -> str | None:
         return None
     if min(head[:3]) >= 1000:
         return "sitka"
+    if is_asap(head):
+        return "asap"
     if is_iscam(head):
         return "iscam"
     return "pws" if head[0] >= head[1] >= 3 and 2 <= head[2] <= MAX_AGES else None
@@ -117,6 +120,9 @@ def _in_folder(folder: Path, context: Context) -> Located | None:
             kinds[folder if found.kind == "lowestoft" else found.path] = found.kind
     paths = preferred(
         list(kinds),
+        # Beside another format's files, ASAP's is usually a conversion of them.
+        lambda path: kinds[path] != "asap",
+        lambda path: not path.name.lower().startswith("asap3"),  # ASAP's own copies
         lambda path: path.name.lower() == "iscam.dat",
         lambda path: path == folder or is_current(path),
         # A workbook or text file beside an agency's .dat is more often notes than a second stock.

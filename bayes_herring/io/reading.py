@@ -64,6 +64,14 @@ class Context:
         cause = str(fault).removeprefix(str(path)).strip(",:. ")
         self.warn(path, f"it was not read ({cause}).")
 
+    def f01_stand_in(self) -> dict[str, Any]:
+        """Return the harvest rule of a format for catches at age, which states none."""
+        self.assume("harvest_rule", "the files state none, so fishing at F0.1 stands in.")
+        # A rule given without its form is read as in stock.toml, unless it fits this one.
+        keys = self.overrides.metadata.get("harvest_rule", {})
+        fits = not isinstance(keys, dict) or keys.keys() <= {"f", "multiple", "cutoff", "cap"}
+        return {"form": "constant_f", "f": "F0.1"} if fits else {}
+
     def factor(self, quantity: str, convention: str, what: str) -> float:
         """Return the factor of the unit that the user declares, or else of a format's own."""
         self.assume(f"units.{quantity}", f"{convention}, as usual in this format, for {what}.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from bayes_herring._util.errors import InputError
 from bayes_herring.io.alaska.pws import read_pws
 from bayes_herring.io.alaska.sitka import read_sitka
+from bayes_herring.io.asap.tables import read_asap
 from bayes_herring.io.assumed import with_assumptions
 from bayes_herring.io.detect import locate
 from bayes_herring.io.iscam.files import read_iscam
@@ -21,6 +22,7 @@ Source = Stock | str | os.PathLike[str]
 
 # To add a format, add its reader here and teach `detect` to recognise it.
 _READERS = {
+    "asap": read_asap,
     "folder": read_folder,
     "workbook": read_workbook,
     "iscam": read_iscam,
@@ -44,7 +46,7 @@ def read_source(
             "make a Stock of tables with bayes_herring.from_tables."
         )
     kind, path = locate(source, context)
-    _refuse_control(None if kind == "iscam" else control)
+    _refuse_control(None if kind in ("iscam", "lowestoft") else control)
     data = _READERS[kind](path, context)
     # A workbook is whole in itself, and may lie among any other files.
     folder = None if kind == "workbook" else path if path.is_dir() else Path(path).parent
@@ -53,7 +55,9 @@ def read_source(
 
 def _refuse_control(control: str | Path | None) -> None:
     if control is not None:
-        raise InputError(f"{control}: --control is only for an iSCAM data file. Leave it out.")
+        raise InputError(
+            f"{control}: --control is only for iSCAM or Lowestoft files. Leave it out."
+        )
 
 
 def _with_settings(stock: Stock, context: Context) -> Stock:

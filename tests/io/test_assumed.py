@@ -6,7 +6,7 @@ from bayes_herring import io
 @pytest.mark.parametrize(
     ("name", "content", "is_listed"),
     [
-        ("model.cfg", b"$minAge", True),
+        ("model_2019.cfg", b"$minAge", True),
         ("HER.SSB", b"Index\n1 2 3\n4 5 6", True),
         ("ssb.txt", b"", True),
         ("ssb.txt", b"Index\0\n1 2 3", True),

@@ -1,5 +1,6 @@
 """A stock from ICES (Lowestoft) files: catch at age, biology by year and age, and surveys."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError
 from bayes_herring.io.lowestoft.files import find_files
 from bayes_herring.io.lowestoft.matrix import Matrix, read_matrix
+from bayes_herring.io.lowestoft.sam_config import find_config, sam_model
 from bayes_herring.io.lowestoft.surveys import Series, read_ica_indices, read_tuning_file
 from bayes_herring.io.overrides import dotted
 from bayes_herring.io.reading import Context, SourceData
@@ -20,7 +22,6 @@ from bayes_herring.stock.validate import check_size
 
 FLEET = "fishery"
 _OF_THE_CATCH = ("catch", "catch_at_age", "catch_weight")
-_STAND_IN_RULE = {"form": "constant_f", "f": "F0.1"}
 
 
 def read_lowestoft(source: Path, context: Context) -> SourceData:
@@ -42,21 +43,21 @@ def read_lowestoft(source: Path, context: Context) -> SourceData:
             )
             tables[name] = np.zeros((len(years), len(ages)))
     spawning_time = round(float(np.mean(tables.get("m_before_spawning", 0))), 10)
-    # A rule given without its form is read as it would be in stock.toml, unless it fits this one.
-    keys = context.overrides.metadata.get("harvest_rule", {})
-    stand_in = not isinstance(keys, dict) or keys.keys() <= {"f", "multiple", "cutoff", "cap"}
-    context.assume("harvest_rule", "the files state none, so fishing at F0.1 stands in.")
     metadata = Metadata(
         name=files.tables["weight"].resolve().parent.name or "stock",
         fleets={FLEET: Fleet()},
         surveys={name: _survey(name, surveys, spawning_time, context) for name in surveys},
         spawning_time=spawning_time,
-        harvest_rule=_STAND_IN_RULE if stand_in else {},
+        harvest_rule=context.f01_stand_in(),
     )
     tables |= _index_tables(surveys, years, ages, context)
     stock = context.stock(source, metadata, years, ages, tables)
     _assume_units(stock, matrices, context)
-    return SourceData(stock)
+    if not (control := context.control or find_config(files.tables["weight"].parent)):
+        return SourceData(stock)
+    context.accounted_for.add(control)
+    model = partial(sam_model, control, list(surveys), context.control is not None)
+    return SourceData(stock, model, control, context.control is not None)
 
 
 def _by_name(series: list[Series], paths: list[Path], context: Context) -> dict[str, Series]:
