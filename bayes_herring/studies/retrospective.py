@@ -27,6 +27,7 @@ from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting.figures import studies as figures
 from bayes_herring.reporting.html import Block
 from bayes_herring.stock import Stock
+from bayes_herring.stock.tables import CATCH_TABLES, SAMPLE_TABLES
 from bayes_herring.studies import fits
 from bayes_herring.studies.runner import Outcome, Runner
 from bayes_herring.studies.study import Chart, Study, study_folder
@@ -66,7 +67,8 @@ def retro(
     priors : str, Path or mapping, optional
         Priors that override the model's own: a shipped set, a TOML file, or a mapping like one.
     peels : int, default 5
-        The model is refitted without the last 1 to this many years.
+        The model is refitted without the last 1 to this many years. Where surveys run past the
+        catch, each peel keeps that lead.
     forecasts : bool, default True
         Also forecast each of those years' indices from its catch and the earlier data. This takes
         one more fit for each year.
@@ -92,7 +94,7 @@ def retro(
         for each in fits.listed(model) or [None]
     ]
     stock, rule = problems[0][0], saved and saved.advice.rule
-    most = len(stock.years) - _MIN_YEARS
+    most = len(stock.years) - _MIN_YEARS - survey_lead(stock)
     if not 1 <= peels <= most:
         raise InputError(
             f"peels is {peels}, and {stock.name} has {len(stock.years)} years. Give 1 to {most}."
@@ -105,13 +107,8 @@ def retro(
     for name, (whole, spec) in zip(names, problems, strict=True):
         for peel in range(peels + 1):
             cut = whole.until(year := int(whole.years[-1]) - peel)
-            tasks[key := f"{name} to {year}"] = (
-                cut,
-                _windows_until(spec, year),
-                sampling,
-                rule,
-                False,
-            )
+            own = as_known_in(whole, year), _windows_until(spec, year)
+            tasks[key := f"{name} to {year}"] = (*own, sampling, rule, False)
             peeled[key] = {"model": name, "peel": peel, "last_year": year}
             if forecasts and peel < peels and not spec.method and can_be_forecast(cut):
                 tasks[key := f"{name} forecast of {year}"] = (cut, spec, sampling, rule, True)
@@ -123,6 +120,27 @@ def retro(
     settings = {"models": names, "peels": peels, "sampling": sampling.model_dump()}
     unscored = names if forecasts else []
     return fits.finish(_study(stock, outcomes, peeled, ahead, unscored, settings), out)
+
+
+def survey_lead(stock: Stock) -> int:
+    """Return how many years the data run past the last that has any record of catch."""
+    known = (np.isfinite(stock.values(name)).reshape(len(stock.years), -1) for name in CATCH_TABLES)
+    return int(np.hstack([*known]).any(axis=1)[::-1].argmax())
+
+
+def as_known_in(stock: Stock, year: int) -> Stock:
+    """Return the stock as an assessment that ended in an earlier year would have had it.
+
+    Where surveys run past the catch, the peel's last years lack each series that the real ones do.
+    """
+    cut, lead = stock.until(year), survey_lead(stock)
+    if not lead:
+        return cut
+    data = cut.data.copy(deep=True)
+    for name in {*CATCH_TABLES, *SAMPLE_TABLES}.intersection(data):
+        real = stock.values(name)[-lead:]
+        data[name].values[-lead:][np.isnan(real.reshape(*real.shape[:2], -1)).all(axis=2)] = np.nan
+    return Stock(cut.metadata, data, assumptions=cut.assumptions)
 
 
 def _windows_until(spec: Spec, year: int) -> Spec:
@@ -170,12 +188,16 @@ def _long_enough(fit: Fit) -> bool:
     return bool(mixed and array_stats.ess(biomass, method="bulk") >= _MIN_ESS)
 
 
-def terminal_errors(timeseries: pd.DataFrame) -> pd.DataFrame:
+def terminal_errors(timeseries: pd.DataFrame, lead: int = 0) -> pd.DataFrame:
     """Set each peel's last estimates beside those of the same year from all the data.
 
-    The relative error is NaN where the full fit's value is 0, as F is in a closure.
+    The relative error is NaN where the full fit's value is 0, as F is in a closure. F is compared
+    in the last year with a catch, which is `lead` years before the end.
     """
     series = timeseries[timeseries["quantity"].isin(QUANTITIES)]
+    if lead:
+        late = series["year"] > series["last_year"] - lead
+        series = series[~(late & (series["quantity"] == "fishing_mortality"))]
     full, peels = series[series["peel"] == 0], series[series["peel"] > 0]
     last = peels["year"] == peels.groupby(["model", "peel", "quantity"])["year"].transform("max")
     keys = ["model", "quantity", "year"]
@@ -230,7 +252,8 @@ def _study(
     settings: dict[str, Any],
 ) -> Study:
     series = fits.stack_tables(outcomes, "timeseries", peeled)
-    errors, forecasts = terminal_errors(series), fits.stack_tables(outcomes, "forecasts", ahead)
+    errors = terminal_errors(series, lead := survey_lead(stock))
+    forecasts = fits.stack_tables(outcomes, "forecasts", ahead)
     rho, scores = mohns_rho(errors), forecast_skill(forecasts)
     fit_table, problems = fits.fit_table(outcomes)
     tables = {
@@ -246,7 +269,7 @@ def _study(
     biomass = rho[rho["quantity"] == "spawning_biomass"]
     summary: list[Block] = [("lead", _finding(row)) for row in biomass.itertuples()]
     shown = rho if problems else rho.drop(columns="rho_with_unconverged")
-    summary += fits.section("Mohn's rho", shown, _RHO)
+    summary += fits.section("Mohn's rho", shown, _RHO + _LEAD * bool(lead))
     summary += fits.section("Forecasts of the indices, one year ahead", scores, _SKILL)
     for name in to_score:
         if not len(forecasts) or name not in forecasts["model"].values:
@@ -281,6 +304,10 @@ _RHO = (
     "Rho is the mean of (peel - full) / full over converged peels. Its 90% interval takes the "
     "peels as independent, so it is too narrow where errors run in one direction for years. "
     "Within is the proportion of peels whose own 90% interval holds the full fit's estimate."
+)
+_LEAD = (
+    " The surveys run past the catch, and so they do in each peel. F is compared in the last year "
+    "with a catch."
 )
 _SKILL = (
     "Each year is forecast from its catch and the earlier data. A MASE under 1 beats the latest "

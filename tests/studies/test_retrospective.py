@@ -5,7 +5,7 @@ import pytest
 import bayes_herring as bh
 from bayes_herring.cli import main
 from bayes_herring.studies import fits
-from bayes_herring.studies.retrospective import mohns_rho, terminal_errors
+from bayes_herring.studies.retrospective import as_known_in, mohns_rho, terminal_errors
 
 QUICK = {"mode": True, "draws": 200, "workers": 1}
 
@@ -99,3 +99,25 @@ def test_methods_are_set_side_by_side_and_a_cohort_analysis_is_scored():
 def test_impossible_peels_are_refused(peels):
     with pytest.raises(bh.InputError, match="Give 1 to 47"):
         bh.retro("haida-gwaii", peels=peels)
+
+
+def test_each_peel_keeps_the_lead_of_the_surveys(made_up, edit):
+    stock = made_up(noise=0.1)[0].until(2003)
+    catch, index = stock.values("catch_at_age"), np.tile(stock.values("index_at_age"), (1, 2, 1))
+    catch[-1] = index[-1, 1] = np.nan  # the catch and the autumn survey are not in yet
+    surveys = {name: {"measures": "numbers", "timing": 0.5} for name in ("spring", "autumn")}
+    stock = edit(stock, {"surveys": surveys}, catch_at_age=catch, index_at_age=index)
+    peel = as_known_in(stock, 2000)
+    assert peel.years[np.isnan(peel.catch()[:, 0])].tolist() == [2000]
+    assert np.isfinite(peel.values("index_at_age")[-2:, :, 0]).tolist() == [[1, 1], [1, 0]]
+
+    study = bh.retro(stock, "catch-at-age", peels=1, forecasts=False, mode=True, draws=4, workers=1)
+    errors = study["errors"].set_index("quantity")
+    assert errors["year"].to_dict() == {
+        "spawning_biomass": 2002,
+        "recruitment": 2002,
+        "fishing_mortality": 2001,
+    }
+    alone = bh.assess(as_known_in(stock, 2002), "catch-at-age", mode=True, draws=4)
+    last = alone.results.point.spawning_biomass[0, -1]
+    assert errors.loc["spawning_biomass", "median"] == pytest.approx(last)
