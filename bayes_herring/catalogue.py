@@ -25,8 +25,8 @@ OTHERS = "Others"
 # By purpose and then by publication, the defaults first. Each group has the patterns of its names.
 _GROUPS = {
     "model": {
-        "The defaults": "herring catch-at-age",
-        "For any stock with the data": "density-dependent state-space*",
+        "The defaults": "herring state-space",
+        "For any stock with the data": "catch-at-age density-dependent",
         "Agencies' present models: Strait of Georgia": "siscah siscah-*",
         "Agencies' present models: Alaska": "pws sitka",
         "Published models: Martell et al. 2011, British Columbia": "iscam-* hcam hcam-*",

@@ -48,7 +48,7 @@ def nuts_fit():
 @pytest.fixture(scope="session")
 def iceland_fit():
     """No B0 and no curve, and spawning before the fishery."""
-    return bh.assess("iceland", mode=True, draws=100)
+    return bh.assess("iceland", "catch-at-age", mode=True, draws=100)
 
 
 @pytest.fixture(scope="session")

@@ -52,9 +52,11 @@ def at_mode(model: str) -> dict[str, NDArray]:
 
 @measured
 def sampled(name: str) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Return the default model's diagnostics on a stock, with its CPU time, and its biomass."""
+    """Return the diagnostics of `catch-at-age` on a stock, with its CPU time, and its biomass."""
     began = time.process_time()
-    fit = bh.assess(DATA / "lowestoft" / name if name in SAM else name, progress=False)
+    fit = bh.assess(
+        DATA / "lowestoft" / name if name in SAM else name, "catch-at-age", progress=False
+    )
     return fit.diagnostics | {"cpu_seconds": time.process_time() - began}, fit.table.biomass()
 
 
@@ -95,7 +97,7 @@ def _default(checks: Checks) -> str:
         rows.append([name, *mixing, f"{fit['cpu_seconds']:.0f}", last, distance, inside])
     header = ["Stock", CONVERGENCE, "R-hat", "Least ESS", "CPU s", "Last spawning biomass (t)"]
     header += ["Median absolute log ratio to SAM (tolerance: 0.2)", "SAM within our 90%"]
-    return f"### The default, `catch-at-age`\n\n{table(header, rows)}"
+    return f"### `catch-at-age`\n\n{table(header, rows)}"
 
 
 def _adapt(checks: Checks) -> str:

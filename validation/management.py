@@ -22,7 +22,7 @@ _CASES = {
     "Haida Gwaii, `density-dependent`": ("haida-gwaii", "density-dependent"),
     "Strait of Georgia 2020, its control file": (DATA / "iscam-2020/SoG", None),
     "Sitka, `sitka`": (DATA / "sitka", None),
-    "Iceland, `catch-at-age`": ("iceland", None),
+    "Iceland, `catch-at-age`": ("iceland", "catch-at-age"),
     "Prince William Sound, `pws`": (DATA / "pws/inputs-2025", None),
     "Haida Gwaii, `nasm-3`": ("haida-gwaii", "nasm-3"),
 }

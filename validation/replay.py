@@ -37,12 +37,14 @@ def conditions_in(fit: bh.Fit, i: int) -> YearConditions:
 def replay_error(fit: bh.Fit) -> float:
     """Return the largest relative gap in spawning biomass or numbers when the mode is projected.
 
-    The projection is given the first year's numbers, the recruits and the catches, but not F.
+    The projection is given the first year's numbers, the recruits, any errors in survival and the
+    catches, but not F.
     """
     mode, stock = fit.results.point, fit.stock
     settings = ProjectionSettings(recruitment="geometric_mean", mortality="recent", noise=False)
     future = ProjectionState.of(mode, fit.advice.settings, settings, len(stock.years))
     future = replace(future, survivors=mode.numbers_at_age[:, 0], recruits=mode.recruitment)
+    future = replace(future, survival=mode.survival_deviations)
     gaps = []
     for i in range(len(stock.years)):
         future = replace(future, conditions=conditions_in(fit, i))

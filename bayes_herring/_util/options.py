@@ -46,7 +46,7 @@ class SourceOptions(Options):
     """How a source is read. Commands pass the fields to `load_stock_and_model`, by name."""
 
     control: Annotated[str | Path | None, SkipValidation] = option(
-        None, "An iSCAM control file, in place of the one beside the data.", "FILE"
+        None, "An iSCAM control file or SAM model.cfg, in place of the one beside the data.", "FILE"
     )
     settings: Annotated[Mapping[str, Any] | str | Path | None, SkipValidation] = option(
         None, "Keys of stock.toml that override the source's own, and what is assumed.", "FILE"
@@ -143,8 +143,9 @@ class ProjectionOptions(Options):
     )
     recruitment: str | float | None = option(
         None,
-        "Future recruits: around the stock-recruit 'curve', a 'resample' of the past, the past's "
-        "'geometric_mean', or a number in millions. By default the curve, if the fit has one.",
+        "Future recruits: around the stock-recruit 'curve', by their fitted time series "
+        "('process'), a 'resample' of the past, the past's 'geometric_mean', or a number in "
+        "millions. By default the first of these that the fit has.",
         "NAME|MILLIONS",
     )
     recruitment_years: tuple[int, int] | None = option(

@@ -1,5 +1,6 @@
 """A log density in the form that nutpie samples."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,16 @@ def nutpie_model(density: LogDensity, centre: NDArray, factor: NDArray, start: N
     The factor is lower triangular, or one column: a diagonal. `start` is the first z.
     """
     if density.compiled or density.program.calls:
-        return _python_model(density.copy(), centre, factor.astype(float), start)
+        return python_model(_whitened(density.copy(), centre, factor.astype(float)), start)
+    return c_model(machine.whitened(), *density.program.whitened(centre, factor), start)
+
+
+def c_model(function: Any, layout: NDArray, arrays: tuple[NDArray, ...], start: NDArray) -> Any:
+    """Return the model of a C function, whose last argument, `layout`, points to `arrays`."""
     # nutpie has no public way to take a C function, which runs without Python's lock.
-    layout, arrays = density.program.whitened(centre, factor)
     unused: dict[str, Any] = dict.fromkeys(("logp_func", "expand_func"))
     return CompiledPyMCModel(
-        compiled_logp_func=machine.whitened(),
+        compiled_logp_func=function,
         compiled_expand_func=machine.no_outputs(),
         initial_point_func=lambda seed: start,
         user_data=layout,
@@ -36,31 +41,38 @@ def nutpie_model(density: LogDensity, centre: NDArray, factor: NDArray, start: N
         n_expanded=1,
         shape_info=(["nothing"], None, [[]]),
         dims={},
-        _n_dim=density.size,
+        _n_dim=len(start),
         _shapes={},
         _coords={},
         **unused,
     )
 
 
-def _python_model(density: LogDensity, centre: NDArray, factor: NDArray, start: NDArray) -> Any:
-    dense, diagonal = factor.shape[1] > 1, factor[:, 0]
+def python_model(function: Callable[[NDArray], tuple[float, NDArray]], start: NDArray) -> Any:
+    """Return the model of a Python function that gives a log density and its gradient."""
 
-    def whitened(z: NDArray) -> tuple[float, NDArray]:
+    def checked(z: NDArray) -> tuple[float, NDArray]:
         with np.errstate(all="ignore"):
-            value, by_x = density.value_and_gradient(
-                centre + (factor @ z if dense else diagonal * z)
-            )
-            by_z = by_x @ factor if dense else diagonal * by_x
+            value, by_z = function(z)
         # nutpie treats a value that is not finite as a divergence.
         return value if np.isfinite(by_z).all() else -np.inf, by_z
 
     return from_pyfunc(
-        density.size,
-        lambda: whitened,
+        len(start),
+        lambda: checked,
         lambda *seeds: lambda z: {"nothing": np.zeros(1)},  # outputs are computed afterwards
         [np.dtype(float)],
         [(1,)],
         ["nothing"],
         make_initial_point_fn=lambda seed: start,
     )
+
+
+def _whitened(density: LogDensity, centre: NDArray, factor: NDArray) -> Any:
+    dense, diagonal = factor.shape[1] > 1, factor[:, 0]
+
+    def whitened(z: NDArray) -> tuple[float, NDArray]:
+        value, by_x = density.value_and_gradient(centre + (factor @ z if dense else diagonal * z))
+        return value, by_x @ factor if dense else diagonal * by_x
+
+    return whitened

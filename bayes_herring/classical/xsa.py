@@ -168,11 +168,18 @@ def _fitted(
     stock: Stock, problem: Cohorts, indices: dict[str, Index], numbers: NDArray, survivors: NDArray
 ) -> dict[str, NDArray]:
     gears = [*stock.fleets, *stock.surveys]
-    residuals = np.full((len(stock.years), len(gears), len(stock.ages)), np.nan)
+    residuals, expected = np.full((2, len(stock.years), len(gears), len(stock.ages)), np.nan)
     for survey, index in indices.items():
         logs, se = problem.predict(index, numbers, survivors)
         residuals[:, gears.index(survey), : len(problem.ages)] = (logs - np.log(numbers)) / se
-    return {"index_at_age_residual": residuals}
+        # Each age's calibration is a straight line, which gives the index of any year's numbers.
+        passed = index.timing[:, None] * np.log(numbers / survivors)
+        for age in np.flatnonzero(np.isfinite(logs).sum(axis=0) > 1):
+            seen = np.isfinite(logs[:, age])
+            line = np.polyfit(logs[seen, age], (index.logs + passed)[seen, age], 1)
+            at_start = np.polyval(line, np.log(numbers[:, age]))
+            expected[:, gears.index(survey), age] = np.exp(at_start - passed[:, age])
+    return {"index_at_age_residual": residuals, "expected_index_at_age": expected}
 
 
 def _estimates(

@@ -11,7 +11,11 @@ from threadpoolctl import threadpool_limits
 from bayes_herring._util.errors import InputError
 from bayes_herring.inference.density import Density
 from bayes_herring.inference.external import from_sampler
-from bayes_herring.inference.fit_warnings import degenerate_variances, poorly_fitted
+from bayes_herring.inference.fit_warnings import (
+    degenerate_variances,
+    poorly_fitted,
+    unexplained_survival,
+)
 from bayes_herring.inference.infer import infer
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
@@ -49,14 +53,14 @@ def estimate(
             density.check_if_new()
         if draws is None:
             _check_start(density, spec, stock)
-            phase_2 = np.isin(density.names, assembled.second_phase)
-            result = infer(density, outputs, phase_2, sampling, progress)
+            result = infer(density, outputs, sampling, progress)
         else:
             result = from_sampler(density, outputs, draws)
     groups, notes = result.groups, [*assembled.notes, *density.notes, *result.notes]
     if result.method == "mode":
         notes += degenerate_variances(assembled, groups["mode"])
     notes += poorly_fitted(groups["fitted"])
+    notes += unexplained_survival(groups.get("mode"))
     build = {"parameters": len(density.start), "build_seconds": built - began}
     return assemble_tree(
         groups,

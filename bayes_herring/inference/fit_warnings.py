@@ -12,6 +12,7 @@ from bayes_herring.model import Prior
 from bayes_herring.model.core.records import AssembledModel
 
 MISLEADING_MODE = "this mode is misleading"
+_RECENT, _MAX_SURVIVAL_ERROR = 5, 0.1  # years, and the proportion of fish in each
 _MAX_RESIDUAL = 4.0  # standard deviations
 _MAX_INDEX_SD = 1.0  # the s.d. of a log index that is as often wrong by a factor of two as not
 
@@ -88,3 +89,17 @@ def poorly_fitted(fitted: xr.Dataset) -> Iterator[str]:
                 f"The index of '{gear}' is over {_MAX_RESIDUAL:g} s.d. from the fit in "
                 f"{', '.join(map(str, years))}. Check it, or allow that survey more error."
             )
+
+
+def unexplained_survival(mode: xr.Dataset | None) -> Iterator[str]:
+    """Find a recent run of errors in survival, which would otherwise be a retrospective pattern."""
+    if mode is None or "survival_year_effect" not in mode:
+        return
+    recent = mode["survival_deviations"].isel(year=slice(-1 - _RECENT, -1))
+    if abs(change := float(np.expm1(recent.mean()))) > _MAX_SURVIVAL_ERROR:
+        first, last = recent["year"].values[[0, -1]]
+        yield (
+            f"In {first}-{last}, {abs(change):.0%} {'more' if change > 0 else 'fewer'} fish "
+            "survived each year than M and the catch explain. M, the catch records or a survey's "
+            "q may have changed. Projections let this fade, and the reference points ignore it."
+        )

@@ -19,6 +19,12 @@ from bayes_herring.inference.metric import Metric
 from bayes_herring.inference.multimodality import OtherMode, is_sampled, other_modes
 from bayes_herring.inference.options import Sampling
 from bayes_herring.inference.outputs import Outputs
+from bayes_herring.inference.random_effects.marginal import (
+    MarginalMode,
+    NoModeError,
+    find_marginal_mode,
+)
+from bayes_herring.model.core.records import AssembledModel, Role
 
 
 @dataclass
@@ -31,27 +37,25 @@ class Inference:
     notes: list[str] = field(default_factory=list)
 
 
-def infer(
-    density: Density, outputs: Outputs, phase_2: NDArray, sampling: Sampling, progress: bool
-) -> Inference:
+def infer(density: Density, outputs: Outputs, sampling: Sampling, progress: bool) -> Inference:
     """Find the mode, and draw by NUTS or from the Laplace approximation.
 
-    `phase_2` marks the parameters that the mode search holds near their starts at first. If the
-    budget is spent before NUTS has any draws, the result is the mode's, marked as not converged.
+    If the budget is spent before NUTS has any draws, the result is the mode's, marked as not
+    converged.
     """
     began, budget = time.perf_counter(), Budget(sampling.gradient_limit)
     result, size = Inference(outputs.constants()), len(density.start)
     diagnostics = result.diagnostics
-    mode = peak = None
+    mode: Mode | MarginalMode | None = None
+    metric: Any = None
+    peak: Mode | None = None
     others: list[OtherMode] = []
-    if size <= metrics.DENSE_LIMIT:
-        mode = _find_mode(density, phase_2, budget)
-        result.groups["mode"] = outputs.at(mode.point)
-        diagnostics["mode_found"], diagnostics["mode_log_density"] = (
-            mode.converged,
-            mode.log_density,
-        )
-        diagnostics["mode_max_gradient"] = mode.max_gradient
+    assembled = outputs.assembled
+    if assembled.marginal_likelihood:
+        mode = _find_marginal_mode(density, assembled, budget)
+        metric, diagnostics["random_effects"] = mode.metric, size - len(mode.metric.arrays.root)
+    elif size <= metrics.DENSE_LIMIT:
+        mode = _find_mode(density, np.isin(density.names, assembled.second_phase), budget)
         if (sampling.check_modes or not sampling.mode) and not budget.spent():
             peak, others = _peaks(density, mode, sampling, budget)
             metric = Metric(peak.point, peak.factor)
@@ -64,6 +68,11 @@ def infer(
         objective = budget.counted(density.log_posterior.value_and_gradient)
         point, scales = rough_mode(objective, density.start, budget.spent)
         metric = Metric(point, scales[:, None])
+    if mode:
+        result.groups["mode"] = outputs.at(mode.point)
+        diagnostics["mode_found"] = mode.converged
+        diagnostics["mode_log_density"] = mode.log_density
+        diagnostics["mode_max_gradient"] = mode.max_gradient
     diagnostics["mode_seconds"] = time.perf_counter() - began
 
     sampled = None
@@ -114,6 +123,25 @@ def _find_mode(density: Density, phase_2: NDArray, budget: Budget) -> Mode:
     return find_mode(objective, density.start, phase_2, budget.spent)
 
 
+def _find_marginal_mode(
+    density: Density, assembled: AssembledModel, budget: Budget
+) -> MarginalMode:
+    """Return the mode of the parameters, with the processes integrated out."""
+    effects = assembled.with_role(Role.DEVIATIONS, Role.RECRUITS, Role.FISHING)
+    # A single number that a user has added is a parameter, whatever its role.
+    names, counts = np.unique(density.names, return_counts=True)
+    is_effect = np.isin(density.names, np.intersect1d(effects, names[counts > 1]))
+    objective = budget.counted(density.log_posterior.value_and_gradient)
+    try:
+        return find_marginal_mode(objective, density.start, is_effect, budget.spent)
+    except NoModeError:
+        raise InputError(
+            f"{assembled.stock.name}: model '{assembled.name}' has no random effects with a mode "
+            "at the starting values. Check the units and any fixed parameters, or set "
+            "marginal_likelihood = false in the model file."
+        ) from None
+
+
 def _peaks(
     density: Density, mode: Mode, sampling: Sampling, budget: Budget
 ) -> tuple[Mode, list[OtherMode]]:
@@ -133,14 +161,14 @@ def _peaks(
     return peak, other_modes(objective, peak, density.start, density.names, allowance)
 
 
-def _laplace_draws(mode: Mode, sampling: Sampling) -> NDArray:
+def _laplace_draws(mode: Mode | MarginalMode, sampling: Sampling) -> NDArray:
     """Return one chain of draws, in mirrored pairs so that they are centred on the mode."""
     rng = np.random.default_rng(sampling.seed)
     half = rng.standard_normal(((sampling.draws + 1) // 2, len(mode.point)))
-    return mode.point + np.vstack([half, -half])[None, : sampling.draws] @ mode.factor.T
+    return mode.restore(np.vstack([half, -half])[None, : sampling.draws])
 
 
-def _check_mode(mode: Mode, names: NDArray, sampling: Sampling) -> dict[str, Any]:
+def _check_mode(mode: Mode | MarginalMode, names: NDArray, sampling: Sampling) -> dict[str, Any]:
     no_draws = ["NUTS has no draws, so these are the mode and its Laplace intervals"]
     problems = mode.problems + no_draws * (not sampling.mode)
     return without_chains(problems) | {"worst_parameter": str(names[mode.worst])}

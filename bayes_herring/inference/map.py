@@ -37,6 +37,10 @@ class Mode:
         """Why it cannot be relied on, if it cannot."""
         return [] if self.converged else ["the search did not end at a clear maximum"]
 
+    def restore(self, z: NDArray) -> NDArray:
+        """Return the points of the Laplace approximation for standard normals."""
+        return self.point + z @ self.factor.T
+
     @property
     def sd(self) -> NDArray:
         """Each parameter's standard deviation."""
@@ -64,7 +68,7 @@ def find_mode(
         for precision in schedule:
             if not stop():
                 penalised = _with_ridge(objective, start, precision * np.where(phase_2, 100, 1))
-                point = climb(penalised, point, _cholesky(curvature(penalised, point))[0])
+                point = climb(penalised, point, nearest_cholesky(curvature(penalised, point))[0])
         found.append(mode := refine(objective, point, stop))
         if stop() or (mode.converged and mode.log_density - objective(start)[0] < _POOR_START):
             break
@@ -92,7 +96,7 @@ def refine(objective: Objective, point: NDArray, stop: Callable[[], bool] = lamb
     value, gradient = objective(point)
     for remaining in reversed(range(_ROUNDS)):
         precision = curvature(objective, point)
-        root, definite = _cholesky(precision)
+        root, definite = nearest_cholesky(precision)
         whitened = linalg.solve_triangular(root, gradient, lower=True, check_finite=False)
         stationary = whitened @ whitened / 2 < _TOLERANCE
         if stationary or not remaining or stop():
@@ -165,12 +169,12 @@ def _with_ridge(objective: Objective, start: NDArray, precision: NDArray) -> Obj
     return penalised
 
 
-def _cholesky(precision: NDArray) -> tuple[NDArray, bool]:
+def nearest_cholesky(precision: NDArray, floor: float = 0.1) -> tuple[NDArray, bool]:
     """Return a matrix's factor and True; or that of a positive definite one nearby, and False."""
     try:
         return linalg.cholesky(precision, lower=True, check_finite=False), True
     except linalg.LinAlgError:
         values, vectors = linalg.eigh(precision, driver="evd", check_finite=False)
-        floor = max(0.1, 1e-12 * np.abs(values).max())
+        floor = max(floor, 1e-12 * np.abs(values).max())
         nearby = (vectors * np.maximum(np.abs(values), floor)) @ vectors.T
         return linalg.cholesky(nearby, lower=True, check_finite=False), False

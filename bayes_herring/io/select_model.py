@@ -12,9 +12,10 @@ from bayes_herring.io.reading import SourceData
 from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec
 from bayes_herring.model.core.component import components, is_shipped
-from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.core.priors import Priors, PriorSource
 from bayes_herring.model.dynamics import cohorts
 from bayes_herring.model.input_checks import check_gears
+from bayes_herring.model.selectivity.at_age import SelectivityAtAge
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.stock import Assumption, Stock
 
@@ -58,6 +59,8 @@ def load_stock_and_model(
             )
         stock = stock.since(years[0]).until(years[1])
     stock, spec = _choose(replace(data, stock=stock), model)
+    if model is None and spec.name == "state-space" and not stock.metadata.model:
+        stock, spec = _suited_to_priors(stock, spec, priors)
     spec = spec if priors is None else spec.with_priors(priors)
     stock = without_faulty_tables(replace(data, stock=stock), spec)
     check_gears(stock, spec)
@@ -78,8 +81,8 @@ def _choose(data: SourceData, model: SpecSource | None) -> tuple[Stock, Spec]:
         spec = data.model(stock, wanted)
     if spec is None and data.control_was_given:
         raise InputError(
-            f"{data.control}: a control file is read only with no model, or with `iscam-2011`. "
-            "Leave out the control file or the model."
+            f"{data.control}: a control file is read only with no model, or with the one that it "
+            "configures (`iscam-2011` or `state-space`). Leave out the control file or the model."
         )
     if model is not None and model != stock.metadata.model:
         assumed = [each for each in assumed if each.subject != "model"]
@@ -89,10 +92,21 @@ def _choose(data: SourceData, model: SpecSource | None) -> tuple[Stock, Spec]:
             assumed.append(Assumption("model", f"{spec.name}, the default for such data."))
         if data.control and spec.name != stock.metadata.model:
             text = f"the model that it describes is not used, since '{spec.name}' was named."
+            text = text if wanted else "it has a fault, so the model that it describes is not used."
             assumed.append(Assumption(data.control.name, text))
     if spec.spawning_time is not None:
         assumed = [each for each in assumed if each.subject != "spawning_time"]
     return replace(stock, assumptions=tuple(assumed)), spec
+
+
+def _suited_to_priors(stock: Stock, spec: Spec, priors: PriorSource | None) -> tuple[Stock, Spec]:
+    """Return `catch-at-age` in place of the default if the priors were written for it."""
+    given = {name for (_, name), _ in Priors.load(priors).entries()} if priors else set()
+    if not (own := sorted(given & {*SelectivityAtAge.parameters, "index_year_sd"})):
+        return stock, spec
+    others = [each for each in stock.assumptions if each.subject != "model"]
+    said = Assumption("model", f"catch-at-age, as only that has the prior for {own[0]}.")
+    return replace(stock, assumptions=(*others, said)), Spec.load("catch-at-age")
 
 
 def default_model(stock: Stock) -> str:
@@ -100,7 +114,7 @@ def default_model(stock: Stock) -> str:
     if stock.metadata.model:
         return stock.metadata.model
     at_age, sampled = ((stock.values(table) > 0).any() for table in ("catch_at_age", "ages"))
-    return "catch-at-age" if at_age and not sampled else "herring"
+    return "state-space" if at_age and not sampled else "herring"
 
 
 def without_faulty_tables(data: SourceData, spec: Spec) -> Stock:

@@ -44,6 +44,7 @@ def assemble(
         raise InputError(f"'{spec.name}' is a classical method, not a PyMC model. Choose another.")
     input_checks.check_gears(stock, spec)
     declared = Declarations(spec.name, spec.priors, spec.data_weights, spec.spawning_time)
+    declared.data_scales |= spec.data_scales or {}
     with pm.Model(model=None) as model, recording_access() as accessed:
         parts = _Assembler(stock, spec, declared)
         try:
@@ -66,6 +67,7 @@ def assemble(
     notes = [*declared.notes, *(age_groups.meaning_of_f(stock, ages) for ages in meanings), *unused]
     roles = {each.name: Role.DEVIATIONS for each in model.free_RVs}
     roles |= {each.name: Role.PRIOR_PENALTY for each in model.potentials}
+    needed = any(each.needs_marginal_likelihood for each in components(spec))
     return AssembledModel(
         name=spec.name,
         stock=stock,
@@ -84,6 +86,10 @@ def assemble(
         notes=tuple(dict.fromkeys([*warnings, *notes])),
         warnings=tuple(warnings),
         spawning_per_recruit=parts.spawning_per_recruit,
+        data_scales=declared.data_scales,
+        marginal_likelihood=needed
+        if spec.marginal_likelihood is None
+        else spec.marginal_likelihood,
     )
 
 
@@ -103,12 +109,15 @@ class _Assembler:
         self._implied: dict[str, Tensor] = {}  # those that are a result of the dynamics
         self._mortality_series: list[str] = []
         self.spawning_per_recruit: Tensor = None
+        self._survival_errors: Tensor = None
 
     def fitted_population(self) -> State:
         """Add the processes, and return the population that they give in the fitted years."""
         stock, builder, dynamics = self.stock, self.builder, self.spec.population
         biology = self._biology()
         self.spawning_per_recruit = biology.spawning_per_recruit
+        if self.spec.survival and not dynamics.runs_backwards:
+            self._survival_errors = self.spec.survival.deviations(builder)
 
         def run(
             rates: AnnualRates,
@@ -122,7 +131,9 @@ class _Assembler:
                 rates = rates._replace(density=DensityEffect(*by_year))
             recruits = builder.deterministic("recruitment", recruits, "year")
             first = pt.concatenate([recruits[:1], initial])
-            state = dynamics.history(builder, rates, removals, first, recruits[1:])
+            state = dynamics.history(
+                builder, rates, removals, first, recruits[1:], self._survival_errors
+            )
             spawning = builder.deterministic("spawning_biomass", state.spawning_biomass, "year")
             if unfished:
                 builder.deterministic("depletion", spawning / unfished.spawning_biomass, "year")
@@ -140,7 +151,7 @@ class _Assembler:
         self._selectivity |= self._implied
         if stock.metadata.plus_group:
             return state
-        newcomers = state.survivors[:-1, -2] / state.numbers[1:, -1]
+        newcomers = state.survivors[:-1, -2] / state.survivors[:-1, -2:].sum(axis=1)
         return replace(state, counted=pt.as_tensor(self._ones)[1:, -1].set(newcomers))
 
     def given(self, state: State) -> State:
@@ -234,7 +245,8 @@ class _Assembler:
         if self.spec.mortality.depends_on_density:
             self._named_mortality(state.rates.natural_mortality)
         deterministic("total_biomass", equations.biomass(state.numbers, state.rates.weight), "year")
-        survivors = equations.age_one_year(state.survivors[-1], pt.zeros(()), pt)
+        errors = None if self._survival_errors is None else self._survival_errors[-1]
+        survivors = equations.age_one_year(state.survivors[-1], pt.zeros(()), pt, errors)
         deterministic("survivors", survivors, "age")
         f = deterministic("fleet_fishing_mortality", state.f, ("year", "fleet"))
         deterministic("fishing_mortality", f.sum(axis=1), "year")

@@ -2,20 +2,29 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
+from bayes_herring._util.errors import InputError
+from bayes_herring.model.core.age_correlation import AgeCorrelation
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Component, Parameter, standard_deviation
 from bayes_herring.model.core.records import Role
 from bayes_herring.model.core.series import random_walk
 from bayes_herring.model.core.tensors import Tensor, pm, pt
+from bayes_herring.stock import age_groups
+from bayes_herring.stock.age_groups import AgeBlocks, AgeRange
+from bayes_herring.stock.windows import nearest_earlier
 
 
 class Fishing(Component, family=True):
     """The prior for one ln F per fleet and year. In a closure F is exactly zero."""
+
+    is_by_age: ClassVar[bool] = False  # if so, it takes the place of the fleets' selectivity
 
     @abstractmethod
     def log_rate(self, builder: Builder, fleet: str, name: str, dim: str) -> Tensor:
@@ -28,19 +37,27 @@ class Fishing(Component, family=True):
         """Return F per year, by year and fleet, where selectivity is 1."""
         stock, log_rates = builder.stock, []
         rates = pt.as_tensor(np.zeros((len(stock.years), len(stock.fleets))))
-        for i, fleet in enumerate(stock.fleets):
-            catch = builder.others.rough_catch(fleet)
-            if not (years := np.flatnonzero(catch != 0)).size:
-                continue
-            name = builder.name("log_f", fleet)
-            dim = builder.dim(f"{name}_year", stock.years[years])
-            log_f = self.log_rate(builder, fleet, name, dim)
-            log_rates.append(builder.declare(log_f, Role.FISHING, fleet, years))
-            guess = np.nan_to_num(catch[years] / (2 * builder.reference_biomass), nan=0.05)
+        for i, years, log_f in self._log_rates(builder):
+            log_rates.append(log_f)
+            catch = builder.others.rough_catch(stock.fleets[i])[years]
+            guess = np.nan_to_num(catch / (2 * builder.reference_biomass), nan=0.05)
             builder.start_at(log_f, np.log(np.clip(guess, 1e-9, 1)))
             rates = rates[years, i].set(pt.exp(log_f))
         self.penalise(log_rates)
         return rates
+
+    def with_selectivity(self, builder: Builder) -> tuple[Tensor, Tensor]:
+        """Return `rates`, and selectivity by year, fleet and age if this form gives it."""
+        return self.rates(builder), None
+
+    def _log_rates(self, builder: Builder) -> Iterator[tuple[int, NDArray, Tensor]]:
+        """Yield the position, open years and ln F of each fleet that ever fishes."""
+        for i, fleet in enumerate(builder.stock.fleets):
+            if (years := np.flatnonzero(builder.others.rough_catch(fleet) != 0)).size:
+                name = builder.name("log_f", fleet)
+                dim = builder.dim(f"{name}_year", builder.stock.years[years])
+                log_f = self.log_rate(builder, fleet, name, dim)
+                yield i, years, builder.declare(log_f, Role.FISHING, fleet, years)
 
 
 class AroundFleetMean(Fishing):
@@ -95,3 +112,77 @@ class RandomWalkFishing(AroundFleetMean):
         first = pt.log(builder.parameter("typical_f", fleet)), builder.parameter("f_sd", fleet)
         step = builder.parameter("f_step_sd", fleet, phase=2)
         return random_walk(name, *first, step, (dim,))
+
+
+class RandomWalkAtAge(RandomWalkFishing):
+    """ln F at each age takes a normal step from one open year to the next, as in SAM.
+
+    The fleets then have no selectivity of their own: it is F at age over its mean.
+
+    Parameters
+    ----------
+    blocks : str or list of int, optional
+        The ages at which a new F begins, or ``by_age``. By default the two oldest ages share one.
+    sd : str or list of int
+        Which ages share the s.d. of the steps: ``common``, ``by_stage``, ``by_age``, or the ages
+        at which a new block begins.
+    correlation : {"ar1", "equal", "none"}
+        How a year's steps are correlated among the blocks of ages.
+    reference_ages : pair of int, optional
+        The ages whose mean F is reported. By default the adults, without the oldest age.
+    """
+
+    form: str = "random_walk_at_age"
+    blocks: AgeBlocks | None = None
+    sd: AgeBlocks = "common"
+    correlation: AgeCorrelation = "ar1"
+    reference_ages: AgeRange | None = None
+    is_by_age: ClassVar = True
+    needs_marginal_likelihood: ClassVar = True
+    parameters: ClassVar = RandomWalkFishing.parameters | {
+        "f_age_correlation": Parameter(
+            "correlation of the steps in ln F at neighbouring ages", 0, 1, zero_allowed=True
+        )
+    }
+
+    def log_rate(self, builder: Builder, fleet: str, name: str, dim: str) -> Tensor:
+        ages = self._blocks(builder)[0]
+        structure = self.correlation if len(ages) > 1 else "none"
+        return random_walk(
+            name,
+            pt.log(builder.parameter("typical_f", fleet)) * np.ones(len(ages)),
+            builder.parameter("f_sd", fleet) * np.ones(len(ages)),
+            builder.parameter_by_age("f_step_sd", fleet, ages, self.sd),
+            (dim, builder.dim(f"{name}_age", ages)),
+            structure=structure,
+            correlation=builder.parameter("f_age_correlation", fleet) if structure != "none" else 0,
+        )
+
+    def rates(self, builder: Builder) -> Tensor:
+        raise InputError(
+            f"Model '{builder.model_name}': the fishing '{self.form}' needs the dynamics "
+            "'continuous'. Choose that, or another form of fishing."
+        )
+
+    def with_selectivity(self, builder: Builder) -> tuple[Tensor, Tensor]:
+        stock, block = builder.stock, self._blocks(builder)[1]
+        builder.define_f(ages := age_groups.reference_ages(stock, self.reference_ages))
+        shape = len(stock.years), len(stock.fleets), len(stock.ages)
+        rates, selectivity = pt.as_tensor(np.zeros(shape[:2])), pt.as_tensor(np.ones(shape))
+        rough = builder.rough_numbers()
+        for i, years, log_f in self._log_rates(builder):
+            caught = stock.values("catch_at_age", stock.fleets[i], fill=0).mean(axis=0)
+            guess = np.log(np.clip(caught / rough, 1e-3, 1) if caught.any() else 0.1 + 0 * rough)
+            builder.start_at(log_f, np.bincount(block, guess) / np.bincount(block))
+            at_age = pt.exp(log_f)[:, block]
+            mean = at_age[:, ages].mean(axis=1)
+            rates = rates[years, i].set(mean)
+            # A closure keeps the pattern that the fleet last had.
+            pattern = (at_age / mean[:, None])[nearest_earlier(years, shape[0])]
+            selectivity = selectivity[:, i].set(pattern)
+        return rates, selectivity
+
+    def _blocks(self, builder: Builder) -> tuple[NDArray, NDArray]:
+        ages = builder.stock.ages
+        own = tuple(ages[:-1].tolist()) if self.blocks is None else self.blocks
+        return age_groups.blocks(builder.stock, ages, own)

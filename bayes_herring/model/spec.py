@@ -25,6 +25,7 @@ from bayes_herring.model.recruitment.base import Recruitment
 from bayes_herring.model.recruitment.lognormal import LognormalRecruitment
 from bayes_herring.model.selectivity.base import Selectivity
 from bayes_herring.model.selectivity.logistic import Logistic
+from bayes_herring.model.survival import SurvivalErrors
 from bayes_herring.model.variances import Separate, Variances
 from bayes_herring.stock import Stock, gears
 from bayes_herring.stock.windows import check_window
@@ -112,6 +113,11 @@ class Spec(Settings):
     reference_biomass : float, optional
         The rough size of the stock (t) to which some priors are relative. By default it is the
         largest annual catch or spawn index.
+    marginal_likelihood : bool, optional
+        Whether the mode integrates out the random effects, by Laplace's method. By default it does
+        if the model has errors in survival, F at age as a random walk, or AR(1) deviations.
+    data_scales : dict, optional
+        Values for the rough figures that priors otherwise take from the data. Calibration sets it.
     priors : Priors
         Priors that override those of the prior set, laid out as in a prior file.
     """
@@ -122,6 +128,7 @@ class Spec(Settings):
     method: Method | None = None
     population: Dynamics = Continuous()
     mortality: Mortality = SameAtAllAges()
+    survival: SurvivalErrors | None = None
     maturity: Maturity = GivenMaturity()
     recruitment: Recruitment = LognormalRecruitment()
     selectivity: Selectivity = Logistic()
@@ -135,6 +142,8 @@ class Spec(Settings):
     data_weights: dict[str, NonNegativeFloat] = {}
     spawning_time: Annotated[float, Field(ge=0, le=1)] | None = None  # in place of the stock's
     reference_biomass: PositiveFloat | None = None  # tonnes
+    marginal_likelihood: bool | None = None
+    data_scales: dict[str, tuple[float, ...]] | None = None
     priors: Priors = Priors()
     changed_priors: tuple[Key, ...] = ()  # by the user, who is told if one goes unused
     changed_settings: tuple[tuple[str, ...], ...] = ()  # likewise, as the keys that lead to each

@@ -10,11 +10,19 @@ from bayes_herring.advice import scale
 from bayes_herring.advice.notes import notes_on
 from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.advice.summary import Advice
+from bayes_herring.diagnostics.expected_index import expected_index
 from bayes_herring.reporting import contents, headline, text
 from bayes_herring.reporting.tables import parameter_table
 
 _TABLES = ("timeseries", "reference_points", "decision", "zones")
-_OTHER_TABLES = ("parameters", "catch_options", "catch_scenarios", "intermediate_year", "q_one")
+_OTHER_TABLES = (
+    "parameters",
+    "catch_options",
+    "catch_scenarios",
+    "intermediate_year",
+    "q_one",
+    "expected_index",
+)
 
 
 def file_names() -> list[str]:
@@ -31,6 +39,8 @@ def results(advice: Advice) -> dict[str, bytes]:
     files = {f"tables/{n}.csv": _csv(advice, t) for n, t in zip(_TABLES, tables, strict=True)}
     short = ShortTermAdvice.of(advice)
     others = short.tables() | _q_one(advice)
+    if not (expected := expected_index(advice.results)).empty:
+        others["expected_index"] = expected
     files |= {f"tables/{name}.csv": _csv(advice, table) for name, table in others.items()}
     diagnostics = advice.results.diagnostics | {
         "method": advice.results.method,

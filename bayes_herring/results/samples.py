@@ -86,6 +86,7 @@ class Samples:
     mortality_varies = _Optional()  # age: 1 where M changes from year to year, if not at all ages
     mortality_at_weight = _Optional()  # year, age: where M is a function of weight
     recruitment_effect = _Optional()  # year of birth: ln of a multiple of the curve
+    survival_deviations = _Optional()  # year, each age after the first
     harvest_rate = _Optional()  # year
     prefishery_biomass = _Optional()  # year
     catch_shortfall = _Optional()  # year
@@ -95,8 +96,11 @@ class Samples:
     future_selectivity = _Optional()  # fleet, age
     forecast_recruitment = _Optional()  # next year's, where the latest year classes are assumed
     future_recruitment_effect = _Optional()
+    future_median_recruits = _Optional()  # where they are a time series with no curve
+    future_survival_sd = _Optional()  # each age after the first
     future_mortality_process = _Optional()  # the last deviation, the autocorrelation and the s.d.
     future_recruitment_process = _Optional()  # the same
+    future_survival_process = _Optional()  # the same, of the deviation that all ages share
     # A method with a forecast of its own has these.
     returning_biomass = _Optional()
     recruit_biomass = _Optional()  # past year class

@@ -1,9 +1,9 @@
 """Ranges and groups of ages, and a stock's rough size at each."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator
 
 from bayes_herring._util.errors import InputError
@@ -18,6 +18,8 @@ def _in_order(ages: tuple[int, int]) -> tuple[int, int]:
 
 
 AgeRange = Annotated[tuple[int, int], AfterValidator(_in_order)]
+# Which ages share a parameter: see `blocks`.
+AgeBlocks = Literal["by_age", "by_stage", "common"] | tuple[int, ...]
 
 
 def within(stock: Stock, ages: tuple[int, int] | None) -> NDArray:
@@ -54,6 +56,28 @@ def groups(ages: NDArray, plateau: int) -> tuple[NDArray, NDArray]:
     """Join the ages from `plateau` on; return each group's youngest age, and each age's group."""
     _, first, group = np.unique(np.minimum(ages, plateau), return_index=True, return_inverse=True)
     return ages[first], group
+
+
+def blocks(stock: Stock, ages: NDArray, sharing: AgeBlocks) -> tuple[NDArray, NDArray]:
+    """Divide ages into blocks; return each block's youngest age, and each age's block.
+
+    A list gives the ages at which a new block begins. The stages are the youngest of these ages,
+    the others below the adult age, and the adults.
+    """
+    named: dict[str, ArrayLike] = {
+        "by_age": ages,
+        "by_stage": (ages[0] + 1, adult_age(stock)),
+        "common": (),
+    }
+    begins = np.unique(np.array(named[sharing] if isinstance(sharing, str) else sharing))
+    if outside := [age for age in sharing if not isinstance(age, str) and age not in stock.ages]:
+        raise InputError(
+            f"{stock.name}: the model has a block that begins at age {outside[0]}, but the "
+            f"stock's ages are {stock.ages[0]}-{stock.ages[-1]}. Give ages among those."
+        )
+    passed = np.searchsorted(begins, ages, side="right")
+    _, first, block = np.unique(passed, return_index=True, return_inverse=True)
+    return ages[first], block
 
 
 def handling_mortality(stock: Stock) -> NDArray:

@@ -72,6 +72,12 @@ TABLES: dict[str, Table] = {
     "catch_at_age": Table((*_YEAR_FLEET, "age"), "numbers", "fish caught at age"),
     "index": Table(_YEAR_SURVEY, "index", "survey index", zero_allowed=False),
     "index_at_age": Table((*_YEAR_SURVEY, "age"), "index", "survey index at age"),
+    "catch_at_age_precision": Table(
+        (*_YEAR_FLEET, "age"), "none", "divides the variance of a log catch", zero_allowed=False
+    ),
+    "index_at_age_precision": Table(
+        (*_YEAR_SURVEY, "age"), "none", "divides the variance of a log index", zero_allowed=False
+    ),
     "prerecruit_index": Table(_YEAR_SURVEY, "index", "survey index at one age below the youngest"),
     "index_weight": Table(
         _YEAR_SURVEY, "none", "divides the s.d. of an index value", zero_allowed=False

@@ -1,5 +1,6 @@
 """Windows of a stock's years, each given as its first and its last."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring._util.errors import InputError
@@ -25,3 +26,8 @@ def check_window(stock: Stock, years: Years, name: str) -> None:
             f"{name} is {years[0]}-{years[1]}, but {stock.name} runs from {stock.years[0]} to "
             f"{stock.years[-1]}. Give a first and a last year within those."
         )
+
+
+def nearest_earlier(years: NDArray, count: int) -> NDArray:
+    """Return for each of `count` years the position in `years` of the latest so far, or 0."""
+    return np.maximum(np.searchsorted(years, np.arange(count), side="right") - 1, 0)

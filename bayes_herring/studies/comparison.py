@@ -174,7 +174,11 @@ def _alternatives(stock: Stock, spec: Spec) -> list[Spec]:
     """Return the models that a reviewer would ask about first."""
     shipped = library.shipped("models")
     if spec.method or spec.mortality.form == "given":
-        names = ["catch-at-age", *_METHODS_AT_AGE] if "catch_at_age" in stock.data else ["herring"]
+        names = (
+            ["state-space", "catch-at-age", *_METHODS_AT_AGE]
+            if "catch_at_age" in stock.data
+            else ["herring"]
+        )
         return [Spec.load(name) for name in names if name != spec.name and name in shipped]
     if (own := getattr(spec.mortality, "varying", None)) is None:
         changes: dict[str, Any] = {"one M": "same_at_all_ages"}

@@ -29,7 +29,7 @@ def shipped_models():
 def stock_for(model):
     if model.startswith(("pws", "sitka")):
         return bh.read(SOUND)
-    at_age = model.startswith(("adapt", "amci", "catch-at-age", "xsa"))
+    at_age = model.startswith(("adapt", "amci", "catch-at-age", "state-space", "xsa"))
     return bh.read("iceland" if at_age else "haida-gwaii")
 
 

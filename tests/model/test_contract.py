@@ -47,6 +47,15 @@ VARIANTS = {
             "varying": {"form": "regimes", "cv": 0.2, "multiples": {1990: 0.8}},
         },
     ),
+    "herring, survival": herring(
+        survival="lognormal", mortality={"varying": "ar1"}, recruitment={"curve": "hockey_stick"}
+    ),
+    "state-space, walk": {
+        "extends": "state-space",
+        "recruitment": "random_walk",
+        "catch": {"correlated": True},
+        "population": {"fishing": {"correlation": "equal"}},
+    },
     "nasm, density": {
         "extends": "nasm-2",
         "mortality": "density_dependent",

@@ -58,6 +58,7 @@ def test_only_like_is_ranked_with_like(mode_fit, haida_gwaii):
 
 
 def test_one_stock_alone_is_set_beside_the_classical_methods():
-    study = bh.compare("iceland", **QUICK)
-    assert study["decision"]["model"].unique().tolist() == ["catch-at-age", "amci", "adapt", "xsa"]
+    study = bh.compare(bh.read("iceland", settings={"years": [1987, 1998]}), **QUICK)
+    models = study["decision"]["model"].unique().tolist()
+    assert models == ["state-space", "catch-at-age", "amci", "adapt", "xsa"]
     assert "xsa is not ranked by LOO or AICc: a classical method has no likelihood" in str(study)

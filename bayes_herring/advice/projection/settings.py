@@ -23,13 +23,15 @@ def has_curve(samples: Samples) -> bool:
 class ProjectionSettings(Settings):
     """What is assumed of the future. Windows are first and last years.
 
-    By default recruits follow the fit's curve, or are resampled if it has none; M is its mean of
-    the last five years, unless it was fitted to depend on density or its component says how it
-    goes on ("process"). A number for `recruitment` is in millions. Without `noise`, recruits and M
-    take their expected values.
+    By default recruits follow the fit's curve or its time series ("process"), or else are
+    resampled; M is its mean of the last five years, unless it was fitted to depend on density or
+    its component says how it goes on ("process"). A number for `recruitment` is in millions.
+    Without `noise`, recruits and M take their expected values, and survival has no new errors.
     """
 
-    recruitment: Literal["curve", "resample", "geometric_mean"] | PositiveFloat | None = None
+    recruitment: (
+        Literal["curve", "process", "resample", "geometric_mean"] | PositiveFloat | None
+    ) = None
     recruitment_years: Years | None = None
     mortality: (
         Literal["recent", "long_term", "reverting", "random_walk", "density_dependent", "process"]
@@ -46,14 +48,16 @@ class ProjectionSettings(Settings):
         stock = samples.stock
         curve = has_curve(samples)
         density = density_effect(samples) is not None
-        recruitment = self.recruitment or (
-            "curve" if curve and not self.recruitment_years else "resample"
-        )
+        series = samples.future_median_recruits is not None
+        own = "curve" if curve else "process" if series else "resample"
+        recruitment = self.recruitment or ("resample" if self.recruitment_years else own)
         usual = "density_dependent" if density else "recent"
         usual = "process" if samples.model.mortality_has_process else usual
         mortality = self.mortality or ("recent" if self.mortality_years else usual)
         if recruitment == "curve" and not curve:
             raise InputError("recruitment: this fit has no stock-recruit curve. Use 'resample'.")
+        if recruitment == "process" and not series:
+            raise InputError(f"recruitment: this fit's recruits are no time series. Use '{own}'.")
         if mortality == "density_dependent" and not density:
             raise InputError(
                 "mortality: M does not depend on density in this fit. Assess with the model "
@@ -103,6 +107,7 @@ class ProjectionSettings(Settings):
         recent = "{}-{}".format(*(self.mortality_years or recent_years(stock, RECENT)))
         recruits = {
             "curve": f"{'vary around' if self.noise else 'lie on'} the stock-recruit curve",
+            "process": "go on as their fitted time series says" + ", on average" * (not self.noise),
             "resample": f"are {'drawn from' if self.noise else 'the mean of'} those of {past}",
             "geometric_mean": f"are the geometric mean of {past}",
         }.get(str(self.recruitment)) or f"are {self.recruitment:,g} million a year"
@@ -127,6 +132,8 @@ class ProjectionSettings(Settings):
         proportions = zip(stock.fleets, self.allocation_of(stock), strict=True)
         fleets = ", ".join(f"{fleet} {each:.0%}" for fleet, each in proportions)
         shared = f" The fleets' allocations: {fleets}." if len(stock.fleets) > 1 else ""
+        if self.noise and samples.future_survival_sd is not None:
+            shared += " Survival has its fitted errors."
         processes = "; ".join(f"{name} {text}" for name, text in samples.model.processes.items())
         processes = f" In the future, {processes}." if processes else ""
         return f"Recruits {recruits}; M {mortality}; weights are {weights}.{shared}{processes}"

@@ -73,6 +73,7 @@ class ProjectionState:
     curve: FittedStockRecruit | None
     recruits: NDArray  # by year: a multiple of the curve, or with no curve the millions
     mortality: NDArray  # by year: a multiple of the M in `conditions`
+    survival: NDArray | None = None  # by year and later age: the log errors of the survivors
 
     @classmethod
     def of(
@@ -102,7 +103,7 @@ class ProjectionState:
                 expected = curve.recruits(samples.spawning_biomass[:, born[0]])
                 recruits[:, 0] *= (samples.forecast_recruitment / expected)[rows]
         else:
-            recruits = _without_curve(samples, settings, rows, streams)
+            recruits = _without_curve(samples, settings, rows, z[..., 0], streams)
         return cls(
             conditions.rows(rows),
             samples.survivors[rows],
@@ -110,6 +111,7 @@ class ProjectionState:
             take(curve, rows),
             recruits,
             np.exp(take(mortality, rows).path(z[..., 1])),
+            _survival_errors(samples, settings, rows, streams),
         )
 
     @property
@@ -141,9 +143,11 @@ class ProjectionState:
             if np.allclose(again[1], numbers, rtol=1e-10, atol=0):
                 break
             conditions, numbers = again
+        errors = None if self.survival is None else self.survival[:, 0]
         later = replace(
             self,
-            survivors=equations.age_one_year(state.survivors, np.zeros(len(numbers))),
+            survivors=equations.age_one_year(state.survivors, np.zeros(len(numbers)), np, errors),
+            survival=None if self.survival is None else self.survival[:, 1:],
             parents=np.column_stack([self.parents, state.spawning_biomass])[:, 1:],
             recruits=self.recruits[:, 1:],
             mortality=self.mortality[:, 1:],
@@ -204,10 +208,26 @@ def _curve_effect(
     return np.hstack([past[rows][:, born], later])[:, : len(streams)]
 
 
-def _without_curve(
+def _survival_errors(
     samples: Samples, settings: ProjectionSettings, rows: NDArray, streams: list[Any]
+) -> NDArray | None:
+    if (sd := samples.future_survival_sd) is None:
+        return None
+    z = np.stack([each.standard_normal((len(rows), 1 + sd.shape[1])) for each in streams], axis=1)
+    shared = take(_own_process(samples.future_survival_process, settings), rows).path(z[..., 0])
+    return shared[..., None] + settings.noise * sd[rows, None] * z[..., 1:]
+
+
+def _without_curve(
+    samples: Samples, settings: ProjectionSettings, rows: NDArray, z: NDArray, streams: list[Any]
 ) -> NDArray:
     """Return recruits by draw and year that do not depend on the spawners."""
+    if settings.recruitment == "process":
+        process = AR1(*samples["future_recruitment_process"][rows].T)
+        logs = process.path(z * settings.noise)
+        if not settings.noise:  # the mean of a lognormal
+            logs += AR1(0.0, process.rho**2, 0.0, process.sd**2).path(z) / 2
+        return samples["future_median_recruits"][rows, None] * np.exp(logs)
     stock, past = samples.stock, samples.recruitment[rows]
     past = past[:, window(stock, settings.recruitment_years or tuple(stock.years[[0, -1]]))]
     if settings.recruitment == "resample" and settings.noise:

@@ -23,7 +23,6 @@ from bayes_herring.model import Spec
 from bayes_herring.model.core import records
 from bayes_herring.model.core.records import AssembledModel, Edit, FittedValues, ParameterInfo, Role
 from bayes_herring.model.core.tensors import substituted
-from bayes_herring.model.core.transforms import Affine
 
 _SET = (Change.FIXED, Change.REPLACED, Change.OBSERVED)
 _LIMITS = (
@@ -266,7 +265,7 @@ def _parameters(
 
 def _transforms(
     reference: AssembledModel, model: pm.Model, mapped: _Mapper
-) -> Iterator[tuple[str, Affine]]:
+) -> Iterator[tuple[str, Any]]:
     """Yield the reparameterisations that still apply. Leaving one out changes only the speed."""
 
     def reparameterised(model: pm.Model, terms: list[Any]) -> set[str]:
@@ -274,14 +273,12 @@ def _transforms(
         return found.intersection(reference.transforms)
 
     for name, own in reference.transforms.items():
-        terms = [mapped(own.shift), mapped(own.scale)]
+        terms = [mapped(each) for each in own.terms]
         if model.named_vars.get(name) not in model.free_RVs or any(x is None for x in terms):
             continue
         # A new dependence among them could be circular.
-        if reparameterised(model, terms) <= reparameterised(
-            reference.model, [own.shift, own.scale]
-        ):
-            yield name, type(own)(terms[0], terms[1], own.inner, own.last)
+        if reparameterised(model, terms) <= reparameterised(reference.model, own.terms):
+            yield name, own.with_terms(terms)
 
 
 def _future(reference: AssembledModel, intervened: list[str]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The context that a component is given, to add parameters, data and results to a model."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, Self
@@ -23,7 +23,8 @@ from bayes_herring.model.core.records import (
 )
 from bayes_herring.model.core.state import AnnualRates, Biology, Unfished
 from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
-from bayes_herring.stock import Stock, gears
+from bayes_herring.stock import Stock, age_groups, gears
+from bayes_herring.stock.age_groups import AgeBlocks
 
 
 class OtherComponents(Protocol):
@@ -91,6 +92,7 @@ class Declarations:
     priors: Priors
     data_weights: dict[str, float]
     spawning_time: float | None
+    data_scales: dict[str, tuple[float, ...]] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     parameters: dict[str, ParameterInfo] = field(default_factory=dict)
     data_sets: dict[str, DataSet] = field(default_factory=dict)
@@ -206,6 +208,16 @@ class Builder:
     def prior(self, name: str, gear: str | None = None) -> tuple[Key, Prior | float] | None:
         """Return the entry of the priors that applies to a parameter, and its prior, if any."""
         return self._declared.priors.find(name, self._aliases[gear] if gear else ())
+
+    def data_scale(self, name: str, values: ArrayLike) -> NDArray:
+        """Return rough figures from the data that scale a prior, unless the model has them set."""
+        own = self._declared.data_scales.setdefault(name, tuple(np.ravel(values).tolist()))
+        return np.reshape(own, np.shape(values))
+
+    def rough_numbers(self) -> NDArray:
+        """Return a first guess at the millions at each age in a usual year."""
+        rough = age_groups.rough_numbers(self.stock, self.reference_biomass)
+        return self.data_scale("numbers_at_age", rough)
 
     def parameter(
         self,
@@ -347,6 +359,16 @@ class Builder:
         jacobian = log_elasticity + (0 if prior.scale_name == "log" else pt.log(value))
         self.declare(pm.Potential(f"{var_name}_jacobian", jacobian), Role.PRIOR_PENALTY, gear)
 
+    def parameter_by_age(
+        self, name: str, gear: str | None, ages: NDArray, sharing: AgeBlocks
+    ) -> Tensor:
+        """Return a s.d. at each of some ages, with one parameter for each block of them."""
+        if sharing == "common":
+            return self.parameter(name, gear, phase=2) * np.ones(len(ages))
+        labels, block = age_groups.blocks(self.stock, ages, sharing)
+        dim = self.dim(self.name(f"{name}_age", gear), labels)
+        return self.parameter(name, gear, dims=dim, phase=2)[block]
+
     def on_log_scale(self, var_name: str) -> Tensor | None:
         """Return the free variable of a parameter, if its logarithm is what is sampled."""
         info = self._declared.parameters.get(var_name)
@@ -411,6 +433,20 @@ class Builder:
         self._declared.transforms[variable.name] = Affine(shift, scale, own, last)
 
     straighten = reparameterize
+
+    def sample_states(
+        self, deviations: Tensor, states: Tensor, predict: Callable[[Tensor], Tensor]
+    ) -> None:
+        """Sample a process's states in place of its deviations, which leaves the model as it is.
+
+        `predict(states)` must give each state less its deviation, from the earlier states alone.
+        """
+        from bayes_herring.model.core.transforms import States  # it imports PyMC
+
+        blank = pt.tensor(shape=deviations.type.shape)
+        self._declared.transforms[deviations.name] = States(
+            deviations, states, predict(blank), blank
+        )
 
     def add_time_series(self, series: TimeSeries) -> None:
         """Declare a parameter's deviations by year, with how they go on."""
@@ -516,6 +552,12 @@ class Builder:
             By those years and perhaps by age, such as ``index`` and ``index_residual``.
         """
         self._declared.fitted += [FittedValues(n, gear, years, v) for n, v in values.items()]
+
+    def expect(self, kind: str, survey: str, median: Tensor, sd: Tensor) -> None:
+        """Keep an index's expected value and log s.d. from the first year on, observed or not."""
+        years = np.arange(pt.as_tensor(median).type.shape[0] or len(self.stock.years))
+        values = {f"expected_{kind}": median, f"expected_{kind}_sd": sd + pt.zeros_like(median)}
+        self.fitted(survey, years, **values)
 
 
 def _log_likelihood(variable: Tensor, data: NDArray) -> Tensor:

@@ -95,6 +95,7 @@ class Component(Settings):
     parameters: ClassVar[dict[str, Parameter]] = {}
     aliases: ClassVar = {"time_varying": "varying"}
     is_placeholder: ClassVar[bool] = False  # whether it only says that its family is not used
+    needs_marginal_likelihood: ClassVar[bool] = False  # if the joint mode would collapse its s.d.
 
     def __init_subclass__(cls, family: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -13,10 +13,17 @@ from bayes_herring.model.core.tensors import Tensor
 TONNES = 1000.0  # in a million fish of one kilogram
 
 
-def age_one_year(survivors: Tensor, recruits: Tensor, xp: Any = np) -> Tensor:
-    """Return next year's numbers: recruits enter, survivors age and the plus group gathers."""
-    plus_group = survivors[..., -2:-1] + survivors[..., -1:]
-    return xp.concatenate([recruits[..., None], survivors[..., :-2], plus_group], axis=-1)
+def age_one_year(
+    survivors: Tensor, recruits: Tensor, xp: Any = np, errors: Tensor = None
+) -> Tensor:
+    """Return next year's numbers: recruits enter, survivors age and the plus group gathers.
+
+    `errors` are any log deviations of survival, at each age after the first.
+    """
+    older = [survivors[..., :-2], survivors[..., -2:-1] + survivors[..., -1:]]
+    if errors is not None:
+        older = [xp.concatenate(older, axis=-1) * xp.exp(errors)]
+    return xp.concatenate([recruits[..., None], *older], axis=-1)
 
 
 def mean_numbers(numbers: Tensor, total_mortality: Tensor, xp: Any = np) -> Tensor:

@@ -1,7 +1,7 @@
 """What a model declares about its variables, and the assembled model that holds it all."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 from warnings import warn
@@ -22,7 +22,7 @@ class Role(StrEnum):
 
     PARAMETER = "parameter"  # a named parameter under a prior from the prior file
     RECRUITS = "recruits"  # ln recruits by year, or their deviations from a level
-    FISHING = "fishing"  # a fleet's ln F in the years in which it fishes
+    FISHING = "fishing"  # a fleet's ln F in the years in which it fishes, perhaps by age
     DEVIATIONS = "deviations"  # any other free variable, such as the steps of a random walk
     DERIVED_SD = "derived_sd"  # a standard deviation that is worked out from parameters
     PRIOR_PENALTY = "prior_penalty"  # a potential that involves no data
@@ -152,6 +152,8 @@ class AssembledModel:
     notes: tuple[str, ...]  # for the reader of the report
     warnings: tuple[str, ...]  # those of the notes that are raised as warnings too
     spawning_per_recruit: Tensor = None  # unfished, in tonnes per million recruits
+    data_scales: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    marginal_likelihood: bool = False  # whether the mode integrates out all but the parameters
     edits: tuple[Edit, ...] = ()  # with any, there is no `state`
 
     def warn(self) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayes_herring import autodiff
+from bayes_herring.model.core import age_correlation
+from bayes_herring.model.core.age_correlation import AgeCorrelation
 from bayes_herring.model.core.tensors import Tensor, pm, pt, substituted
 
 
@@ -87,8 +89,21 @@ def _named_inputs(outputs: list[Tensor], series: Tensor, named: set[Tensor]) -> 
     return [each for each in ancestors(outputs, blockers=earlier | {series}) if each in earlier]
 
 
-def random_walk(name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[str, ...]) -> Tensor:
+def random_walk(
+    name: str,
+    mean: Tensor,
+    sd: Tensor,
+    step: Tensor,
+    dims: tuple[str, ...],
+    *,
+    persistence: Tensor = 1.0,
+    structure: AgeCorrelation = "none",
+    correlation: Tensor = 0.0,
+) -> Tensor:
     """Add random walks along the first of `dims`, from a first value with a mean and a s.d.
+
+    With a `persistence` under 1 they are AR(1) about that mean. The steps of a year have the
+    `correlation` and `structure` along the second of `dims`.
 
     The values are the parameters, rather than the steps, because they are what catches pin down.
     Unlike `pm.GaussianRandomWalk`, time is the first axis, and a walk may have a single year.
@@ -96,29 +111,39 @@ def random_walk(name: str, mean: Tensor, sd: Tensor, step: Tensor, dims: tuple[s
     shape = tuple(len(pm.modelcontext(None).coords[dim]) for dim in dims)
     core, axes = ("a", "t,a") if len(dims) == 2 else ("", "t")
 
-    def logp(value: Tensor, _: Tensor, mean: Tensor, sd: Tensor, step: Tensor) -> Tensor:
+    def logp(value: Tensor, _: Tensor, *parameters: Tensor) -> Tensor:
+        mean, sd, step, persistence, rho = parameters
         first = pm.logp(pm.Normal.dist(mean, sd), value[0]).sum()
-        return first + pm.logp(pm.Normal.dist(0, step), value[1:] - value[:-1]).sum()
+        steps = value[1:] - persistence * value[:-1] - (1 - persistence) * mean
+        if structure == "none":
+            return first + pm.logp(pm.Normal.dist(0, step), steps).sum()
+        errors = pt.specify_shape(steps / step, (shape[0] - 1, *shape[1:]))
+        later = age_correlation.log_density(errors, np.ones(shape[-1]), rho, structure).sum()
+        return first + later - (shape[0] - 1) * pt.log(step).sum()
 
-    def random(
-        _: NDArray,
-        mean: NDArray,
-        sd: NDArray,
-        step: NDArray,
-        rng: np.random.Generator,
-        size: object,
-    ) -> NDArray:
+    def random(_: NDArray, *parameters: NDArray, rng: np.random.Generator, size: Any) -> NDArray:
         if size:
             raise NotImplementedError(f"Draw {name} one series at a time.")
+        mean, sd, step, persistence, rho = parameters
         noise = rng.standard_normal(shape)
-        return np.concatenate([mean + sd * noise[:1], step * noise[1:]]).cumsum(axis=0)
+        values = [mean + sd * noise[0]]
+        if structure != "none":
+            noise = age_correlation.correlated(noise, rho, structure)
+        for each in noise[1:]:
+            values.append(persistence * values[-1] + (1 - persistence) * mean + step * each)
+        return np.array(values)
 
     return pm.CustomDist(
-        *(name, np.zeros(shape), mean, sd, step),
+        *(name, np.zeros(shape), mean, sd, step, persistence, correlation),
         logp=logp,
         random=random,
         support_point=lambda _, __, zeros, mean, *___: zeros + mean,
-        signature=f"({axes}),({core}),({core}),({core})->({axes})",
+        signature=f"({axes}),({core}),({core}),({core}),(),()->({axes})",
         class_name="RandomWalk",
         dims=dims,
     )
+
+
+def stationary_ar1(name: str, mean: Tensor, sd: Tensor, rho: Tensor, dim: str) -> Tensor:
+    """Add an AR(1) series whose every value has this mean and s.d."""
+    return random_walk(name, mean, sd, sd * pt.sqrt(1 - rho**2), (dim,), persistence=rho)

@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat, field_validator
 
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.state import AnnualRates, Removals, State
+from bayes_herring.model.core.state import AnnualRates, Removals
 from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.dynamics.baranov import Baranov
 from bayes_herring.model.fishing import AroundFleetMean, Fishing
@@ -70,6 +70,3 @@ class UpdatedSelection(Baranov):
         updated = rates.selectivity * (1 - gain + gain * catch / pt.switch(gain > 0, expected, 1.0))
         reference = age_groups.reference_ages(stock, self.reference_ages)
         return updated / updated[:, reference].mean(axis=1, keepdims=True)
-
-    def implied_selectivity(self, builder: Builder, state: State) -> dict[str, Tensor]:
-        return {f: state.rates.selectivity[:, i] for i, f in enumerate(builder.stock.fleets)}

@@ -1,5 +1,6 @@
 """Fishing that goes on all year: Baranov's catch equation."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,15 @@ class Continuous(Baranov):
     form: str = "continuous"
     fishing: Fishing = AroundFleetMean()
 
-    def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
+    @property
+    def implies_selectivity(self) -> bool:
+        return self.fishing.is_by_age
+
+    def populate(
+        self, builder: Builder, rates: AnnualRates, from_recruits: Callable[..., State]
+    ) -> State:
         if any(fleet.timing is not None for fleet in builder.stock.metadata.fleets.values()):
             builder.note("Fleets' timings are not used: here they fish all through the year.")
-        return Removals(f=self.fishing.rates(builder))
+        f, selectivity = self.fishing.with_selectivity(builder)
+        selectivity = self.fleet_selectivity(builder) if selectivity is None else selectivity
+        return from_recruits(rates._replace(selectivity=selectivity), Removals(f=f))

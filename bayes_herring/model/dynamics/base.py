@@ -44,6 +44,11 @@ class Dynamics(Component, family=True):
         and may have leading axes. `stock` gives only the fleets' settings.
         """
 
+    @property
+    def implies_selectivity(self) -> bool:
+        """Whether the fleets' selectivity is a result of the dynamics, and not a component."""
+        return self.runs_backwards or self.adapts_selectivity
+
     def removals(self, builder: Builder, rates: AnnualRates) -> Removals:
         """Return the fitted years' fishing, adding any parameters. By default, the catches."""
         return Removals(catch=builder.stock.catch())
@@ -67,7 +72,8 @@ class Dynamics(Component, family=True):
 
     def implied_selectivity(self, builder: Builder, state: State) -> dict[str, Tensor]:
         """Return the selectivity of the fleets for which it is a result of the dynamics."""
-        return {}
+        fleets = builder.stock.fleets if self.implies_selectivity else ()
+        return {fleet: state.rates.selectivity[:, i] for i, fleet in enumerate(fleets)}
 
     def has_plus_group(self, stock: Stock) -> bool:
         """Return whether fish stay in the model after the stock's oldest age."""
@@ -83,30 +89,50 @@ class Dynamics(Component, family=True):
         return replace(state, survivors=state.survivors * (stock.ages < stock.ages[-1]))
 
     def history(
-        self, builder: Builder, rates: AnnualRates, removals: Removals, first: Tensor, later: Tensor
+        self,
+        builder: Builder,
+        rates: AnnualRates,
+        removals: Removals,
+        first: Tensor,
+        later: Tensor,
+        errors: Tensor = None,
     ) -> State:
-        """Return the fitted population, from its `first` numbers and its `later` recruits."""
+        """Return the fitted population, from its `first` numbers and its `later` recruits.
+
+        `errors` is the variable of any log deviations of survival, by year and later age.
+        """
         stock, memory = builder.stock, [rates.selectivity[0]] * self.adapts_selectivity
 
         def under_known_survival(row: Any, numbers: Tensor) -> list[Tensor]:
-            survival, recruits = row
-            return [equations.age_one_year(numbers * survival, recruits, pt)]
+            survival, (recruits, errors) = row
+            return [equations.age_one_year(numbers * survival, recruits, pt, errors)]
 
         def by_step(row: Any, numbers: Tensor, *memory: Tensor) -> list[Tensor]:
-            (rates, removals), recruits = row
+            (rates, removals), (recruits, errors) = row
             if memory:
                 rates = rates._replace(selectivity=memory[0])
                 memory = (self.next_selectivity(stock, numbers, rates, removals),)
                 rates = rates._replace(selectivity=memory[0])
             survivors = self.year(stock, numbers, rates, removals, pt).survivors
-            return [equations.age_one_year(survivors, recruits, pt), *memory]
+            return [equations.age_one_year(survivors, recruits, pt, errors), *memory]
 
-        recruits = pt.concatenate([later, np.zeros(1)])
+        def predict(log_numbers: Tensor) -> Tensor:
+            own = pt.concatenate([later[:, None], pt.exp(log_numbers[:-1])], axis=1)
+            own = pt.specify_shape(pt.concatenate([first[None], own]), rates.weight.shape)
+            survivors = self.year(stock, own, rates, removals, pt).survivors
+            aged = equations.age_one_year(survivors, entering[0], pt)
+            return pt.concatenate([pt.log(aged[:-1, 1:]), np.zeros((1, len(stock.ages) - 1))])
+
+        entering = pt.concatenate([later, np.zeros(1)]), errors
         if memory or rates.density or removals.f is None:
-            numbers, *memory = over_years(by_step, ((rates, removals), recruits), [first, *memory])
+            numbers, *memory = over_years(by_step, ((rates, removals), entering), [first, *memory])
         else:  # survival does not depend on the numbers, so all years' can be had at once
             survival = self.year(stock, np.ones(rates.weight.shape), rates, removals, pt).survivors
-            [numbers] = over_years(under_known_survival, (survival, recruits), [first])
+            [numbers] = over_years(under_known_survival, (survival, entering), [first])
+        if errors is not None and not memory:
+            # The last year's errors have no data, and are best sampled as they are.
+            states = pt.concatenate([pt.log(numbers[:-1, 1:]), errors[-1:]])
+            builder.sample_states(errors, states, predict)
         numbers = pt.concatenate([first[None], numbers[:-1]])
         numbers = builder.deterministic("numbers_at_age", numbers, ("year", "age"))
         rates = rates._replace(selectivity=memory[0]) if memory else rates

@@ -33,7 +33,7 @@ def true_ages(stock: Stock) -> int:
     if count < 3:
         raise InputError(
             f"{stock.name}: a cohort analysis needs three ages besides the plus group. "
-            "Use the model 'catch-at-age'."
+            "Use the model 'state-space'."
         )
     return count
 

@@ -124,9 +124,6 @@ class CohortAnalysis(Baranov):
         builder.define_f(ages := age_groups.reference_ages(stock, self.reference_ages))
         return cohorts.state(self, stock, numbers, rates, f, ages, pt)
 
-    def implied_selectivity(self, builder: Builder, state: State) -> dict[str, Tensor]:
-        return {f: state.rates.selectivity[:, i] for i, f in enumerate(builder.stock.fleets)}
-
 
 def _surveyed(builder: Builder) -> NDArray:
     """Return, by age in the last year, whether a year class has an index of its own."""

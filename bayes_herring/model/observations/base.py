@@ -54,9 +54,9 @@ class ObservationModel(Component):
         builder.observe(kind, gear, years, register, observed=data, dims=("age",)[: data.ndim - 1])
 
 
-def in_survey_ages(stock: Stock, gear: str, at_age: Tensor) -> Tensor:
-    """Return values by age with the older ones summed into a survey's own plus group, if any."""
+def in_survey_ages(stock: Stock, gear: str, at_age: Tensor, oldest: int | None = None) -> Tensor:
+    """Return values by age with the older ones summed at `oldest` or a survey's own plus group."""
     survey = stock.metadata.surveys.get(gear)
-    if survey is None or survey.plus_group is None:
+    if (oldest := survey.plus_group if survey and oldest is None else oldest) is None:
         return at_age
-    return at_age @ (1.0 * (np.minimum(stock.ages, survey.plus_group)[:, None] == stock.ages))
+    return at_age @ (1.0 * (np.minimum(stock.ages, oldest)[:, None] == stock.ages))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import PositiveFloat
 
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import standard_deviation
+from bayes_herring.model.core.component import Parameter, standard_deviation
 from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import pt
 from bayes_herring.model.observations.catch import (
@@ -17,26 +17,44 @@ from bayes_herring.model.observations.catch import (
 )
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
+    correlation,
     observe_cells,
     sd_by_age,
+    with_precision,
 )
 from bayes_herring.stock import age_groups
-from bayes_herring.stock.age_groups import AgeRange
+from bayes_herring.stock.age_groups import AgeBlocks, AgeRange
 
 
 class CatchAtAge(CatchLikelihood):
     """Catch in numbers, lognormal at each age. Years without it are fitted in tonnes.
 
-    Only `ages` are fitted. With a least-squares `weight`, they share one s.d. With a
-    `yield_weight`, the tonnes are fitted in every year.
+    Parameters
+    ----------
+    ages : pair of int, optional
+        The first and last age that is fitted.
+    sd : str or list of int
+        Which ages share a s.d.: ``by_age``, ``by_stage``, ``common``, or the ages at which a new
+        block begins.
+    correlated : bool
+        Whether a year's errors are AR(1) over age.
+    weight : float, optional
+        A least-squares weight. All ages then have the s.d. `residual_sd` over its root.
+    yield_weight : float, optional
+        With this least-squares weight, the tonnes are fitted in every year too.
     """
 
     form: str = "at_age"
     ages: AgeRange | None = None
+    sd: AgeBlocks = "by_age"
+    correlated: bool = False
     weight: PositiveFloat | None = None
     yield_weight: PositiveFloat | None = None
     parameters: ClassVar = {
         "catch_at_age_sd": standard_deviation("s.d. of the log catch at each age, beyond catch_sd"),
+        "catch_age_correlation": Parameter(
+            "correlation of the errors in the log catch at neighbouring ages", -1, 1, True
+        ),
         **LognormalCatch.parameters,
         **RESIDUAL_SD,
     }
@@ -55,12 +73,15 @@ class CatchAtAge(CatchLikelihood):
         if self.ages:
             builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of the catch are fitted.")
         if (held := fitted > 0).any():
-            sd = sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight)
+            sd = sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight, self.sd)
             if not self.weight:  # without a floor, the mode fits some one age exactly
                 sd = pt.sqrt(sd**2 + builder.parameter("catch_sd", fleet) ** 2)
             counted = state.catch_at_age[:, i] * state.counted
             log_expected = pt.log(pt.switch(held, counted, 1.0))
-            observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd)
+            sd, rho = with_precision(builder, "catch_at_age", fleet, sd), None
+            if self.correlated:
+                rho = correlation(builder, "catch_age_correlation", fleet, held)
+            observe_cells(builder, "catch_at_age", fleet, fitted, log_expected, sd, rho=rho)
 
         weighed = tonnes if self.yield_weight else np.where(held.any(axis=1), 0, tonnes)
         LognormalCatch().observe_total(

@@ -16,6 +16,7 @@ from bayes_herring.model.core.tensors import Tensor, pm, pt, pytensor
 from bayes_herring.model.observations.base import ObservationModel
 from bayes_herring.model.time_varying.base import Constant, TimeVarying
 from bayes_herring.stock import Stock, age_groups, gears
+from bayes_herring.stock.windows import nearest_earlier
 
 # The priors that the shipped forms read for q.
 CATCHABILITIES = (
@@ -95,9 +96,9 @@ class IndexObservation(IndexLikelihood):
             return
         index, available = index[years], self.available(builder, state, survey)
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
-        available = (drift * available)[years]
-        expected = self.catchability(builder, survey, index, available) * available
-        sd = self._sd(builder, survey, years)
+        q = self.catchability(builder, survey, index, (available := drift * available)[years])
+        expected, sd = q * available[years], self._sd(builder, survey, years)
+        expect_in_all_years(builder, survey, years, available, q, sd)
         distribution = self.distribution(builder, survey, expected, sd)
         self.observe_as(builder, "index", survey, years, index, distribution)
         builder.fitted(
@@ -199,7 +200,8 @@ class DifferencedIndex(LognormalIndex):
         if (years := np.flatnonzero(index > 0)).size < 2:
             builder.note(f"'{survey}' has no two index values, and is not fitted.")
             return
-        log_q = np.log(index[years]) - pt.log(self.available(builder, state, survey)[years])
+        available = self.available(builder, state, survey)
+        log_q = np.log(index[years]) - pt.log(available[years])
         steps = log_q[1:] - log_q[:-1]
         # iSCAM keeps a last residual of zero, which bears on the s.d.
         residuals = pt.concatenate([steps - steps.mean(), np.zeros(1)])
@@ -212,6 +214,8 @@ class DifferencedIndex(LognormalIndex):
         # The last q stands for the survey's when data are drawn.
         builder.deterministic(builder.name("catchability", survey), pt.exp(log_q[-1]))
         # The fitted value is the one predicted from the value before.
+        q = pt.exp(log_q)[nearest_earlier(years + 1, len(index))]
+        builder.expect("index", survey, q * available, sd[nearest_earlier(years, len(index))])
         builder.fitted(
             survey,
             years[1:],
@@ -222,6 +226,15 @@ class DifferencedIndex(LognormalIndex):
 
     def generative(self) -> LognormalIndex:
         return LognormalIndex(rescale_weights=self.rescale_weights)
+
+
+def expect_in_all_years(
+    builder: Builder, survey: str, years: NDArray, available: Tensor, q: Tensor, sd: Tensor
+) -> None:
+    """Keep the expected index. A year with no survey takes q and the s.d. from the one before."""
+    rows = nearest_earlier(years, len(builder.stock.years))
+    q, sd = ((each * pt.ones(len(years)))[rows] for each in (q, sd))
+    builder.expect("index", survey, q * available, sd)
 
 
 def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[str, float]:

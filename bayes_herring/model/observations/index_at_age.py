@@ -1,6 +1,6 @@
 """The likelihood of surveys at age."""
 
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,37 +14,66 @@ from bayes_herring.model.observations.base import in_survey_ages
 from bayes_herring.model.observations.index import LognormalIndex
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
+    correlation,
     observe_cells,
     sd_by_age,
     spread,
     weighted_sd,
+    with_precision,
 )
 from bayes_herring.stock import Stock, age_groups
-from bayes_herring.stock.age_groups import AgeRange
+from bayes_herring.stock.age_groups import AgeBlocks, AgeRange
+from bayes_herring.stock.windows import nearest_earlier
 
 
 class IndexAtAge(LognormalIndex):
     """A survey's index at each age, lognormal around q times the numbers at that age.
 
-    Only `ages` are fitted. Ages from `plateau` on (by default the adults) share one q. Below the
-    age `power_below`, the index follows a power of the numbers. With `pooled`, the sum over ages
-    is fitted instead. `sd` is estimated for each age or for all, unless a least-squares `weight`
-    is given. With `year_effect`, a year's ages share part of their error. A survey without ages
-    is fitted as by the form `lognormal`.
+    A survey without ages is fitted as by the form `lognormal`.
+
+    Parameters
+    ----------
+    ages : pair of int, optional
+        The first and last age that is fitted.
+    plateau : int, optional
+        Ages from this one on share one q. By default the adults do.
+    catchability_blocks : str or list of int, optional
+        In place of `plateau`: the ages at which a new q begins, ``by_age`` or ``common``.
+    power_below : int, optional
+        Below this age, the index follows an estimated power of the numbers.
+    plus_group : bool
+        Whether the survey's last age includes all older fish, even if the stock does not say so.
+    pooled : bool
+        Whether each year's sum over the ages is fitted instead.
+    sd : str or list of int
+        Which ages share a s.d.: ``by_age``, ``by_stage``, ``common``, or the ages at which a new
+        block begins.
+    weight : float, optional
+        A least-squares weight. All ages then have the s.d. `residual_sd` over its root.
+    year_effect : bool
+        Whether a year's ages share part of their error.
+    correlated : bool
+        Whether a year's errors are AR(1) over age. It takes the place of `year_effect`.
     """
 
     form: str = "at_age"
     ages: AgeRange | None = None
     plateau: int | None = None
+    catchability_blocks: AgeBlocks | None = None
     power_below: int | None = None
+    plus_group: bool = False
     pooled: bool = False
-    sd: Literal["by_age", "common"] = "by_age"
+    sd: AgeBlocks = "by_age"
     weight: PositiveFloat | None = None
     year_effect: bool = False
+    correlated: bool = False
     parameters: ClassVar = {
         "index_at_age_sd": standard_deviation("s.d. of a survey's log index at each age"),
         "index_year_sd": standard_deviation(
             "s.d. of the log error that all ages share", zero_allowed=True
+        ),
+        "index_age_correlation": Parameter(
+            "correlation of the errors in a log index at neighbouring ages", -1, 1, True
         ),
         "index_power": Parameter("the power of the numbers that a young age's index follows"),
         **LognormalIndex.parameters,
@@ -56,6 +85,7 @@ class IndexAtAge(LognormalIndex):
         index = stock.values("index_at_age", survey)
         timing = builder.timing(survey)
         if (index > 0).any():
+            last = stock.ages[(index > 0).any(axis=0)][-1]
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
                 builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of the surveys are fitted.")
             if (stock.values("index", survey) > 0).any():
@@ -66,8 +96,11 @@ class IndexAtAge(LognormalIndex):
         if (index > 0).any():
             drift = self.varying.apply(builder, 1.0, "catchability", survey)
             seen = drift * state.numbers_at(timing) * _per_fish(builder, state, survey)
-            own_plus_group = stock.metadata.surveys[survey].plus_group is not None
-            seen = in_survey_ages(stock, survey, seen) if own_plus_group else seen * state.counted
+            oldest = stock.metadata.surveys[survey].plus_group
+            oldest = int(last) if self.plus_group else oldest
+            seen = in_survey_ages(
+                stock, survey, seen * state.counted if oldest is None else seen, oldest
+            )
             (self._pooled if self.pooled else self._by_age)(builder, survey, index, seen)
         if self._fits_prerecruits(stock):
             self._prerecruits(builder, state, survey)
@@ -90,33 +123,36 @@ class IndexAtAge(LognormalIndex):
         stock, held = builder.stock, index > 0
         used = np.flatnonzero(held.any(axis=0))
         typical = np.log(np.where(held, index, 1)).sum(axis=0) / np.maximum(held.sum(axis=0), 1)
-        plateau = age_groups.adult_age(stock) if self.plateau is None else self.plateau
-        labels, group = age_groups.groups(stock.ages[used], plateau)
+        typical = builder.data_scale(builder.name("log_index_at_age", survey), typical)
+        if self.plateau is None and self.catchability_blocks is not None:
+            labels, group = age_groups.blocks(stock, stock.ages[used], self.catchability_blocks)
+        else:
+            plateau = age_groups.adult_age(stock) if self.plateau is None else self.plateau
+            labels, group = age_groups.groups(stock.ages[used], plateau)
         ratio = (typical - np.log(_rough(builder, survey) + 1e-300))[used]
         scale = np.exp(np.bincount(group, ratio) / np.bincount(group))
         dim = builder.dim(builder.name("catchability_age", survey), labels)
         q = spread(builder, used, _catchability(builder, survey, "q", scale, dim)[group])
 
-        log_expected = pt.log(q * pt.switch(held, seen, 1.0))
+        log_expected = pt.log(q * pt.switch(held.any(axis=0), seen, 1.0))
         if (young := used[stock.ages[used] < (self.power_below or 0)]).size:
             dim = builder.dim(builder.name("index_power_age", survey), stock.ages[young])
             power = spread(builder, young, builder.parameter("index_power", survey, dims=dim))
             # Turning about the typical index keeps q's meaning, and its unit, whatever the power.
             log_expected = typical + power * (log_expected - typical)
 
-        sd = sd_by_age(
-            builder,
-            "index_at_age_sd",
-            survey,
-            held,
-            self.weight,
-            not self.weight and self.sd == "common",
-        )
-        shared = 0.0
-        if held.sum(axis=1).max() > 1 and self.year_effect:
+        sd = sd_by_age(builder, "index_at_age_sd", survey, held, self.weight, self.sd)
+        sd = with_precision(builder, "index_at_age", survey, sd[None])
+        sd, shared, rho = _with_known_error(builder, survey, sd), 0.0, None
+        if self.correlated:
+            rho = correlation(builder, "index_age_correlation", survey, held)
+        elif held.sum(axis=1).max() > 1 and self.year_effect:
             shared = builder.parameter("index_year_sd", survey)
-        sd = _with_known_error(builder, survey, sd[None])
-        observe_cells(builder, "index_at_age", survey, index, log_expected, sd, shared)
+        fitted = pt.switch(held, log_expected, 0.0)
+        observe_cells(builder, "index_at_age", survey, index, fitted, sd, shared, rho)
+        median = pt.switch(held.any(axis=0), pt.exp(log_expected), np.nan)
+        total_sd = pt.sqrt(sd**2 + shared**2)[_design_years(held.any(axis=1))]
+        builder.expect("index_at_age", survey, median, total_sd)
         shown = pt.switch(held.any(axis=0), q, np.nan)[None]
         last = np.flatnonzero(held.any(axis=1))[-1:]
         builder.fitted(survey, last, catchability_at_age=shown)
@@ -127,12 +163,11 @@ class IndexAtAge(LognormalIndex):
         years = np.flatnonzero(total > 0)
         rough = (given * _rough(builder, survey)).sum(axis=1)
         scale = np.exp(np.log(total[years] / rough[years]).mean())
-        expected = _catchability(builder, survey, "q", scale) * (given * seen).sum(axis=1)[years]
+        design = _design_years(total > 0)
+        expected = _catchability(builder, survey, "q", scale) * (given[design] * seen).sum(axis=1)
         sd = _with_known_error(builder, survey, self._one_sd(builder, survey, "index_at_age_sd"))
         where = {"table": "index_at_age", "at_age": (given * seen)[years]}
-        _observe_series(
-            builder, "index_pooled", survey, total, years, expected, sd[years, 0], **where
-        )
+        _observe_series(builder, "index_pooled", survey, total, expected, sd[design, 0], **where)
 
     def _prerecruits(self, builder: Builder, state: State, survey: str) -> None:
         """Fit the index of fish a year too young for the model to the next year's recruits."""
@@ -141,15 +176,14 @@ class IndexAtAge(LognormalIndex):
         if not (years := np.flatnonzero(index[:-1] > 0)).size:
             return
         typical = np.exp(np.log(index[years]).mean())
-        scale = typical / age_groups.rough_numbers(stock, builder.reference_biomass)[0]
-        expected = (
-            _catchability(builder, survey, "prerecruit_q", scale) * state.numbers[years + 1, 0]
-        )
+        typical = float(builder.data_scale(builder.name("prerecruit_index", survey), typical))
+        scale = typical / builder.rough_numbers()[0]
+        expected = _catchability(builder, survey, "prerecruit_q", scale) * state.numbers[1:, 0]
         if self.power_below is not None and stock.ages[0] <= self.power_below:
             power = builder.parameter("index_power", survey, var_name="prerecruit_power")
             expected = typical * (expected / typical) ** power
-        sd = self._one_sd(builder, survey, "prerecruit_sd") * np.ones(len(years))
-        _observe_series(builder, "prerecruit_index", survey, index, years, expected, sd)
+        sd = self._one_sd(builder, survey, "prerecruit_sd") * np.ones(len(index) - 1)
+        _observe_series(builder, "prerecruit_index", survey, index[:-1], expected, sd)
 
     def _one_sd(self, builder: Builder, survey: str, var_name: str) -> Tensor:
         if self.weight:
@@ -166,7 +200,7 @@ def _per_fish(builder: Builder, state: State, survey: str) -> Tensor:
 
 
 def _rough(builder: Builder, survey: str) -> NDArray:
-    numbers = age_groups.rough_numbers(builder.stock, builder.reference_biomass)
+    numbers = builder.rough_numbers()
     in_numbers = builder.stock.metadata.surveys[survey].measures == "numbers"
     seen = numbers if in_numbers else 1000 * numbers * builder.stock.values("weight").mean(axis=0)
     return in_survey_ages(builder.stock, survey, seen)
@@ -191,16 +225,24 @@ def _with_known_error(builder: Builder, survey: str, sd: Tensor) -> Tensor:
     return pt.sqrt(sd**2 + known**2) if known.any() else sd
 
 
+def _design_years(surveyed: NDArray) -> NDArray:
+    """Return for each year the latest surveyed one up to it, whose ages and errors it takes."""
+    years = np.flatnonzero(surveyed)
+    return years[nearest_earlier(years, len(surveyed))]
+
+
 def _observe_series(
     builder: Builder,
     kind: str,
     gear: str,
     index: NDArray,
-    years: NDArray,
     expected: Tensor,
     sd: Tensor,
     **where: Any,
 ) -> None:
+    expected, years = pt.specify_shape(expected, index.shape), np.flatnonzero(index > 0)
+    builder.expect(kind.removesuffix("_pooled"), gear, expected, sd)
+    expected, sd = expected[years], sd[years]
     builder.observe(
         kind, gear, years, pm.LogNormal, pt.log(expected), sd, observed=index[years], **where
     )

@@ -16,6 +16,7 @@ from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.observations.age_composition import AgeLikelihood
+from bayes_herring.model.observations.index import expect_in_all_years
 from bayes_herring.model.observations.pooling import Bins
 from bayes_herring.model.observations.spawn import EggsAndMilt
 from bayes_herring.model.variances import ERROR_SD, least_squares_sd
@@ -47,8 +48,9 @@ class LeastSquaresIndex(EggsAndMilt):
             return
         drift = self.varying.apply(builder, 1.0, "catchability", survey)[:, 0]
         index, available = index[years], drift * self.available(builder, state, survey)
-        expected = self.catchability(builder, survey, index, available[years]) * available[years]
-        sd = least_squares_sd(builder, weight) * np.ones(len(years))
+        q = self.catchability(builder, survey, index, available[years])
+        expected, sd = q * available[years], least_squares_sd(builder, weight) * np.ones(len(years))
+        expect_in_all_years(builder, survey, years, available, q, sd)
         builder.observe(
             "index", survey, years, pm.LogNormal, pt.log(expected), sd, observed=index, power=1
         )

@@ -1,14 +1,17 @@
 """Lognormal tables by year and age: what catches and surveys at age have in common."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bayes_herring.model.core import age_correlation
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import standard_deviation
 from bayes_herring.model.core.tensors import Tensor, pm, pt
+from bayes_herring.stock.age_groups import AgeBlocks
 
 RESIDUAL_SD = {
     "residual_sd": standard_deviation("s.d. of a log residual whose least-squares weight is 1"),
@@ -21,14 +24,27 @@ def weighted_sd(builder: Builder, weight: float) -> Tensor:
 
 
 def sd_by_age(
-    builder: Builder, name: str, gear: str, held: NDArray, weight: float | None, one: bool = False
+    builder: Builder, name: str, gear: str, held: NDArray, weight: float | None, sharing: AgeBlocks
 ) -> Tensor:
-    """Return a row of s.d. by age: from a weight, or estimated for each age or as `one` for all."""
+    """Return a row of s.d. by age: from a weight, or estimated for each block of ages."""
     used = np.flatnonzero(held.any(axis=0))
     if weight:
         return spread(builder, used, weighted_sd(builder, weight))
-    dim = None if one else builder.dim(builder.name(f"{name}_age", gear), builder.stock.ages[used])
-    return spread(builder, used, builder.parameter(name, gear, dims=dim, phase=2))
+    return spread(
+        builder, used, builder.parameter_by_age(name, gear, builder.stock.ages[used], sharing)
+    )
+
+
+def with_precision(builder: Builder, table: str, gear: str, sd: Tensor) -> Tensor:
+    """Return the s.d. under the known weights of a table's cells, which divide the variance."""
+    if np.isnan(precision := builder.stock.values(f"{table}_precision", gear)).all():
+        return sd
+    return sd / np.sqrt(np.nan_to_num(precision, nan=1.0))
+
+
+def correlation(builder: Builder, name: str, gear: str, held: NDArray) -> Tensor:
+    """Return the correlation of neighbouring ages' errors, unless no year has two ages."""
+    return builder.parameter(name, gear) if held.sum(axis=1).max() > 1 else None
 
 
 def spread(builder: Builder, positions: NDArray, values: Tensor) -> Tensor:
@@ -44,8 +60,12 @@ def observe_cells(
     log_expected: Tensor,
     sd: Tensor,
     shared: Tensor = 0.0,
+    rho: Tensor = None,
 ) -> None:
-    """Add a table by year and age. A cell that is not fitted holds 0."""
+    """Add a table by year and age. A cell that is not fitted holds 0.
+
+    A year's errors have a part with the s.d. `shared` in common, or else are AR(1) over age.
+    """
     if zeros := int((table == 0).sum()):
         builder.note(
             f"{zeros} zero(s) in the {kind} of '{gear}' have no logarithm, and are not fitted."
@@ -55,10 +75,11 @@ def observe_cells(
     log_expected, sd = log_expected[years], (sd * np.ones(table.shape))[years]
     observed = np.where(held, table[years], 0.0)
     builder.observe(
-        *(kind, gear, years, pm.CustomDist, log_expected, 1.0 * held, sd, shared),
-        class_name="LogNormalAtAge",
-        logp=_logp,
-        random=_random,
+        *(kind, gear, years, pm.CustomDist, log_expected, 1.0 * held, sd),
+        shared if rho is None else rho,
+        class_name="LogNormalAtAge" if rho is None else "CorrelatedLogNormalAtAge",
+        logp=_logp if rho is None else partial(_ar1_logp, table.shape[1]),
+        random=_random if rho is None else _ar1_random,
         signature="(a),(a),(a),()->(a)",
         observed=observed,
         dims=("age",),
@@ -96,3 +117,24 @@ def _random(
     noise = sd * rng.standard_normal(shape)
     noise += np.asarray(shared)[..., None] * rng.standard_normal((*shape[:-1], 1))
     return held * np.exp(log_median + noise)
+
+
+def _ar1_logp(
+    ages: int, value: Tensor, log_median: Tensor, held: Tensor, sd: Tensor, rho: Tensor
+) -> Tensor:
+    logs = pt.log(pt.switch(held > 0, value, 1.0))
+    errors = pt.specify_shape((logs - log_median) / sd, (*[None] * (logs.ndim - 1), ages))
+    jacobian = (held * pt.log(sd) + logs).sum(axis=-1)
+    return age_correlation.log_density(errors, held, rho, "ar1") - jacobian
+
+
+def _ar1_random(
+    log_median: NDArray,
+    held: NDArray,
+    sd: NDArray,
+    rho: NDArray,
+    rng: np.random.Generator,
+    size: Any,
+) -> NDArray:
+    noise = rng.standard_normal(np.broadcast_shapes((*(size or ()), 1), log_median.shape))
+    return held * np.exp(log_median + sd * age_correlation.correlated(noise, rho, "ar1"))

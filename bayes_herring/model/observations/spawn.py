@@ -52,7 +52,7 @@ class EggsAndMilt(LognormalIndex):
                 f"{stock.name}, table 'eggs_per_female', {lacking[0]}: the survey '{survey}' needs "
                 "it at every fished age. Give it, or leave that year's index out."
             )
-        return _TRILLIONS * female * (fish * np.nan_to_num(eggs)).sum(axis=1)
+        return _TRILLIONS * female * ~unknown * (fish * np.nan_to_num(eggs)).sum(axis=1)
 
     def catchability(
         self, builder: Builder, survey: str, index: NDArray, available: Tensor
@@ -90,10 +90,15 @@ class Counts(IndexLikelihood):
         q = builder.parameter(
             "count_catchability", survey, var_name="catchability", relative_to=typical
         )
-        mean = pt.switch(
-            seen, q * in_survey_ages(stock, survey, state.numbers_at(timing))[years], 1e-9
+        always = q * in_survey_ages(stock, survey, state.numbers_at(timing))
+        mean, k = (
+            pt.switch(seen, always[years], 1e-9),
+            builder.parameter("count_dispersion", survey),
         )
-        k = builder.parameter("count_dispersion", survey)
+        # The lognormal that has the same mean and variance.
+        variance = pt.log1p(1 / always + 1 / k)
+        median = pt.switch(seen.any(axis=0), always * pt.exp(-variance / 2), np.nan)
+        builder.expect("index_at_age", survey, median, pt.sqrt(variance))
         builder.observe(
             *("index_at_age", survey, years, pm.NegativeBinomial, mean, k),
             observed=counts.astype(int),

@@ -7,12 +7,15 @@ import numpy as np
 
 from bayes_herring.model.core import equations
 from bayes_herring.model.core.builder import Builder
-from bayes_herring.model.core.component import Component, Parameter
+from bayes_herring.model.core.component import Component, Parameter, standard_deviation
 from bayes_herring.model.core.state import Biology, RunDynamics, State, Unfished
-from bayes_herring.model.core.tensors import Tensor, pt
+from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.recruitment.curves import BevertonHolt, StockRecruitCurve
 
 INITIAL_RECRUITMENT = Parameter("mean recruitment before the first year, over R0")
+INITIAL_NUMBERS = {
+    "initial_numbers_sd": standard_deviation("s.d. of the first year's log numbers at each age")
+}
 
 
 class Recruitment(Component, family=True):
@@ -36,6 +39,17 @@ class Recruitment(Component, family=True):
 def unfished_initial(biology: Biology, recruits: Tensor = 1.0) -> Tensor:
     """Return the unfished numbers that a level of recruits gives at each age after the first."""
     return recruits * equations.survivorship(biology.reference_mortality, pt)[1:]
+
+
+def free_initial(builder: Builder, log_level: Tensor) -> Tensor:
+    """Add the first year's older log numbers, under a wide prior: earlier fishing is unknown."""
+    rough = builder.rough_numbers()
+    return pm.Normal(
+        "log_initial_numbers",
+        log_level + np.log(rough[1:] / rough[0]),
+        builder.parameter("initial_numbers_sd"),
+        dims=builder.dim("initial_age", builder.stock.ages[1:]),
+    )
 
 
 def early_mortality(builder: Builder, biology: Biology) -> Tensor:

@@ -1,5 +1,6 @@
 """Stock-recruit curves, with spawners and recruits as proportions of their unfished values."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -14,6 +15,7 @@ from bayes_herring.model.core.distributions import Prior
 from bayes_herring.model.core.tensors import Tensor, pt
 
 _STEEPNESS = "recruitment at a fifth of B0, as a proportion of R0"
+_ROUNDING = 0.1
 # The depletions between which an equilibrium is looked for.
 _GRID = np.r_[np.geomspace(1e-8, 0.01, 8), np.linspace(0.02, 1.2, 60), np.geomspace(1.4, 1e4, 12)]
 
@@ -152,3 +154,26 @@ class Ricker(StockRecruitCurve):
     def equilibrium(self, per_recruit: NDArray, steepness: NDArray) -> NDArray:  # type: ignore[override]
         """Return the closed form."""
         return (1 + np.log(per_recruit) / (1.25 * np.log(5 * steepness))) / per_recruit
+
+
+class HockeyStick(StockRecruitCurve):
+    """Recruitment in proportion to the spawners below a breakpoint, and level above it.
+
+    The corner is rounded over a tenth of the breakpoint, so that the density has a gradient.
+    """
+
+    form: str = "hockey_stick"
+    parameters: ClassVar = {
+        "recruitment_breakpoint": Parameter(
+            "spawning biomass below which recruitment falls, as a proportion of B0", highest=1
+        )
+    }
+
+    def recruits(self, depletion: Tensor, recruitment_breakpoint: Tensor, xp: Any = np) -> Tensor:  # type: ignore[override]
+        """Return R / R0."""
+
+        def bent(biomass: Tensor) -> Tensor:
+            ratio = biomass / recruitment_breakpoint
+            return ratio + math.hypot(1, _ROUNDING) - xp.sqrt((ratio - 1) ** 2 + _ROUNDING**2)
+
+        return bent(depletion) / bent(1.0)

@@ -14,9 +14,11 @@ from bayes_herring.model.core.series import recursive_normal
 from bayes_herring.model.core.state import Biology, RunDynamics, State, Unfished
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.recruitment.base import (
+    INITIAL_NUMBERS,
     INITIAL_RECRUITMENT,
     Recruitment,
     early_mortality,
+    free_initial,
     unfished_initial,
 )
 from bayes_herring.model.recruitment.deviations import AUTOCORRELATION, RecruitmentDeviations
@@ -30,18 +32,21 @@ class LognormalRecruitment(Recruitment):
 
     Year classes born before the first year vary likewise around an initial level. With
     `start_unfished` that level is R0, and the older fish are at their unfished numbers. With
-    `autocorrelated`, the deviations are AR(1) and `recruitment_sd` is their marginal s.d. With
-    `deviations`, they follow a process of the user's.
+    `start_free` they have a wide prior of their own, which suits a stock that was fished hard
+    before its data begin. With `autocorrelated`, the deviations are AR(1) and `recruitment_sd` is
+    their marginal s.d. With `deviations`, they follow a process of the user's.
     """
 
     form: str = "lognormal"
     start_unfished: bool = False
+    start_free: bool = False
     autocorrelated: bool = False
     deviations: RecruitmentDeviations | None = None
     parameters: ClassVar = {
         "relative_unfished_biomass": Parameter("B0, as a multiple of the reference biomass"),
         "unfished_spawning_biomass": Parameter("B0 in tonnes; if given, it is used instead"),
         "initial_recruitment": INITIAL_RECRUITMENT,
+        **INITIAL_NUMBERS,
         **AUTOCORRELATION,
     }
 
@@ -49,6 +54,8 @@ class LognormalRecruitment(Recruitment):
     def _one_process(self) -> Self:
         if self.autocorrelated and self.deviations:
             raise ValueError("`deviations` takes the place of `autocorrelated`. Set that to false.")
+        if self.start_unfished and self.start_free:
+            raise ValueError("`start_unfished` and `start_free` contradict. Set one to false.")
         return self
 
     def log_effect(self, builder: Builder) -> Tensor:
@@ -72,6 +79,9 @@ class LognormalRecruitment(Recruitment):
         if self.start_unfished:
             log_level, before = pt.log(r0) - sd**2 / 2, np.zeros(1)
             initial = pt.log(unfished_initial(biology, r0))
+        elif self.start_free:
+            log_level = pt.log(r0 * builder.parameter("initial_recruitment")) - sd**2 / 2
+            initial, before = free_initial(builder, log_level), np.zeros(1)
         else:
             log_level = pt.log(r0 * builder.parameter("initial_recruitment")) - sd**2 / 2
             usual = log_level + pt.log(

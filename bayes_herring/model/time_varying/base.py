@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Component, Parameter, standard_deviation
 from bayes_herring.model.core.records import Continuation, TimeSeries
+from bayes_herring.model.core.series import stationary_ar1
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 
 
@@ -19,6 +20,9 @@ def varying_parameters(name: str, symbol: str) -> dict[str, Parameter]:
         f"{name}_step_sd": standard_deviation(f"s.d. of the annual change in ln {symbol}"),
         f"{name}_deviation_sd": standard_deviation(
             f"s.d. of ln {symbol} among blocks, years or nodes"
+        ),
+        f"{name}_deviation_autocorrelation": Parameter(
+            f"correlation of one year's deviation in ln {symbol} with the next", -1, 1, True
         ),
         f"{name}_covariate_effect": Parameter(
             f"change in ln {symbol} per unit of a covariate", -math.inf, zero_allowed=True
@@ -169,6 +173,29 @@ class Annual(TimeVarying):
     ) -> Continuation:
         sd = builder.parameter(f"{name}_deviation_sd", gear)
         return Continuation(0.0, sd=sd, text="is centred on its median, not on its last value")
+
+
+class Autoregressive(TimeVarying):
+    """Stationary AR(1) deviations; for q, from the survey's first year. They fade in the future."""
+
+    form: str = "ar1"
+    needs_marginal_likelihood: ClassVar = True
+
+    def deviations(self, builder: Builder, name: str, gear: str | None = None) -> Tensor:
+        first, variable = builder.scope.active_years[0], builder.name(f"{name}_deviations", gear)
+        dim = builder.dim(f"{variable}_year", builder.stock.years[first:])
+        series = stationary_ar1(variable, 0.0, *self._parameters(builder, name, gear), dim)
+        return pt.concatenate([np.zeros(first), series])
+
+    def future(
+        self, builder: Builder, deviations: Tensor, name: str, gear: str | None = None
+    ) -> Continuation:
+        sd, rho = self._parameters(builder, name, gear)
+        return Continuation(0.0, rho, sd * pt.sqrt(1 - rho**2), "reverts to its median")
+
+    def _parameters(self, builder: Builder, name: str, gear: str | None) -> tuple[Tensor, Tensor]:
+        sd = builder.parameter(f"{name}_deviation_sd", gear, phase=2)
+        return sd, builder.parameter(f"{name}_deviation_autocorrelation", gear)
 
 
 def normal_deviations(

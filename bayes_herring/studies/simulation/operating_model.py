@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -205,17 +206,22 @@ class OperatingModel:
         point = simulator.point(values)
         owners = np.repeat(list(simulator.inputs), [x.size for x in simulator.inputs.values()])
         recruits = np.flatnonzero(owners == self._recruits)[::-1][: len(deviations)][::-1]
-        rates = np.flatnonzero(np.isin(owners, list(self._rates.values())))[: len(log_catch)]
-        known = np.isfinite(log_catch)
-        cells, limit = np.r_[recruits, rates[known]], np.log(self.scenario.highest_f)
-        wanted = np.r_[deviations, log_catch[known]]
-        highest = np.where(np.isin(cells, rates), limit, np.inf)
+        # Each target moves one cell, or all the ages of a year's F.
+        groups = [each[None] for each in recruits]
+        for name in self._rates.values() if log_catch.size else ():
+            groups += [*np.flatnonzero(owners == name).reshape(len(simulator.inputs[name]), -1)]
+        wanted = np.r_[deviations, log_catch]
+        highest = np.r_[np.inf + 0 * deviations, np.full(len(log_catch), self.scenario.highest_f)]
+        known = np.isfinite(wanted)
+        groups, wanted, highest = [*compress(groups, known)], wanted[known], np.log(highest[known])
+        sizes = np.array([len(each) for each in groups], dtype=int)
+        cells = np.concatenate([np.zeros(0, int), *groups])
         for _ in range(_ROUNDS if cells.size else 0):
             miss = wanted - program(point)["now"]
-            moved = np.minimum(point[cells] + miss, highest)
-            if not np.abs(moved - point[cells]).max() > _TOLERANCE:
+            level = np.add.reduceat(point[cells], np.cumsum(sizes) - sizes) / sizes
+            if not np.abs(step := np.minimum(miss, highest - level)).max() > _TOLERANCE:
                 break
-            point[cells] = moved
+            point[cells] += np.repeat(step, sizes)
         for name, centre in simulator.inputs.items():
             values[name] = point[owners == name].reshape(centre.shape)
         return not cells.size or bool(np.abs(miss).max() < 1000 * _TOLERANCE)

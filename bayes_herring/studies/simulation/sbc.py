@@ -135,7 +135,8 @@ def uniformity(ranks: pd.DataFrame) -> pd.DataFrame:
 def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
     """Return a simulator and its model, with what it takes from data held at the real stock's.
 
-    That is the reference biomass, the scale of q, and the bins of the age samples.
+    That is the reference biomass, the scales of q and of the numbers at age, and the bins of
+    the age samples.
     """
     assembled, own, labels = assemble(stock, spec), {}, gears.labels(stock)
     for survey in stock.surveys:
@@ -143,7 +144,8 @@ def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
         if use and use.key[1] == "relative_catchability":
             own[survey] = {PINNED_SCALE: use.relative_to}
     priors = spec.priors.updated(Priors(gear=own))
-    pinned = {"reference_biomass": assembled.reference_biomass, "priors": priors}
+    pinned: dict[str, Any] = {"reference_biomass": assembled.reference_biomass, "priors": priors}
+    pinned["data_scales"] = dict(assembled.data_scales)
     data = stock.data.copy(deep=True)
     for i, gear in enumerate([*stock.fleets, *stock.surveys] if "ages" in data else []):
         samples = data["ages"].values[:, i]

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayes_herring as bh
 from bayes_herring.autodiff import evaluate
-from bayes_herring.io.select_model import default_model
+from bayes_herring.io.select_model import default_model, load_stock_and_model
 from bayes_herring.model.core.tensors import pt
 from bayes_herring.model.observations import lognormal_table
 
@@ -24,8 +24,16 @@ def at_mode(result, name):
 
 
 def test_the_default_follows_the_data(iceland, haida_gwaii):
-    assert default_model(iceland) == "catch-at-age"
+    assert default_model(iceland) == "state-space"
     assert default_model(haida_gwaii) == "herring"
+
+
+def test_priors_written_for_catch_at_age_still_take_effect():
+    stock, spec = load_stock_and_model("iceland", priors={"adult_slope_step_sd": 0.1})
+    assert (spec.name, spec.priors.general["adult_slope_step_sd"]) == ("catch-at-age", 0.1)
+    assert any("adult_slope_step_sd" in each.text for each in stock.assumptions)
+    _, spec = load_stock_and_model("iceland", priors={"f_step_sd": 0.1})
+    assert (spec.name, spec.priors.general["f_step_sd"]) == ("state-space", 0.1)
 
 
 @given(st.integers(0, 10**6), st.floats(0, 1))

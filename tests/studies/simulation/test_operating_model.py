@@ -142,7 +142,7 @@ def test_fus_scenarios_have_the_papers_levels_and_share_their_random_numbers(eas
     [
         ("haida-gwaii", "iscam-2011", "ages"),
         ("haida-gwaii", "nasm-3", "ages"),
-        ("iceland", None, "catch_at_age"),
+        ("iceland", "catch-at-age", "catch_at_age"),
     ],
 )
 def test_other_models_simulate_the_history_that_they_fitted(source, model, table):

@@ -36,7 +36,9 @@ def test_a_relative_q_is_held_at_the_real_stocks_scale(small_stock):
 
 def test_a_model_whose_priors_follow_the_data_is_refused():
     with pytest.raises(bh.InputError, match="from the data that it fits"):
-        bh.simulate("iceland", calibrate=True)
+        bh.simulate(
+            "iceland", {"extends": "catch-at-age", "index": {"pooled": True}}, calibrate=True
+        )
 
 
 @pytest.mark.parametrize(

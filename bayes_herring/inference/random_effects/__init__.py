@@ -1,0 +1,1 @@
+"""Models with random effects: their Laplace marginal likelihood, and a sparse metric for NUTS."""
