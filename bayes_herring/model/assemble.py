@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError
 from bayes_herring.model import input_checks
 from bayes_herring.model.core import equations
-from bayes_herring.model.core.builder import Builder, Declarations, RecordingStock
+from bayes_herring.model.core.builder import Builder
+from bayes_herring.model.core.builder_base import Declarations, RecordingStock
 from bayes_herring.model.core.component import components, is_shipped, recording_access
 from bayes_herring.model.core.records import AssembledModel, Role, Variable
 from bayes_herring.model.core.schedule import Schedule, at_future_means

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from bayes_herring._util.errors import InputError, suggest
-from bayes_herring.model.core.builder import Declarations
+from bayes_herring.model.core.builder_base import Declarations
 from bayes_herring.model.core.component import Component, Settings
 from bayes_herring.model.spec import Spec
 from bayes_herring.stock import Stock, gears
