@@ -42,7 +42,11 @@ IRISH_SEA: dict[str, tuple[Any, Any, Any]] = {  # the settings, the model, and t
     "With the official structure too": (_OFFICIAL_DATA, _LIKE_SAM, {}),
     "And q = 1 for the spawning survey": (_OFFICIAL_DATA, _LIKE_SAM, _ABSOLUTE),
     "And its s.d. fixed at 0.4": (_OFFICIAL_DATA, _LIKE_SAM, _ABSOLUTE | {"index_sd": 0.4}),
-    "And its s.d. fixed at 0.1": (_OFFICIAL_DATA, _LIKE_SAM, _ABSOLUTE | {"index_sd": 0.1}),
+    "Or at 1, which a log s.d. left at 0 gives": (
+        _OFFICIAL_DATA,
+        _LIKE_SAM,
+        _ABSOLUTE | {"index_sd": 1.0},
+    ),
 }
 # Narrow enough that a stock drawn from them is neither extinct nor unfished.
 CALIBRATION_PRIORS = {
@@ -98,8 +102,13 @@ def irish_sea(case: str) -> tuple[pd.DataFrame, dict[str, float]]:
     stock = bh.read(LOWESTOFT / "irish-sea-herring", settings=settings)
     point = (fit := bh.assess(stock, model, {"gear": {"SSBAC": priors}}, mode=True)).results.point
     own = {name: float(point[f"{name}_SSBAC"][0]) for name in ("catchability", "index_sd")}
-    own |= {name: float(point[name].max()) for name in ("survival_sd",)}
-    return fit.table.biomass(), own | {"converged": fit.converged}
+    own |= {"survival_sd": float(point["survival_sd"][0]), "converged": fit.converged}
+    return fit.table.biomass(), own
+
+
+def _sam_forecasts(folder: str) -> pd.DataFrame:
+    path = LOWESTOFT / folder / "results" / "SAM_tab2.csv"
+    return pd.read_csv(path, sep=r"\s*,\s*", engine="python").dropna()
 
 
 def _rmse(errors: Any) -> float:
@@ -129,7 +138,7 @@ def forecasts(checks: Checks) -> str:
     for folder, sam_rho in SAM_RHO.items():
         ours = forecast(folder, "state-space", 2016, "nuts")
         other = forecast(folder, "catch-at-age", 2016, "mode")
-        sam = pd.read_csv(LOWESTOFT / folder / "results" / "SAM_tab2.csv").dropna()
+        sam = _sam_forecasts(folder)
         same = np.allclose(np.sort(np.log(ours["observed"])), np.sort(sam["logObs"]), atol=1e-3)
         errors = sam["pred"] - sam["logObs"], _errors(ours), _errors(other)
         rho, peels = mohns_rho(folder)

@@ -90,9 +90,8 @@ class ModelRecord:
     @property
     def curve_is_median(self) -> bool:
         """Whether the curve was fitted as the median of the recruits, rather than their mean."""
-        return (
-            Recruitment.forms().get(self._table["recruitment"]["form"], Recruitment).curve_is_median
-        )
+        form: Any = Recruitment.forms().get(self._table["recruitment"]["form"], Recruitment)
+        return form.curve_is_median
 
     @cached_property
     def deviations(self) -> RecruitmentDeviations | None:
