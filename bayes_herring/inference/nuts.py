@@ -19,6 +19,8 @@ from bayes_herring.inference.options import PILOT_DRAWS, PILOT_TUNE, TARGET_ACCE
 _PILOT_ACCEPT = 0.8
 # In so many dimensions, only a posterior that is close to normal allows the pilot so long a step.
 _NEAR_NORMAL_SIZE, _NEAR_NORMAL_STEP = 150, 0.32
+# That step shrinks as the fourth root of the size. A large model's variances need twice the draws.
+_LARGE = 600
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def sample(
         last = sampling.too_short or len(attempts) == sampling.attempt_limit
         if diagnostics["converged"] or not complete or last:
             break
-        plan = _next_attempt(diagnostics, plan.target_accept, thin)
+        plan = _next_attempt(diagnostics, plan.target_accept, 1 if plan.near_normal else thin)
 
     diagnostics = diagnostics or diagnose(chains)  # only the pilot has draws
     problems = list(diagnostics["problems"])
@@ -97,15 +99,21 @@ def sample(
 def _first_attempt(pilot: Chains, metric: Metric, sampling: Sampling) -> _Attempt:
     """Take half the steps if the pilot finds the posterior close to normal. Retries do not."""
     reason, statistics = "The first run, after a short pilot", pilot.statistics
+    size = pilot.points.shape[-1]
     if (
         metric.dense
         and sampling.target_accept <= TARGET_ACCEPT
-        and pilot.points.shape[-1] >= _NEAR_NORMAL_SIZE
-        and statistics["step_size"].mean() >= _NEAR_NORMAL_STEP
+        and size >= _NEAR_NORMAL_SIZE
+        and statistics["step_size"].mean() >= _NEAR_NORMAL_STEP * min(_LARGE / 2 / size, 1) ** 0.25
         and not statistics["diverging"].any()
     ):
         reason += " that found the posterior close to normal."
-        return _Attempt(reason, min(sampling.target_accept, _PILOT_ACCEPT), near_normal=True)
+        return _Attempt(
+            reason,
+            min(sampling.target_accept, _PILOT_ACCEPT),
+            1 + (size > _LARGE),
+            near_normal=True,
+        )
     return _Attempt(f"{reason}.", sampling.target_accept)
 
 
