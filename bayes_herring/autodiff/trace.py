@@ -193,7 +193,7 @@ class Tape:
         The operands are the left and right slots, and any scales. Steps go along the longest axis,
         usually the years, so that the operands of successive steps tend to be neighbours.
         """
-        if not (count := np.count_nonzero(new)):
+        if not (count := int(np.count_nonzero(new))):
             return
         if slot.ndim > 1 and (axis := slot.shape.index(max(slot.shape))) < slot.ndim - 1:
             slot, new, *turned = (np.moveaxis(each, axis, -1) for each in (slot, new, *operands))
