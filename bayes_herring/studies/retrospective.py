@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtrit
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.options import STUDY_OPTIONS, SourceOptions, shared_options
@@ -19,6 +19,7 @@ from bayes_herring.diagnostics.forecast_skill import (
     withheld,
 )
 from bayes_herring.fit import Fit
+from bayes_herring.inference.convergence import rhat_and_ess
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec
@@ -178,14 +179,12 @@ def hindcast(stock: Stock, spec: Spec, sampling: Sampling, seed: int) -> dict[st
 
 
 def _long_enough(fit: Fit) -> bool:
-    from arviz_stats.base import array_stats
-
     biomass, checks = (
         fit.idata["posterior"].dataset["spawning_biomass"].values[..., -1],
         fit.diagnostics,
     )
     mixed = (checks["max_rhat"] or np.inf) <= _MAX_RHAT and not checks["divergences"]
-    return bool(mixed and array_stats.ess(biomass, method="bulk") >= _MIN_ESS)
+    return bool(mixed and rhat_and_ess(biomass[None])[1, 0] >= _MIN_ESS)
 
 
 def terminal_errors(timeseries: pd.DataFrame, lead: int = 0) -> pd.DataFrame:
@@ -222,7 +221,7 @@ def mohns_rho(errors: pd.DataFrame) -> pd.DataFrame:
     for (model, quantity), every in errors.groupby(["model", "quantity"], sort=False):
         used = every[every["status"] == fits.CONVERGED].dropna(subset="relative_error")
         values, bounded = used["relative_error"], used.dropna(subset="lower")
-        margin = values.sem() * stats.t.ppf(0.95, len(values) - 1)
+        margin = values.sem() * stdtrit(len(values) - 1, 0.95)
         within = bounded["full"].between(bounded["lower"], bounded["upper"]).mean()
         rho, unchecked = values.mean(), every["relative_error"].mean()
         rows.append(
