@@ -86,7 +86,9 @@ def test_a_spent_budget_gives_a_fit_with_a_parameter_and_a_remedy(
 def test_the_default_budget_is_some_thirty_well_behaved_fits(nuts_fit):
     checks = nuts_fit.diagnostics
     first = checks["gradients"] - sum(each["gradients"] for each in checks["attempts"][1:])
-    assert 25 < checks["max_gradients"] / first < 40
+    # The budget is for the usual integrator, which a retry takes. The other needs half the steps.
+    saving = 2 if "close to normal" in checks["attempts"][0]["reason"] else 1
+    assert 25 < checks["max_gradients"] / first / saving < 40
     assert not checks["other_modes"] and not checks["budget_spent"]
 
 
