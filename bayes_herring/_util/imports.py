@@ -9,6 +9,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+_RARELY = 100_000  # new objects between collections
+
 
 @contextmanager
 def postponed(name: str) -> Iterator[None]:
@@ -40,8 +42,15 @@ def collect_garbage_rarely() -> None:
     Imports and graphs make a million objects that last, and by default Python spends a fifth of
     their time in going over them again.
     """
-    gc.set_threshold(100_000, 5, 5)
+    gc.set_threshold(_RARELY, 5, 5)
     atexit.register(gc.freeze)  # and again as it ends
+
+
+def collect_garbage_now() -> None:
+    """Free a task's draws, in a process that collects rarely and would let them pile up."""
+    if gc.get_threshold()[0] == _RARELY:
+        gc.collect()
+        gc.freeze()  # what is left will last, and the next collection can skip it
 
 
 def import_arviz() -> None:

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bayes_herring._util.errors import InputError
 from bayes_herring._util.files import replacing
+from bayes_herring._util.imports import collect_garbage_now
 from bayes_herring._util.options import RUNNER_OPTIONS
 from bayes_herring._util.progress import progress_bar
 from bayes_herring.inference.options import Sampling
@@ -145,6 +146,8 @@ class _Job:
             return str(error)
         except Exception as error:
             return f"{type(error).__name__}: {error}"
+        finally:
+            collect_garbage_now()
 
 
 @cache
