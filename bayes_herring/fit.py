@@ -258,12 +258,10 @@ class Fit:
         >>> fit.sample_prior_predictive(20)["prior"]["steepness"].shape
         (1, 20)
         """
-        from bayes_herring.diagnostics.arviz_groups import prior_groups  # imports PyMC
+        from bayes_herring.diagnostics.arviz_groups import add_groups, prior_groups  # imports PyMC
 
         count = SamplingOptions.of({"draws": draws}).draws
-        for name, group in prior_groups(self.results, count, self._seed(seed)).items():
-            self.idata[name] = xr.DataTree(group)
-        return self.idata
+        return add_groups(self.idata, prior_groups(self.results, count, self._seed(seed)))
 
     def sample_posterior_predictive(self, *, seed: int | None = None) -> xr.DataTree:
         """Add ArviZ's group ``posterior_predictive`` to `idata`: new data for every draw.
@@ -283,11 +281,10 @@ class Fit:
         InputError
             For a classical method, or an edited model whose fit has been saved and loaded.
         """
-        from bayes_herring.diagnostics.arviz_groups import posterior_predictive_group
+        from bayes_herring.diagnostics.arviz_groups import add_groups, posterior_predictive_group
 
         group = posterior_predictive_group(self.results, self._seed(seed))
-        self.idata["posterior_predictive"] = xr.DataTree(group)
-        return self.idata
+        return add_groups(self.idata, {"posterior_predictive": group})
 
     def loo(self, var_names: str | Sequence[str] | None = None) -> "ELPDData":
         """Return ArviZ's leave-one-out cross-validation (PSIS-LOO), over all data sets together.

@@ -2,6 +2,7 @@
 
 import pickle
 
+import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -205,10 +206,13 @@ def test_bad_draws_get_one_clear_message(edited, fit, draws):
             bh.from_draws(edited, given)
 
 
-def test_added_variables_are_in_arvizs_groups(fit):
+def test_added_variables_are_in_arvizs_groups(edited, fit):
     fit.sample_prior_predictive(4)
     tree = fit.sample_posterior_predictive()
-    assert tree["prior"]["bias"].shape == tree["prior_predictive"]["acoustic"].shape == (1, 4)
+    assert tree["prior"]["bias"].shape == tree["prior_predictive"]["acoustic"].shape[:2] == (1, 4)
+    [axes] = az.plot_ppc_dist(tree, var_names=["acoustic"]).viz["figure"].item().axes
+    assert axes.lines
+    assert bh.from_draws(edited, tree).edits == fit.edits
     assert set(tree["posterior_predictive"].data_vars) == set(tree["log_likelihood"].data_vars)
     with pytest.raises(bh.InputError, match="raise `draws`"):
         fit.loo("acoustic")

@@ -69,6 +69,17 @@ def posterior_predictive_group(results: Results, seed: int) -> xr.Dataset:
     return labelled(rebuilt.model, data, _SAMPLE).assign_coords(labels)
 
 
+def add_groups(tree: xr.DataTree, groups: dict[str, xr.Dataset]) -> xr.DataTree:
+    """Add groups to a fit. A single observation gets an axis, which ArviZ needs to plot it."""
+    observed = tree["observed_data"].to_dataset()
+    for name, group in (groups | {"observed_data": observed}).items():
+        data = [] if name == "prior" else [n for n in observed if n in group]
+        single = [n for n in data if set(group[n].dims) <= set(_SAMPLE)]
+        axes = {n: group[n].expand_dims({f"{n}_dim_0": [0]}, axis=-1) for n in single}
+        tree[name] = xr.DataTree(group.assign(axes))
+    return tree
+
+
 def _data_sets(rebuilt: RebuiltModel) -> list[str]:
     """Return the observed variables, except parameters that `pm.observe` gave a value."""
     return [name for name in rebuilt.evaluator.observed if name not in rebuilt.assembled.variables]
