@@ -16,9 +16,14 @@ from bayes_herring.model.core.component import Component, Parameter, standard_de
 from bayes_herring.model.core.records import Role
 from bayes_herring.model.core.series import random_walk
 from bayes_herring.model.core.tensors import Tensor, pm, pt
-from bayes_herring.stock import age_groups
+from bayes_herring.stock import Stock, age_groups
 from bayes_herring.stock.age_groups import AgeBlocks, AgeRange
+from bayes_herring.stock.summary import as_runs
 from bayes_herring.stock.windows import nearest_earlier
+
+# F at an age that a fleet does not fish, over its mean F. It is not 0, as selectivity is F at age
+# over that of the reference ages, of which a fishery on juveniles may take none.
+_UNFISHED = 1e-5
 
 
 class Fishing(Component, family=True):
@@ -50,10 +55,14 @@ class Fishing(Component, family=True):
         """Return `rates`, and selectivity by year, fleet and age if this form gives it."""
         return self.rates(builder), None
 
+    def open_years(self, builder: Builder, fleet: str) -> NDArray:
+        """Return the positions of the years in which a fleet has an F: all but its closures."""
+        return np.flatnonzero(builder.others.rough_catch(fleet) != 0)
+
     def _log_rates(self, builder: Builder) -> Iterator[tuple[int, NDArray, Tensor]]:
         """Yield the position, open years and ln F of each fleet that ever fishes."""
         for i, fleet in enumerate(builder.stock.fleets):
-            if (years := np.flatnonzero(builder.others.rough_catch(fleet) != 0)).size:
+            if (years := self.open_years(builder, fleet)).size:
                 name = builder.name("log_f", fleet)
                 dim = builder.dim(f"{name}_year", builder.stock.years[years])
                 log_f = self.log_rate(builder, fleet, name, dim)
@@ -117,7 +126,8 @@ class RandomWalkFishing(AroundFleetMean):
 class RandomWalkAtAge(RandomWalkFishing):
     """ln F at each age takes a normal step from one open year to the next, as in SAM.
 
-    The fleets then have no selectivity of their own: it is F at age over its mean.
+    The fleets then have no selectivity of their own: it is F at age over its mean. A fleet does not
+    fish the ages that it has never caught, and one with no ages has the largest fleet's pattern.
 
     Parameters
     ----------
@@ -146,7 +156,7 @@ class RandomWalkAtAge(RandomWalkFishing):
     }
 
     def log_rate(self, builder: Builder, fleet: str, name: str, dim: str) -> Tensor:
-        ages = self._blocks(builder)[0]
+        ages = self._blocks(builder, fleet)[0]
         structure = self.correlation if len(ages) > 1 else "none"
         return random_walk(
             name,
@@ -165,24 +175,86 @@ class RandomWalkAtAge(RandomWalkFishing):
         )
 
     def with_selectivity(self, builder: Builder) -> tuple[Tensor, Tensor]:
-        stock, block = builder.stock, self._blocks(builder)[1]
+        stock, caught = builder.stock, _ages_caught(builder.stock)
         builder.define_f(ages := age_groups.reference_ages(stock, self.reference_ages))
         shape = len(stock.years), len(stock.fleets), len(stock.ages)
         rates, selectivity = pt.as_tensor(np.zeros(shape[:2])), pt.as_tensor(np.ones(shape))
-        rough = builder.rough_numbers()
-        for i, years, log_f in self._log_rates(builder):
-            caught = stock.values("catch_at_age", stock.fleets[i], fill=0).mean(axis=0)
-            guess = np.log(np.clip(caught / rough, 1e-3, 1) if caught.any() else 0.1 + 0 * rough)
-            builder.start_at(log_f, np.bincount(block, guess) / np.bincount(block))
-            at_age = pt.exp(log_f)[:, block]
+        aged = caught.any(axis=1)
+        largest = int(np.where(aged, np.nansum(stock.catch(), axis=0), -1).argmax())
+        for i, years, log_f in sorted(self._log_rates(builder), key=lambda each: not aged[each[0]]):
+            fleet = stock.fleets[i]
+            if aged[i] or not aged.any():
+                at_age = self._at_age(builder, fleet, log_f)
+            else:
+                builder.note(
+                    f"'{fleet}' has no catch at age, so it takes the selectivity of "
+                    f"'{stock.fleets[largest]}'."
+                )
+                builder.start_at(log_f, np.log([0.1]))
+                pattern = selectivity[years, largest]
+                at_age = pt.exp(log_f) * pattern / pattern.mean(axis=1, keepdims=True)
             mean = at_age[:, ages].mean(axis=1)
             rates = rates[years, i].set(mean)
             # A closure keeps the pattern that the fleet last had.
             pattern = (at_age / mean[:, None])[nearest_earlier(years, shape[0])]
             selectivity = selectivity[:, i].set(pattern)
+        if not aged.any():
+            builder.note("No fleet has a catch at age, so F at age rests largely on its prior.")
         return rates, selectivity
 
-    def _blocks(self, builder: Builder) -> tuple[NDArray, NDArray]:
-        ages = builder.stock.ages
-        own = tuple(ages[:-1].tolist()) if self.blocks is None else self.blocks
-        return age_groups.blocks(builder.stock, ages, own)
+    def open_years(self, builder: Builder, fleet: str) -> NDArray:
+        """Let a closure go on after the last known catch, lest F return to its level before it."""
+        years, catch = super().open_years(builder, fleet), builder.others.rough_catch(fleet)
+        known = np.flatnonzero(~np.isnan(catch))
+        if not known.size or known[-1] == len(catch) - 1 or catch[known[-1]] > 0:
+            return years
+        builder.note(
+            f"'{fleet}' was closed in {builder.stock.years[known[-1]]}, and is taken to have "
+            "stayed closed. If it fished again, give its catch."
+        )
+        return years[years < known[-1]]
+
+    def _at_age(self, builder: Builder, fleet: str, log_f: Tensor) -> Tensor:
+        """Return F by open year and age, from ln F by open year and block."""
+        stock, block = builder.stock, self._blocks(builder, fleet)[1]
+        caught, rough = stock.values("catch_at_age", fleet, fill=0), builder.rough_numbers()
+        guess = np.clip(caught.mean(axis=0) / rough, 1e-3, 1) if caught.any() else 0.1 + 0 * rough
+        fished = block >= 0
+        builder.start_at(
+            log_f, np.bincount(block[fished], np.log(guess[fished])) / np.bincount(block[fished])
+        )
+        if (unseen := fished & ~_ages_caught(stock).any(axis=0)).any() and caught.any():
+            builder.note(
+                f"No catch is recorded at ages {as_runs(stock.ages[unseen])}, which take the F of "
+                "the age below."
+            )
+        f = pt.exp(log_f)
+        if fished.all():
+            return f[:, block]
+        builder.note(
+            f"'{fleet}' has no catch at ages {as_runs(stock.ages[~fished])} in any year, so it is "
+            "taken not to fish them."
+        )
+        return pt.concatenate([f, _UNFISHED * f.mean(axis=1, keepdims=True)], axis=1)[:, block]
+
+    def _blocks(self, builder: Builder, fleet: str) -> tuple[NDArray, NDArray]:
+        """Return each block's youngest age, and each age's block, which is -1 if it is not fished.
+
+        Zeros are not fitted, so an F at an age with no catch would have only its prior to go by.
+        """
+        stock, caught = builder.stock, _ages_caught(builder.stock)
+        ages, own = stock.ages, caught[stock.fleets.index(fleet)]
+        sharing = tuple(ages[:-1].tolist()) if self.blocks is None else self.blocks
+        if not own.any():
+            return age_groups.blocks(stock, ages, "common" if caught.any() else sharing)
+        block = np.full(len(ages), -1)
+        labels, block[own] = age_groups.blocks(stock, ages[own], sharing)
+        for age in np.flatnonzero(~caught.any(axis=0)[1:]) + 1:
+            block[age] = block[age - 1]
+        return labels, block
+
+
+def _ages_caught(stock: Stock) -> NDArray:
+    """Return by fleet and age whether there is ever a catch. Age samples speak for all ages."""
+    sampled = np.array([(stock.values("ages", fleet) > 0).any() for fleet in stock.fleets])
+    return (stock.values("catch_at_age") > 0).any(axis=0) | sampled[:, None]

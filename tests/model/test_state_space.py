@@ -156,6 +156,32 @@ def test_the_mode_keeps_its_variances_and_finds_the_numbers(truth_and_fit):
     assert 0.02 < mode["survival_sd"] < 0.1  # it is truly 0, and its prior's median is 0.13
 
 
+def f_by_fleet_and_age(stock):
+    """Return F at the sampler's start, and the model's notes."""
+    assembled = assemble(stock, Spec.load("state-space"))
+    density = Density(assembled.model, assembled.starts, assembled.transforms)
+    f = assembled.state.f[..., None] * assembled.state.rates.selectivity
+    point = density.start + np.random.default_rng(0).normal(0, 0.1, len(density.start))
+    return density.program({"": f})(point)[""], " ".join(assembled.notes)
+
+
+def test_no_fish_die_where_no_catch_could_say_so(made_up, edit):
+    stock = made_up(noise=0.2)[0].until(1997)
+    catch = np.repeat(stock.values("catch_at_age"), 3, axis=1)
+    catch[:, 0], catch[:, 1, :2], catch[:, 1, 6:], catch[:, 2, 2:] = np.nan, 0, 0, np.nan
+    catch[:, 2, 0], catch[-2, 1], catch[-1] = 0, 0, np.nan
+    tonnes = np.tile([50, np.nan, np.nan], (8, 1))
+    fleets = {"fleets": {"unaged": {}, "adults": {}, "young": {}}}
+    f, notes = f_by_fleet_and_age(edit(stock, fleets, catch_at_age=catch, catch=tonnes))
+    fished = f[0] > 1e-4
+    assert [stock.ages[each].tolist() for each in fished[1:]] == [[3, 4, 5, 6, 7, 8], [2]]
+    np.testing.assert_allclose(f[:, 1, 6:], f[:, 1, [5, 5]])
+    np.testing.assert_allclose(f[:-2, 0] / f[:-2, 0, 2:3], f[:-2, 1] / f[:-2, 1, 2:3])
+    assert (f[-1].max(axis=1) > 0).tolist() == [True, False, True]
+    said = ("selectivity of 'adults'", "ages 7-8, which", "ages 1, 3-8 in any", "stayed closed")
+    assert all(each in notes for each in said)
+
+
 def test_catch_that_goes_unrecorded_is_noticed(made_up, edit, truth_and_fit):
     stock = made_up(noise=0.1)[0]
     recorded = np.where(stock.years > 2005, 0.3, 1)[:, None, None] * stock.values("catch_at_age")
