@@ -113,10 +113,14 @@ def read_layout(path: Path) -> AsapFile:
     index_weights = integers(indices, "an index's weight table", 0, n_weights)
     months = file.take(indices, "the indices' months")
     links = integers(indices, "the fleet whose selectivity an index has", -_MAX_GEARS, fleets)
-    file.take(indices, "the indices' forms of selectivity")
+    forms = file.take(indices, "the indices' forms of selectivity")
     index_ages = age_ranges(indices, "an index")
     fits_ages, used = (integers(indices, f"the switch {x}", 0, 1) for x in ("for ages", "for use"))
-    file.take(indices * 4 * (ages + 6), "the indices' selectivity")
+    curves = file.take(indices * 4 * (ages + 6), "the indices' selectivity")
+    for i, (start, phase, *_) in enumerate(curves.reshape(indices, ages + 6, 4)[:, :ages].mT):
+        # A total, such as an index of recruits, may be given its ages by its selectivity alone.
+        if forms[i] == 1 and links[i] <= 0 and not fits_ages[i]:
+            index_ages[i] &= (start != 0) | (phase > 0)
     rows = [table(ages + 4, f"index {i + 1}") for i in range(indices)]
     file.take(8 + count, "the phases and the CVs of recruitment")
     emphasis = file.take(indices, "the indices' likelihood weights")

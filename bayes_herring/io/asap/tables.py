@@ -95,6 +95,11 @@ class _Reader:
         """Return a fleet's tables, with its discards added to its catch."""
         catch, discards = fleet.catch, fleet.discards
         numbers, discarded = (self._numbers(each, fleet.ages) for each in (catch, discards))
+        self._warn(
+            (catch.at_age[:, ~fleet.ages] > 0).any(axis=1),
+            f"{fleet.name} has a catch outside its first and last age",
+            "That is not read, and all its tonnes go to the ages within",
+        )
         total, more = catch.total + np.maximum(discards.total, 0), discards.total > 0
         if more.any():
             self.context.assume(fleet.name, "its discards are added to its catch, and all die.")
@@ -146,10 +151,26 @@ class _Reader:
             tables["index"] = np.full(len(total), np.nan)
             unaged = (total > 0) & ~(at_age > 0).any(axis=1)
             self._warn(unaged, f"{index.name} has no ages", "As it is fitted by age, they are lost")
-        elif index.fleet is not None:
-            fleet = self.file.fleets[index.fleet].name
+        else:
+            fleet = None if index.fleet is None else self.file.fleets[index.fleet].name
+            self._check_ages_of_total(index)
         measures: Any = "numbers" if aged or index.total_in_numbers else "biomass"
         return Survey(measures=measures, timing=timing, selectivity_of=fleet), tables
+
+    def _check_ages_of_total(self, index: AsapIndex) -> None:
+        """Warn if an index without ages leaves out some that a model will take it to see."""
+        if index.fleet is None:
+            seen, what = self.maturity().mean(axis=0) >= 0.5, "the mature fish"
+        else:
+            fleet = self.file.fleets[index.fleet]
+            seen, what = fleet.ages, f"all that {fleet.name} selects"
+        if (seen & ~index.ages).any():
+            self.context.warn(
+                self.path,
+                f"{index.name} is a total over the file's ages "
+                f"{as_runs(np.flatnonzero(index.ages) + 1)}, but will be fitted to {what}. If "
+                f'that is far off, give omit = ["{index.name}"] with --settings.',
+            )
 
     def _timing(self, index: AsapIndex) -> float:
         key = dotted("surveys", index.name, "timing")

@@ -38,32 +38,9 @@ def blocks():
         "released": np.zeros((Y, A)),
         "units": [1, 2, 1, 2, 2, 2, 2, 2, 3, 3, 3, 3],
         "months": [7, 1, -1, 1],
-        "index settings": [
-            -1,
-            -1,
-            1,
-            -1,
-            1,
-            1,
-            1,
-            1,
-            2,
-            1,
-            1,
-            1,
-            A,
-            1,
-            A,
-            A,
-            1,
-            0,
-            0,
-            1,
-            1,
-            1,
-            1,
-            0,
-        ],
+        "links and forms": [-1, -1, 1, -1, 1, 1, 1, 1],
+        "first and last ages": [2, 1, 1, 1, A, 1, A, A],
+        "fits ages, and is used": [1, 0, 0, 1, 1, 1, 1, 0],
         "index selectivity": np.ones(4 * 4 * (A + 6)),
         "aged": index_rows(biomass[:, 1:].sum(axis=1), np.c_[-np.ones(Y), SURVEYED[:, 1:] / 7]),
         "recruits": index_rows(SURVEYED[:, 0], np.zeros((Y, A))),
@@ -139,6 +116,25 @@ def test_what_asap_would_drop_is_dropped_and_said(tmp_path, block, cell, value, 
         stock = bh.read(write(tmp_path / "a.dat", changed))
     values = stock.values(table)[:, 0].reshape(Y, -1)
     assert np.isnan(values).all(axis=1).tolist() == [year == 2003 for year in stock.years]
+
+
+def test_a_total_sees_only_the_ages_that_its_fixed_selectivity_does(tmp_path):
+    changed, curves = blocks(), np.ones((4, A + 6, 4))
+    changed["first and last ages"][5] = A  # the last age of the recruits' index
+    curves[1, 1:A, :2] = 0, -1
+    changed["index selectivity"] = curves.ravel()
+    stock = bh.read(write(tmp_path / "a.dat", changed))
+    np.testing.assert_allclose(stock.values("index_at_age", "young")[:, 0], SURVEYED[:, 0])
+    curves[1, 1, 0] = 0.5
+    with pytest.warns(bh.AssessmentWarning, match="ages 1-2, but will be fitted to the mature"):
+        bh.read(write(tmp_path / "a.dat", changed))
+
+
+def test_a_catch_outside_a_fleets_ages_is_not_dropped_in_silence(tmp_path):
+    changed = blocks()
+    changed["ages"][1] = A - 1
+    with pytest.warns(bh.AssessmentWarning, match="outside its first and last age in 2001-2006"):
+        bh.read(write(tmp_path / "a.dat", changed))
 
 
 @pytest.mark.parametrize("block", [name for name in blocks() if name != "dimensions"])
