@@ -3,7 +3,7 @@
 import re
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,10 @@ from bayes_herring._util.errors import AssessmentWarning, InputError
 from bayes_herring._util.files import read_text
 from bayes_herring.io.directory import find_file
 from bayes_herring.stock import Stock
+from bayes_herring.stock.summary import any_given, as_runs
 
 _CURVES = {1: "ricker", 2: "beverton_holt", 61: "hockey_stick"}
+_IN_ORDER = "Put the surveys in the order of the rows, and leave out any others with `omit`."
 _CORRELATIONS = {0: "none", 1: "equal", 2: "ar1"}
 # A key that is not read asks for nothing if it has only these values, or those of `_DEFAULTS`.
 _OFF = {"NA", "-1", "0"}
@@ -29,6 +31,14 @@ _DEFAULTS = {
 }
 
 
+class DataFiles(NamedTuple):
+    """The files' surveys, and their units of numbers and of weight, in millions and kg."""
+
+    surveys: list[str]
+    numbers: float
+    weight: float
+
+
 def find_config(folder: Path) -> Path | None:
     """Return the model.cfg beside the data, or in the folder `conf` beside their folder `data`."""
     conf = folder.resolve().parent / "conf"
@@ -36,8 +46,8 @@ def find_config(folder: Path) -> Path | None:
     return next(filter(None, (find_file(each, "model.cfg") for each in (folder, *others))), None)
 
 
-def sam_model(path: Path, surveys: list[str], given: bool, stock: Stock, name: str | None) -> Any:
-    """Return the file's model, unless another is named. `surveys` are those of the data files.
+def sam_model(path: Path, files: DataFiles, given: bool, stock: Stock, name: str | None) -> Any:
+    """Return the file's model, unless another is named.
 
     A fault in a file that was only found, and not `given`, is a warning.
     """
@@ -46,7 +56,7 @@ def sam_model(path: Path, surveys: list[str], given: bool, stock: Stock, name: s
     from bayes_herring.model import Spec  # reading alone must not import the models
 
     try:
-        changes = _Config(path, stock, surveys).changes()
+        changes = _Config(path, stock, files).changes()
         return Spec.load("state-space").updated(changes, path)
     except InputError as fault:
         if given:
@@ -78,9 +88,12 @@ def _read_keys(path: Path) -> dict[str, tuple[int, list[list[str]]]]:
 class _Config:
     """Turns the keys into settings of `state-space`. A key that is absent keeps our default."""
 
-    def __init__(self, path: Path, stock: Stock, surveys: list[str]) -> None:
-        self.path, self.stock, self.surveys = path, stock, surveys
+    def __init__(self, path: Path, stock: Stock, files: DataFiles) -> None:
+        self.path, self.stock, self.files = path, stock, files
         self.keys, self.taken = _read_keys(path), set[str]()
+        # The rows are for all the files' surveys, or only for those that the user keeps.
+        rows = max(len(self.keys.get(key, (0, []))[1]) for key in ("keyVarObs", "keyLogFpar"))
+        self.surveys = stock.surveys if rows == 1 + len(stock.surveys) else files.surveys
         self.unhonoured: dict[str, str] = {}
         self.priors: dict[str, Any] = {}
 
@@ -89,11 +102,13 @@ class _Config:
         ages = [self._one(key) for key in ("minAge", "maxAge")]
         if None in ages:
             raise InputError(f"{self.path}: it lacks $minAge or $maxAge. Give a model.cfg of SAM.")
-        if ages != self.stock.ages[[0, -1]].tolist():
+        if ages != (own := self.stock.ages[[0, -1]].tolist()):
+            remedy = f"Give ages = {ages} with --settings"
+            if not np.isin(ages, self.stock.ages).all():
+                remedy = "Give the tables of catch and biology the same ages, with 0 for no catch"
             raise self._error(
                 "maxAge",
-                f"its ages are {ages[0]}-{ages[1]}, and the data's {self.stock.ages[0]}-"
-                f"{self.stock.ages[-1]}. Give ages = {ages} with --settings.",
+                f"its ages are {ages[0]}-{ages[1]}, and the data's {own[0]}-{own[1]}. {remedy}.",
             )
         changes: dict[str, Any] = {
             "name": "sam",
@@ -113,8 +128,9 @@ class _Config:
     def _fishing(self) -> dict[str, Any]:
         fishing: dict[str, Any] = {}
         if (states := self._matrix("keyLogFsta")) is not None:
-            if (states[0] < 0).any():
-                self.unhonoured["keyLogFsta"] = "F is estimated at every age, and is never 0"
+            caught = (self.stock.values("catch_at_age") > 0).any(axis=(0, 1))
+            if ((states[0] < 0) & np.maximum.accumulate(caught)).any():
+                self.unhonoured["keyLogFsta"] = "F is 0 only below the youngest age that is caught"
             fishing["blocks"] = self._blocks("keyLogFsta", states, 0)
         if (sds := self._matrix("keyVarF")) is not None:
             fishing["sd"] = self._blocks("keyVarF", sds, 0)
@@ -165,11 +181,18 @@ class _Config:
                 self.unhonoured["keyVarObs"] = f"it has no row for '{gear}', which is fitted too"
                 continue
             if i and qs is not None and i < len(qs):
-                own |= self._catchability(gear, qs, i)
+                own |= self._catchability(gear, qs, i, sds is None or sds[i] >= 0)
             if sds is not None:
                 own["sd"] = self._blocks("keyVarObs", sds, i)
-            if i and not (self.stock.values("index_at_age", gear) > 0).any():
+            has_ages = not i or (self.stock.values("index_at_age", gear) > 0).any()
+            if i and treatments is not None and i < len(treatments):
+                self._check_kind(gear, has_ages, treatments[i])
+            if not has_ages:
+                if powers is not None and (powers[i : i + 1] >= 0).any():
+                    self.unhonoured["keyQpow"] = f"'{gear}' has no ages, and so no power"
                 continue
+            if sds is not None:
+                own |= self._fitted_ages(gear, sds[i] >= 0)
             if i < len(structures):
                 own["correlated"] = structures[i] != "ID"
                 if structures[i] not in ("ID", "AR"):
@@ -184,11 +207,37 @@ class _Config:
             gears[gear] = {"index" if i else "catch": {"form": "at_age", **own}}
         return {"gear": gears}
 
-    def _catchability(self, survey: str, keys: NDArray, i: int) -> dict[str, Any]:
+    def _check_kind(self, survey: str, has_ages: bool, treatment: int) -> None:
+        if has_ages if treatment >= 0 else (self.stock.values("index", survey) > 0).any():
+            raise self._error(
+                "keyBiomassTreat",
+                f"'{survey}' has {'ages' if has_ages else 'no ages'}, unlike the survey in its "
+                f"place here. {_IN_ORDER}",
+            )
+
+    def _fitted_ages(self, gear: str, keyed: NDArray) -> dict[str, Any]:
+        """Return the range of ages that SAM fitted, if the gear's data go beyond it."""
+        stock = self.stock
+        if gear in stock.fleets:
+            if (stock.values("catch_at_age", gear)[:, ~keyed] > 0).any():
+                self.unhonoured["keyVarObs"] = "the catch is fitted at every age"
+            return {}
+        given = any_given(stock.values("index_at_age", gear).T)
+        if not (keyed & given).any() or (keyed & ~given).any():
+            self.unhonoured["keyVarObs"] = (
+                f"'{gear}' has ages {as_runs(stock.ages[given])}, and its row has "
+                f"{as_runs(stock.ages[keyed]) or 'none'}. {_IN_ORDER[:-1]}"
+            )
+        elif (given & ~keyed).any() or (stock.values("prerecruit_index", gear) > 0).any():
+            return {"ages": stock.ages[keyed][[0, -1]].tolist()}
+        return {}
+
+    def _catchability(self, survey: str, keys: NDArray, i: int, fitted: Any) -> dict[str, Any]:
         seen = (self.stock.values("index_at_age", survey) > 0).any(axis=0)
-        if (keys[i] < 0).all():  # q is 1, and SAM's numbers are in thousands
-            self.priors[survey] = {"catchability": 1000.0 if seen.any() else 1.0}
-        elif (keys[i][seen] < 0).any():
+        if (keys[i] < 0).all():  # q is 1, in the units of the files
+            unit = self.files.numbers * (1 if seen.any() else 1000 * self.files.weight)
+            self.priors[survey] = {"catchability": 1 / unit}
+        elif (seen & fitted & (keys[i] < 0)).any():
             self.unhonoured["keyLogFpar"] = f"q of '{survey}' is estimated at every age"
         return {"catchability_blocks": self._blocks("keyLogFpar", keys, i)}
 

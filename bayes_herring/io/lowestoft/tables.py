@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from bayes_herring._util.errors import InputError
 from bayes_herring.io.lowestoft.files import find_files
 from bayes_herring.io.lowestoft.matrix import Matrix, read_matrix
-from bayes_herring.io.lowestoft.sam_config import find_config, sam_model
+from bayes_herring.io.lowestoft.sam_config import DataFiles, find_config, sam_model
 from bayes_herring.io.lowestoft.surveys import Series, read_ica_indices, read_tuning_file
 from bayes_herring.io.overrides import dotted
 from bayes_herring.io.reading import Context, SourceData
+from bayes_herring.io.units import FACTORS
 from bayes_herring.stock import TABLES, Fleet, Metadata, Stock, Survey
 from bayes_herring.stock.metadata import fold
 from bayes_herring.stock.plausibility import SAME_CATCH, landings_ratio
@@ -56,7 +57,9 @@ def read_lowestoft(source: Path, context: Context) -> SourceData:
     if not (control := context.control or find_config(files.tables["weight"].parent)):
         return SourceData(stock)
     context.accounted_for.add(control)
-    model = partial(sam_model, control, list(surveys), context.control is not None)
+    numbers, weight = (str(matrices[name].unit) for name in ("catch_at_age", "weight"))
+    seen = DataFiles(list(surveys), FACTORS["numbers"][numbers], FACTORS["weight"][weight])
+    model = partial(sam_model, control, seen, context.control is not None)
     return SourceData(stock, model, control, context.control is not None)
 
 

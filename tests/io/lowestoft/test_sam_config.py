@@ -71,6 +71,24 @@ def test_a_catchability_with_no_key_is_one_in_sams_units(source):
     parameters = assemble(*load_stock_and_model(folder)).parameters
     assert parameters["q_Acoustic"].prior == 1000  # per million fish
     assert parameters["catchability_Larvae"].prior == 1
+    spec = load_stock_and_model(folder, settings={"units": {"numbers": "millions"}})[1]
+    assert spec.priors.gear == {"Acoustic": {"catchability": 1}, "Larvae": {"catchability": 1e-3}}
+
+
+def test_a_surveys_ages_without_keys_are_not_fitted(source):
+    keys = {"keyLogFpar": "-1 -1 -1\n0 1 -1\n2 -1 -1", "keyVarObs": "0 1 1\n2 2 -1\n3 -1 -1"}
+    stock, spec = load_stock_and_model(configured(source("lowestoft"), **keys))
+    assert not spec.cautions
+    assert "Only ages 1-2 of 'Acoustic' are fitted." in assemble(stock, spec).notes
+
+
+def test_the_rows_may_be_those_of_the_surveys_that_are_kept(source):
+    folder = source("lowestoft")
+    (folder / "model.cfg").write_text(
+        "$minAge 1\n$maxAge 3\n$keyLogFpar\n-1 -1 -1\n-1 -1 -1\n$keyBiomassTreat -1 0"
+    )
+    spec = load_stock_and_model(folder, settings={"omit": ["Acoustic"]})[1]
+    assert spec.priors.gear == {"Larvae": {"catchability": 1}}
 
 
 @pytest.mark.parametrize(
@@ -84,6 +102,9 @@ def test_a_catchability_with_no_key_is_one_in_sams_units(source):
         ("keyVarLogN", "0 0 0"),
         ("keyLogFpar", "-1 -1 -1\n0 0 -1\n2 -1 -1"),
         ("keyQpow", "-1 -1 -1\n-1 0 -1\n-1 -1 -1"),
+        ("keyQpow", "-1 -1 -1\n0 -1 -1\n1 -1 -1"),
+        ("keyVarObs", "-1 0 0\n1 1 1\n2 -1 -1"),
+        ("keyVarObs", "0 1 1\n-1 -1 -1\n2 -1 -1"),
         ("keyCorObs", "NA NA\n0 1\n-1 -1"),
         ("obsCorStruct", '"ID" "US" "ID"'),
         ("obsLikelihoodFlag", '"ALN" "LN" "LN"'),
@@ -108,6 +129,8 @@ def test_each_key_that_is_not_honoured_is_named(source, key, value):
         ({"maxAge": "2"}, r"line \d+, \$maxAge: .* ages = \[1, 2\]"),
         ({"keyVarObs": "0 1\n2 2"}, r"\$keyVarObs: give a row of 3"),
         ({"corFlag": "two"}, "not a whole number"),
+        ({"minAge": "0"}, "the same ages"),
+        ({"keyBiomassTreat": "-1 0 -1"}, "'Acoustic' has ages, unlike"),
         ({"minAge": ""}, "lacks"),
     ],
 )
