@@ -24,6 +24,7 @@ from bayes_herring.model.observations.lognormal_table import (
 )
 from bayes_herring.stock import age_groups
 from bayes_herring.stock.age_groups import AgeBlocks, AgeRange
+from bayes_herring.stock.summary import any_given, as_runs
 
 
 class CatchAtAge(CatchLikelihood):
@@ -65,8 +66,9 @@ class CatchAtAge(CatchLikelihood):
         catch = age_groups.dead_at_age(stock)[:, i]
         if (clash := (tonnes == 0) & (catch > 0).any(axis=1)).any():
             builder.note(
-                f"'{fleet}' has a catch of 0 t but a catch at age in {_years(builder, clash)}. It "
-                "is taken as closed then: correct one of the two tables."
+                f"'{fleet}' has a catch of 0 t but a catch at age in "
+                f"{as_runs(stock.years[clash])}. It is taken as closed then: correct one of the "
+                "two tables."
             )
         catch = np.where(tonnes[:, None] == 0, np.nan, catch)
         fitted = np.where(age_groups.within(stock, self.ages), catch, np.nan)
@@ -76,6 +78,12 @@ class CatchAtAge(CatchLikelihood):
             sd = sd_by_age(builder, "catch_at_age_sd", fleet, held, self.weight, self.sd)
             if not self.weight:  # without a floor, the mode fits some one age exactly
                 sd = pt.sqrt(sd**2 + builder.parameter("catch_sd", fleet) ** 2)
+            known = stock.values("catch_sd", fleet, fill=0)[held.any(axis=1)]
+            if np.ptp(known) and not self.yield_weight:
+                builder.note(
+                    f"The table 'catch_sd' of '{fleet}' applies only to years without ages. To "
+                    "weight the others, give the table 'catch_at_age_precision'."
+                )
             counted = state.catch_at_age[:, i] * state.counted
             log_expected = pt.log(pt.switch(held, counted, 1.0))
             sd, rho = with_precision(builder, "catch_at_age", fleet, sd), None
@@ -94,21 +102,18 @@ class CatchAtAge(CatchLikelihood):
             builder.deterministic("fishing_mortality_at_age", total, ("year", "age"))
 
     def _note_gaps(self, builder: Builder, fleet: str, catch: NDArray) -> None:
-        tonnes = dead_tonnes(builder.stock, fleet)
-        if np.isnan(tonnes).any():
+        stock, tonnes = builder.stock, dead_tonnes(builder.stock, fleet)
+        if (missing := stock.years[np.isnan(tonnes)]).size:
             builder.note(
-                f"The catch of '{fleet}' is missing in {_years(builder, np.isnan(tonnes))}, so "
-                "its F there comes from the neighbouring years and the other data. If it did not "
-                "fish, give a catch of 0."
+                f"The catch of '{fleet}' is missing in {as_runs(missing)}, so its F there comes "
+                "from the neighbouring years and the other data. If it did not fish, give a catch "
+                "of 0."
             )
-        weight = builder.stock.values("catch_weight", fill=builder.stock.values("weight"))
-        summed = 1000 * (catch * weight).sum(axis=1)
+        weight = stock.values("catch_weight", fill=stock.values("weight"))
+        summed = 1000 * (catch * weight)[:, any_given(catch.T)].sum(axis=1)
         if (apart := (summed > 0) & (np.abs(summed - tonnes) > 0.1 * tonnes)).any():
             builder.note(
                 f"Catch at age times weight is more than 10% from the tonnes of '{fleet}' in "
-                f"{_years(builder, apart)}. The stock's size follows the catch at age: check it."
+                f"{as_runs(stock.years[apart])}. The stock's size follows the catch at age: "
+                "check it."
             )
-
-
-def _years(builder: Builder, which: NDArray) -> str:
-    return ", ".join(map(str, builder.stock.years[which]))

@@ -87,7 +87,7 @@ class IndexAtAge(LognormalIndex):
         if (index > 0).any():
             last = stock.ages[(index > 0).any(axis=0)][-1]
             if self.ages and (index[:, ~age_groups.within(stock, self.ages)] > 0).any():
-                builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of the surveys are fitted.")
+                builder.note(f"Only ages {self.ages[0]}-{self.ages[1]} of '{survey}' are fitted.")
             if (stock.values("index", survey) > 0).any():
                 builder.note(f"'{survey}' is fitted by age, so its total index is not.")
             index = np.where(age_groups.within(stock, self.ages), index, np.nan)
@@ -104,6 +104,8 @@ class IndexAtAge(LognormalIndex):
             (self._pooled if self.pooled else self._by_age)(builder, survey, index, seen)
         if self._fits_prerecruits(stock):
             self._prerecruits(builder, state, survey)
+        elif (stock.values("prerecruit_index", survey) > 0).any():
+            builder.note(f"The index of '{survey}' at age {stock.ages[0] - 1} is not fitted.")
 
     def year_classes(self, stock: Stock, survey: str) -> list[int] | None:
         held = (stock.values("index_at_age", survey) > 0) & age_groups.within(stock, self.ages)
@@ -173,6 +175,11 @@ class IndexAtAge(LognormalIndex):
         """Fit the index of fish a year too young for the model to the next year's recruits."""
         stock = builder.stock
         index = stock.values("prerecruit_index", survey)
+        if index[-1] > 0:
+            builder.note(
+                f"The index of '{survey}' at age {stock.ages[0] - 1} in {stock.years[-1]} is not "
+                "fitted, and does not inform next year's recruits."
+            )
         if not (years := np.flatnonzero(index[:-1] > 0)).size:
             return
         typical = np.exp(np.log(index[years]).mean())

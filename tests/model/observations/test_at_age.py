@@ -72,7 +72,7 @@ def test_missing_catches_are_bridged_and_closures_are_not(made_up, edit):
     f, truth = at_mode(result, "fishing_mortality"), 0.3 * np.exp(0.4 * np.sin(np.arange(24) / 3))
     np.testing.assert_allclose(f[[8, 9, -1]], truth[[8, 9, -1]], 0.2)
     assert f[2] == 0
-    assert any("missing in 1998, 1999, 2013" in note for note in result.notes)
+    assert any("missing in 1998-1999, 2013" in note for note in result.notes)
     assert any(note.startswith("1 zero") for note in result.notes)
 
 
