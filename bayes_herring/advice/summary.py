@@ -169,18 +169,16 @@ class Advice(PointAndDraws[ManagementQuantities]):
         multiples: Sequence[float] = MULTIPLES,
         years: int = 3,
         scenario: ProjectionSettings | None = None,
-        interim: bool = False,
     ) -> pd.DataFrame:
         """Return catch and spawning biomass (t) by year, at multiples of the last F and at F0.1.
 
-        Recruits are by default the geometric mean of the last ten years. With `interim`, the first
-        year is fished at the last F whatever the option.
+        Recruits are by default the geometric mean of the last ten years.
         """
         scenario = short_term_settings(scenario or ProjectionSettings(), self.stock)
         fished = self.draws.target_f("current").any()
         options: list[tuple[Target, float]] = [("current", m) for m in multiples if fished or not m]
         options.append(("F0.1", 1.0))
-        summary = self.summarise(partial(_at_multiples, options, years, scenario, interim))
+        summary = self.summarise(partial(_at_multiples, options, years, scenario))
         ahead = self.stock.years[-1] + 1 + np.arange(years)
         rows = [(*option, year) for option in options for year in ahead]
         table = pd.DataFrame(rows, columns=["target", "multiple", "year"])
@@ -244,15 +242,13 @@ def _at_multiples(
     options: Sequence[tuple[Target, float]],
     years: int,
     scenario: ProjectionSettings,
-    interim: bool,
     q: ManagementQuantities,
 ) -> NDArray:
     """Return F, catch and spawning biomass by draw, for each year of each option in turn."""
     start, rows = ProjectionState.of(q.samples, q.settings, scenario, years), []
     for target, multiple in options:
-        future = start
-        for i in range(years):
-            f = q.target_f("current") if interim and not i else multiple * q.target_f(target)
+        future, f = start, multiple * q.target_f(target)
+        for _ in range(years):
             conditions, numbers = future.opening()
             year, future = future.step(f=conditions.split(numbers, f))
             rows.append(np.column_stack([f, year.catch, year.state.spawning_biomass]))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from bayes_herring.advice.notes import notes_on
+from bayes_herring.advice.notes import NO_B0, notes_on
 from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.advice.summary import Advice
 from bayes_herring.reporting import contents, headline, inputs, provenance, summary, text
@@ -44,7 +44,9 @@ def report(advice: Advice, pictures: Mapping[str, Picture], parameters: pd.DataF
     about = [*headline.difference(short), *headline.influential_priors(advice)]
     later: list[Block]
     if short.scenarios:  # there is no decision table, and `decision` only states the rule
-        leading, later = options + decision, about + figures(contents.ADVICE)
+        # These two figures are of the intermediate year, and would pass for the advice.
+        leading = options + decision
+        later = about + figures(contents.ADVICE, "f_multiples", "forecast")
     elif advice.rule_is_stand_in:
         rule = [("figure", each) for name, each in pictures.items() if name == "harvest_rule"]
         stand_in = "The stand-in rule, which is not advice", [*decision, *about, *rule]
@@ -139,13 +141,16 @@ def _parameters(advice: Advice, parameters: pd.DataFrame) -> list[Block]:
 def _reference_points(advice: Advice) -> list[Block]:
     table = text.reference_points(advice)
     limit = pd.DataFrame(advice.summarise(advice.limit.tonnes), index=[0]).dropna(subset="median")
+    sentences = []
     if len(limit):
         name = f"{text.limit_name(advice)}, {advice.limit.text} (t)"
         row = [name, text.rounded(limit["median"][0]), *text.as_intervals(limit.lower, limit.upper)]
         table = pd.DataFrame([row[: table.shape[1]], *table.to_numpy()], columns=table.columns)
+        if not (advice.has_b0 or advice.rule.limit):
+            b0 = text.rounded(advice.central(lambda q: q.unfished))
+            sentences.append(f"{NO_B0.removesuffix('.')}: {b0} t.")
     blocks: list[Block] = [("table", table)]
     stock, zones, settings = advice.stock, advice.zones(), advice.settings
-    sentences = []
     if not zones.empty:
         chances = ", ".join(f"{zone} {text.percent(p)}" for zone, p in zones.itertuples(False))
         sentences.append(f"Probability of each zone: {chances}.")

@@ -57,8 +57,9 @@ def difference(short: ShortTermAdvice) -> list[Block]:
     parts = "; ".join(
         f"{signed(row.change)} t for {_STEPS[row.step]}" for row in steps.itertuples()
     )
+    opening = "Under the stand-in rule, which is not advice, " * bool(short.advice.rule_is_stand_in)
     sentence = (
-        f"`assess` gives {rounded(first['catch'])} t from a forecast of "
+        f"{opening}`assess` gives {rounded(first['catch'])} t from a forecast of "
         f"{rounded(first['forecast_biomass'])} t, and `advise` {rounded(last['catch'])} t from "
         f"{rounded(last['forecast_biomass'])} t. From the first to the second: {parts}."
     )
@@ -147,8 +148,8 @@ def _on_cutoff(short: ShortTermAdvice) -> str:
 
 def _limit_is_borrowed(short: ShortTermAdvice) -> bool:
     advice, limit = short.advice, short.analysis.limit
-    is_canadian = advice.rule.canadian and not advice.rule_is_stand_in
-    return limit.text == LIMIT and not is_canadian and math.isfinite(advice.central(limit.tonnes))
+    is_default = limit.text == LIMIT and math.isfinite(advice.central(limit.tonnes))
+    return is_default and text.limit_is_borrowed(advice)
 
 
 def _limit(short: ShortTermAdvice) -> str:
@@ -199,7 +200,7 @@ def _basis(short: ShortTermAdvice) -> str:
         sentences.append(f"No catch is given for {advice.stock.years[-1]}, so its F is uncertain.")
     if _limit_is_borrowed(short):
         b0 = "" if advice.has_b0 else ", with B0 from past recruitments,"
-        sentences.append(f"Canada's limit{b0} may not suit this stock: see `advise --limit`.")
+        sentences.append(f"No limit is stated, so Canada's{b0} stands in: see `advise --limit`.")
     if advice.rule_is_stand_in is None:
         sentences.append(UNRECORDED_RULE)
     return " ".join(sentences)
@@ -252,16 +253,16 @@ def _on_risk(short: ShortTermAdvice) -> Iterator[str]:
     harvest, unfished = short.harvest, short.unfished
     spawning = f"spawning biomass in {harvest.spawning_year} is under {_limit(short)}"
     is_of_table = not (short.scenarios or short.applied_to)
-    source = ", by the forecast of `advise`" * is_of_table
+    source = ", by the forecast of `advise`" * short.leads_with_decision_table
     if _is_risky(unfished):
         after = f" After {_subject(short)} it is {_percent(harvest)}."
         after *= bool(harvest.catch) and not math.isnan(harvest.probability_below_limit)
         after *= not short.advice.rule_is_stand_in
         yield f"Even with no catch, {spawning}{_with_probability(unfished)}{source}.{after}"
-    elif _is_risky(harvest):
-        yield f"After {_subject(short)}, {spawning}{_with_probability(harvest)}{source}."
     elif short.advice.rule_is_stand_in and _is_risky(current := short.current_f[1]):
         yield f"At the {short.current_f[0]}, {spawning}{_with_probability(current)}."
+    elif _is_risky(harvest):
+        yield f"After {_subject(short)}, {spawning}{_with_probability(harvest)}{source}."
     elif is_of_table and (risk := short.average_row["probability_below_limit"]) > MAX_RISK:
         yield (
             f"After {_subject(short)} and with average recruitment, {spawning} with "

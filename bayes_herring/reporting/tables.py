@@ -122,7 +122,9 @@ def readable_procedures(table: pd.DataFrame) -> pd.DataFrame:
             continue
         pairs = zip(table[name], table[f"{name}_error"], strict=True)
         result[heading] = [
-            f"{rounded(x)} ({rounded(e, 2)})" if name == "mean_catch" else f"{x:.3f} ({e:.3f})"
+            f"{rounded(x)} ({rounded(round(e, 6), 2)})"
+            if name == "mean_catch"
+            else f"{x:.3f} ({e:.3f})"
             for x, e in pairs
         ]
     result["Next catch (t)"], result["Next rate"] = table["next_catch"], table["next_rate"]

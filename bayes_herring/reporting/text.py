@@ -153,10 +153,14 @@ def reference_points(advice: Advice) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def limit_is_borrowed(advice: Advice) -> bool:
+    """Return whether a fit's limit is Canada's, although its stock has no Canadian rule."""
+    return not (advice.rule.limit or (advice.rule.canadian and not advice.rule_is_stand_in))
+
+
 def limit_name(advice: Advice) -> str:
-    """Return what to call a fit's limit, which may only be borrowed."""
-    is_own = advice.rule.limit or (advice.rule.canadian and not advice.rule_is_stand_in)
-    return "Limit" if is_own else "Canada's limit"
+    """Return what to call a fit's limit."""
+    return "Canada's limit" if limit_is_borrowed(advice) else "Limit"
 
 
 def central_label(advice: Advice) -> str:

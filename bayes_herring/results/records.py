@@ -127,6 +127,10 @@ class ParameterRecord(NamedTuple):
     def describe(self) -> str:
         """Return the prior in words."""
         if not isinstance(self.prior, Prior):
-            return f"fixed at {self.prior * self.relative_to:.5g}"
-        scale = f"{self.relative_to:,.5g} \N{MULTIPLICATION SIGN} " * (self.relative_to != 1)
-        return f"{scale}{self.prior}"
+            return f"fixed at {_five_figures(self.prior * self.relative_to)}"
+        scale = f"{_five_figures(self.relative_to)} \N{MULTIPLICATION SIGN} "
+        return f"{scale * (self.relative_to != 1)}{self.prior}"
+
+
+def _five_figures(value: float) -> str:
+    return f"{float(f'{value:.5g}'):,.12g}"

@@ -63,18 +63,17 @@ def summary(
     return [
         *blocks,
         *(("small", f"{name}{stand_in}: {each}.") for name, each in described(rules).items()),
-        *shared.notes(advice, _notes(analysis, tables)),
+        *shared.notes(advice, _notes(short, tables)),
     ]
 
 
-def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    advice, notes = analysis.advice, []
+def _notes(short: ShortTermAdvice, tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    analysis, advice, notes = short.analysis, short.advice, []
     results = advice.results
     if advice.has_dynamics:
-        notes += [
-            analysis.scenario.describe(advice.results.draws),
-            *_mortality_note(analysis, tables),
-        ]
+        scope = "For the status and the projection: " * bool(short.scenarios)
+        notes.append(scope + analysis.scenario.describe(results.draws))
+        notes += _mortality_note(analysis, tables)
     else:
         notes.append(
             "This method has no dynamics, so there is no projection. Next year's biomass is its "
@@ -98,10 +97,11 @@ def _notes(analysis: RiskAnalysis, tables: Mapping[str, pd.DataFrame]) -> list[s
         notes.append("This fit has no B0. Give reference points in tonnes, or by a period's mean.")
     elif not advice.has_b0:
         notes.append(NO_B0)
-    if (short := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
+    if (too_large := tables["risk"].query("mean_shortfall > 0")["catch"]).size:
+        whole = "every fleet's allocation" if len(advice.stock.fleets) > 1 else "the whole catch"
         notes.append(
-            f"From {text.rounded(short.min())} t up, some draws cannot yield every fleet's "
-            "allocation. Their risks are for what could be taken."
+            f"From {text.rounded(too_large.min())} t up, some draws cannot yield {whole}. Their "
+            "risks are for what could be taken."
         )
     return [*notes, *(note for note in notes_on(advice) if not note.startswith(NO_B0))]
 

@@ -260,10 +260,12 @@ def _study(
     if any(each.value and each.value["stand_in"] for each in outcomes.values()):
         summary.append(("note", fits.STAND_IN))
     summary += fits.method_note(tables["fits"])
-    for (name, reason), rows in tables["not_ranked"].groupby(["model", "reason"], sort=False):
-        summary.append(
-            ("note", f"{name} is not ranked by {' or '.join(rows['criterion'])}: {reason}.")
+    for name, own in tables["not_ranked"].groupby("model", sort=False):
+        reasons_by_criteria = "; nor by ".join(
+            f"{' or '.join(rows['criterion'])}: {reason}"
+            for reason, rows in own.groupby("reason", sort=False)
         )
+        summary.append(("note", f"{name} is not ranked by {reasons_by_criteria}."))
 
     for quantity in ("spawning_biomass", "recruitment", "fishing_mortality"):
         if len(rows := tables["timeseries"][tables["timeseries"]["quantity"] == quantity]):

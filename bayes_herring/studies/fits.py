@@ -171,7 +171,7 @@ def side_by_side(outcomes: Mapping[str, Outcome], heading: str) -> pd.DataFrame:
             if len(decision := outcome.value["decision"]):
                 decision = decision.set_index("recruitment")
                 row["Forecast (t)"] = decision["forecast_biomass"]["average"]
-                row["Cutoff (t)"] = decision["cutoff"]["average"]
+                row["Cutoff (t)"] = decision["cutoff"]["average"] or np.nan
                 row |= {f"Harvest, {name} (t)": t for name, t in decision["harvest"].items()}
         rows.append(row)
     table = pd.DataFrame(rows).dropna(axis=1, how="all")

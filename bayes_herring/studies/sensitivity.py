@@ -20,7 +20,7 @@ from bayes_herring.fit import Fit
 from bayes_herring.inference.options import Sampling
 from bayes_herring.io.sources import Source
 from bayes_herring.model import Spec, assemble
-from bayes_herring.model.core.priors import PriorSource
+from bayes_herring.model.core.priors import Priors, PriorSource
 from bayes_herring.model.spec import SpecSource
 from bayes_herring.reporting.figures import studies as figures
 from bayes_herring.reporting.html import Block
@@ -107,7 +107,7 @@ def sensitivity(
     if reweight and (sampling.mode or spec.method):
         raise InputError("Reweighting needs draws from the posterior. Sample the model, or refit.")
     if sampling.mode and not sets and not grid:
-        sets = list(_FOR_A_MODE if _has_spawn_q(stock, spec) else _FOR_A_MODE[1:])
+        sets = _sets_that_apply(stock, spec)
     scenarios = variants(stock, spec, sets, grid or {}, one_at_a_time)
     if scenarios and not spec.method:
         # A misspelt data set shows only when the model is built, and would fail every fit.
@@ -131,10 +131,12 @@ def sensitivity(
     return fits.finish(replace(_with_one_fit(study, outcomes[BASE].value), settings=settings), out)
 
 
-def _has_spawn_q(stock: Stock, spec: Spec) -> bool:
-    return any(
-        use.key[1] == "spawn_catchability" for use in assemble(stock, spec).parameters.values()
-    )
+def _sets_that_apply(stock: Stock, spec: Spec) -> list[str]:
+    """Return those of the default scenarios that have a prior for some parameter of the model."""
+    used = {info.key[1] for info in assemble(stock, spec).parameters.values()}
+    return [
+        name for name in _FOR_A_MODE if used & {key[1] for key, _ in Priors.load(name).entries()}
+    ]
 
 
 def _weights_named(scenarios: Mapping[str, Variant]) -> dict[str, float]:
@@ -234,6 +236,7 @@ def _of_scenarios(
     notes, charts = fits.notes_of(outcomes), {}
     # A scenario that changes nothing would pass for evidence that the advice is robust.
     summary += [note for note in notes if "has no effect: model" in note[1]]
+    summary += [note for note in notes if note[1].endswith(fits.STAND_IN)]
     if scenarios:
         tables["effects"] = changes = effects(tables["estimates"], tables["decision"], levels)
         if len(changes):
@@ -269,6 +272,8 @@ def _with_one_fit(study: Study, base: Mapping[str, Any]) -> Study:
             "Power-scaling", _POWER, partial(figures.power_scaling, scaled)
         )
         details = fits.section("Priors and data", base["conflicts"], _CONFLICT) + details
+    elif len(study["fits"]) == 1:
+        summary.append(("lead", _NOTHING_VARIED))
     charts |= study.charts
     if "prior_biomass" in tables:
         fitted = base["timeseries"].query("quantity == 'spawning_biomass'")
@@ -301,6 +306,10 @@ def _findings(scaled: pd.DataFrame, diagnoses: pd.DataFrame) -> list[str]:
     return [*lines, f"Priors in conflict with the data: {', '.join(conflicting) or 'none'}."]
 
 
+_NOTHING_VARIED = (
+    "Nothing was varied, so this says nothing of sensitivity. Give other priors or a grid, or "
+    "sample the model for power-scaling."
+)
 _LOCAL = (
     "That test is local: it asks what happens if a prior counts a little more or less. A prior "
     "centred elsewhere, above all for q, can still move the advice. Try one with priors or a grid."

@@ -155,14 +155,15 @@ def test_a_share_of_b0_without_one_is_of_the_simulated_stock_and_says_so(iceland
 def test_catch_at_a_multiple_of_f_is_baranovs(xsa_fit):
     posterior, stock = xsa_fit.results.point, xsa_fit.stock
     scenario = ProjectionSettings(recruitment=600.0, weight_years=(1996, 1998))
-    table = xsa_fit.advice.f_multiples([0.5], 3, scenario, interim=True).query("multiple == 0.5")
+    table = xsa_fit.advice.f_multiples([0.5], 3, scenario).query("multiple == 0.5")
     f = posterior["fishing_mortality_at_age"][0, -3:].sum(axis=0)
     f *= posterior["fishing_mortality"][0, -1] / posterior["fishing_mortality"][0, -3:].sum()
     weight, numbers = 1000 * stock.values("weight")[-3:], posterior["survivors"][0].copy()
     fecundity = (weight * stock.values("maturity")[-3:]).mean(axis=0)
-    for multiple, row in zip((1, 0.5, 0.5), table.itertuples(), strict=True):
-        numbers[0], z = 600, 0.1 + multiple * f
-        catch = numbers * multiple * f / z * (1 - np.exp(-z)) @ weight.mean(axis=0)
+    assert len(table) == 3
+    for row in table.itertuples():
+        numbers[0], z = 600, 0.1 + 0.5 * f
+        catch = numbers * 0.5 * f / z * (1 - np.exp(-z)) @ weight.mean(axis=0)
         assert (row.catch, row.spawning_biomass) == pytest.approx((catch, numbers @ fecundity))
         numbers = np.roll(numbers * np.exp(-z), 1)  # the oldest age is a true one
 

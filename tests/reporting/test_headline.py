@@ -97,6 +97,17 @@ def test_a_stand_in_gives_options_and_no_quota(without_rule, xsa_fit):
     assert "the rule allows" in first_lines(bh.assess(without_rule, "xsa", cutoff=0))
 
 
+def test_no_study_passes_a_stand_ins_harvest_for_advice(without_rule):
+    fit = bh.assess(without_rule, "xsa")
+    assert "\n\n`assess` gives" not in str(fit)
+    assert "only a stand-in" in str(bh.mse(fit, years=2, replicates=2, workers=1))
+    study = bh.sensitivity(fit, grid={"data_weights.ages": [1]}, workers=1)
+    assert "not advice" in str(study) and "Cutoff" not in str(study)
+    unfished = ShortTermAdvice.of(fit.advice).options["spawning_biomass"][0]
+    study = bh.advise(fit, limit=f"{0.99 * unfished:.0f} t", years=1)
+    assert "WARNING: At the current F" in first_lines(study)
+
+
 @pytest.mark.parametrize("name", ["folder", "book.xlsx"])
 def test_a_conversion_does_not_turn_a_stand_in_into_a_rule(without_rule, edit, name, tmp_path):
     unstated = edit(without_rule, {"harvest_rule": {}})

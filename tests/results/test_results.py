@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
+from bayes_herring.model import Prior
 from bayes_herring.results import PointAndDraws, quantiles
+from bayes_herring.results.records import ParameterRecord
 
 
 def test_quantiles_are_numpys():
@@ -46,3 +48,9 @@ def test_the_figure_of_posteriors_leaves_out_the_mode(mode_fit):
     rows = mode_fit.table.prior_posterior().query("parameter == 'steepness'")
     expected = np.quantile(mode_fit.idata["posterior"]["steepness"], rows["share"])
     np.testing.assert_allclose(rows["posterior"], expected)
+
+
+def test_a_large_scale_of_a_prior_is_written_in_full():
+    record = ParameterRecord(Prior(distribution="lognormal", median=1, sd=2), 141_652.3, "", "", "")
+    assert record.describe().startswith("141,650 \N{MULTIPLICATION SIGN} lognormal")
+    assert record._replace(prior=2.0).describe() == "fixed at 283,300"

@@ -91,3 +91,9 @@ def test_a_scenario_that_changes_nothing_is_pointed_out_in_the_summary(mode_fit,
     monkeypatch.setattr(sensitivity, "_PRIOR_DRAWS", 30)
     study = bh.sensitivity(mode_fit, grid={"mortality_decay": [2]}, draws=10, workers=1)
     assert "has no effect" in str(study)
+
+
+def test_a_mode_is_not_refitted_under_priors_that_its_model_lacks(iceland_fit, monkeypatch):
+    monkeypatch.setattr(sensitivity, "_PRIOR_DRAWS", 30)
+    study = bh.sensitivity(iceland_fit, workers=1)
+    assert study["fits"]["fit"].tolist() == ["base"] and "Nothing was varied" in str(study)

@@ -76,7 +76,7 @@ class ShortTermAdvice:
             return False
         table = self.advice.decision_table()
         forecast, harvest = table["forecast_biomass"], table["harvest"]
-        return forecast[2] > _ALIKE * forecast[0] or harvest[2] > _ALIKE**2 * harvest[0]
+        return bool(forecast[2] > _ALIKE * forecast[0] or harvest[2] > _ALIKE**2 * harvest[0])
 
     @cached_property
     def current_f(self) -> tuple[str, Outcome]:

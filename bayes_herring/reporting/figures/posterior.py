@@ -27,7 +27,7 @@ _LABELS = {
     "fishing_mortality": "Last F",
 }
 _IN_KILOTONNES = ("unfished_spawning_biomass", "spawning_biomass")
-_MAX_LEADING, _MAX_PRIORS = 6, 36
+_MAX_LEADING, _MAX_PRIORS, _MAX_ELEMENTS = 6, 36, 20
 _RANK_LEVEL, _RANK_DRAWS = 0.01, 250
 _PRIOR_NAMES = {
     "base_natural_mortality": "M (per year)",
@@ -189,7 +189,10 @@ def pairs(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
 
 
 def _prior_posterior(advice: Advice) -> pd.DataFrame:
-    """Return evenly spaced quantiles of each informative prior, and of its posterior."""
+    """Return evenly spaced quantiles of each informative prior, and of its posterior.
+
+    A parameter with several values, such as q at age, has them for each `element`.
+    """
     results, levels = advice.results, (np.arange(400) + 0.5) / 400
     parts = []
     for name in leading_first(results.parameters):
@@ -197,13 +200,13 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
         given, draws = parameter.prior, results.draws.get(name)
         if not isinstance(given, Prior) or not given.is_proper or given.family == "Uniform":
             continue
-        if draws is not None and draws.ndim == 1:
+        if draws is not None and draws[0].size <= _MAX_ELEMENTS:
             prior = parameter.relative_to * given.quantiles(levels)
-            after = np.quantile(draws, levels)
-            row = {"parameter": name, "share": levels, "prior": prior, "posterior": after}
-            parts.append(pd.DataFrame(row))
+            row = {"parameter": name, "share": levels, "prior": prior}
+            for i, after in enumerate(np.quantile(draws.reshape(len(draws), -1), levels, axis=0).T):
+                parts.append(pd.DataFrame(row | {"posterior": after, "element": i}))
     if not parts:
-        raise because(advice, "has no scalar parameter with an informative prior")
+        raise because(advice, "has no parameter with an informative prior")
     return pd.concat(parts, ignore_index=True)
 
 
@@ -211,21 +214,23 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
 def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Where the two densities are alike, the data have said little and the prior decides.
 
-    The panels show the middle 95% of each prior or more, on a log scale if it is wide. Ages and
-    selectivity widths are in years, and mortality is per year.
+    The panels show the middle 95% of each prior or more, on a log scale if it is wide. A parameter
+    that differs by age or period has a posterior for each. Ages and selectivity widths are in
+    years, and mortality is per year.
     """
     parameters = list(table.groupby("parameter", sort=False))[:_MAX_PRIORS]
     axes = style.panels(ax, len(parameters), 1.35 if len(parameters) > 12 else 1.6, columns=4)
     for panel, (name, rows) in zip(axes, parameters, strict=True):
         both = rows[["prior", "posterior"]].to_numpy().T / (1000 if name in _IN_KILOTONNES else 1)
         is_logged = both[1].min() > 0 and 0 < _WIDE * both[0, 10] < both[0, -11]
-        prior, posterior = np.log10(both.clip(1e-300)) if is_logged else both
-        low, high = min(prior[10], posterior[0]), max(prior[-11], posterior[-1])
+        both = np.log10(both.clip(1e-300)) if is_logged else both
+        (prior, *_), posteriors = both.reshape(2, rows["element"].nunique(), -1)
+        low, high = min(prior[10], posteriors.min()), max(prior[-11], posteriors.max())
         margin = (high - low) / 2  # so that the kernel's edge is out of sight
         panel.plot(*_density(prior, low - margin, high + margin), color=style.ORANGE)
-        grid, density = _density(posterior)
-        panel.plot(grid, density, color=style.BLUE)
-        panel.fill_between(grid, density, color=style.BLUE, alpha=0.2, linewidth=0)
+        for grid, density in map(_density, posteriors):
+            panel.plot(grid, density, color=style.BLUE)
+            panel.fill_between(grid, density, color=style.BLUE, alpha=0.2, linewidth=0)
         panel.set(xlim=(low, high), ylim=(0, None))
         panel.set_title(_PRIOR_NAMES.get(name) or _label(name), fontsize=9)
         panel.yaxis.set_visible(False)
@@ -233,7 +238,9 @@ def prior_posterior(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
         panel.xaxis.set_tick_params(labelsize=8)
         panel.xaxis.set_major_locator(_powers(low, high) if is_logged else MaxNLocator(3))
         panel.xaxis.set_major_formatter(layout.Short(is_logged))
-    axes[0].figure.legend(axes[0].lines, ["Prior", "Posterior"], loc="outside upper right", ncols=2)
+    axes[0].figure.legend(
+        axes[0].lines[:2], ["Prior", "Posterior"], loc="outside upper right", ncols=2
+    )
     return axes
 
 

@@ -42,7 +42,8 @@ def _summary(advice: Advice) -> pd.DataFrame:
 def predictive_checks(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
     """Quantile residuals, from data that the model simulates, against a standard normal.
 
-    Points steeper than the line are data more variable than the model allows. The legend gives
+    Points steeper than the line are data more variable than the model allows. They are flatter
+    where many deviations are fitted to the same data, as in a state-space model. The legend gives
     the proportion of the data inside the 90% interval of their replicates.
     """
     [ax] = axes = panels(ax, 1, 4.2)

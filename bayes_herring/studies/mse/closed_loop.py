@@ -138,6 +138,10 @@ def mse(
     usual = scenario_of(assessor.advice, plan_of(assessor.advice), allocation=future["allocation"])
     analysis = RiskAnalysis(assessor.advice, usual, seed=seed)
     procedures, notes = _procedures(analysis, usual, rules, intermediate, seed)
+    if rule is None and fits[0].advice.rule_is_stand_in:
+        notes.append(f"No harvest rule is stated, so '{next(iter(rules))}' is only a stand-in.")
+    if limit == LIMIT and text.limit_is_borrowed(fits[0].advice):
+        notes.append("No limit is stated, so Canada's for herring stands in: see `mse --limit`.")
     sd = float(np.log(analysis.perceived.biomass).std()) if analysis.uncertain else _ASSUMED_SD
     defaults = {"sd": min(sd, 3), "autocorrelation": _ASSUMED_AUTOCORRELATION}
     error = parse(AssessmentError, defaults | errors, "The assessment's error")
@@ -238,7 +242,7 @@ def _procedures(
         f"Every rule has an intermediate year: it sets each catch a year ahead, from a forecast "
         f"that takes the catch already set. The catch of {scenarios.year - 1} is "
         f"{text.rounded(first[1])} t, by {scenarios.assumed['basis']}, and the next catch is for "
-        f"{scenarios.year}."
+        f"{scenarios.year}. The scores include {scenarios.year - 1}."
     )
     return {
         name: ManagementProcedure(rule, perceived, RuleReferencePoints.of(q, rule, rows), first)
@@ -268,7 +272,7 @@ def _summary(
         f"Means of {options.replicates:,} replicates for each operating model, with Monte Carlo "
         f"errors in brackets. SB is spawning biomass; the limit is {points[0]} and the upper "
         f"reference {points[1]}. A rule meets the objective if P(SB >= limit) is at least "
-        f"{options.objective:g}. A rule's first catch is the real assessment's advice."
+        f"{options.objective:g}. A rule's first catch comes from the real assessment."
     )
     blocks: list[Block] = [
         ("table", readable_procedures(tables["procedures"])),

@@ -90,11 +90,11 @@ def refit_note(
     assessor: Fit, models: list[MSEOperatingModel], account: pd.DataFrame, error: AssessmentError
 ) -> str:
     """Return what the refits were, in words."""
-    first = models[0]
+    first, failed = models[0], account["failed"].sum()
+    failures = f"In {failed:,} it failed, and the last catch stood" if failed else "None failed"
     return (
         f"Real refits: '{assessor.spec.name}' was fitted at the mode {account['refits'].sum():,} "
-        f"times. In {account['failed'].sum():,} it failed, and the last catch stood. New data each "
-        f"year, from the fitted likelihoods: the catch, "
+        f"times. {failures}. New data each year, from the fitted likelihoods: the catch, "
         f"{Monitoring(*_observation(first)).describe()}. "
         f"The highest rates are by a shortcut MSE, in which the rule sees {error.describe()}"
         f"{', as measured in these refits' if 'error_sd' in account else ''}."

@@ -212,6 +212,7 @@ def _study(
     ]
     details: list[Block] = [("heading", "All quantities"), ("table", readable(summary))]
     if len(ranking) == 1:  # there is nothing to rank, and room for the rest
+        blocks[1] = ("table", readable(ranking.drop(columns=["rank", "beats_next"])))
         blocks.insert(2, ("table", readable(summary.drop(columns=["scenario", "model"]))))
         details = []
     tables = {"ranking": ranking, "summary": summary, "deviations": deviations, "years": years}
