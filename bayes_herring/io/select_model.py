@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bayes_herring._util.errors import AssessmentWarning, InputError
-from bayes_herring.io.overrides import SettingsSource
+from bayes_herring.io.overrides import SettingsSource, dotted
 from bayes_herring.io.reading import SourceData
 from bayes_herring.io.sources import Source, read_source
 from bayes_herring.model import Spec
@@ -94,9 +94,11 @@ def _choose(data: SourceData, model: SpecSource | None) -> tuple[Stock, Spec]:
             text = f"the model that it describes is not used, since '{spec.name}' was named."
             text = text if wanted else "it has a fault, so the model that it describes is not used."
             assumed.append(Assumption(data.control.name, text))
-    if spec.spawning_time is not None:
-        assumed = [each for each in assumed if each.subject != "spawning_time"]
-    return replace(stock, assumptions=tuple(assumed)), spec
+    settled = set() if spec.spawning_time is None else {"spawning_time"}
+    for survey in stock.surveys:
+        if getattr(spec.of_gear(stock, "index", survey), "plus_group", False):
+            settled.add(dotted("surveys", survey, "plus_group"))
+    return replace(stock, assumptions=tuple(x for x in assumed if x.subject not in settled)), spec
 
 
 def _suited_to_priors(stock: Stock, spec: Spec, priors: PriorSource | None) -> tuple[Stock, Spec]:

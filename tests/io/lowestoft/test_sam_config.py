@@ -56,6 +56,7 @@ def test_the_keys_give_the_parameters_that_sam_would_have(source):
     assert "catch_age_correlation_fishery" not in model.named_vars
     assert "F is the mean over ages 2-3." in assembled.notes
     assert not assembled.warnings
+    assert "surveys.Acoustic.plus_group" not in dict(stock.assumptions)
 
 
 @pytest.mark.parametrize(
