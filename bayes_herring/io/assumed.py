@@ -68,11 +68,11 @@ def _last_age(stock: Stock, survey: str, age: int) -> str:
         return f"{age}, as in the stock: its last column is all that the stock's oldest age holds."
     index = stock.values("index_at_age", survey)[:, age - stock.ages[0] - 1 :][:, :2]
     both = index[(index > 0).all(axis=1)]
-    heaped = len(both) > 2 and np.median(both[:, 1] / both[:, 0]) > 1
+    looks_pooled = len(both) > 2 and np.median(both[:, 1] / both[:, 0]) > 1
+    although = ", although it is usually larger than the one before" if looks_pooled else ""
     return (
-        f"none: its last column is taken as age {age} alone"
-        f"{', although it is usually larger than the one before' if heaped else ''}. If it holds "
-        f"all older fish too, set this to {age}."
+        f"none: its last column is taken as age {age} alone{although}. If it holds all older fish "
+        f"too, set this to {age}."
     )
 
 

@@ -143,7 +143,7 @@ def _in_folder(folder: Path, context: Context) -> Located | None:
     if settings and not (given and given.samefile(settings)):
         context.warn(
             settings,
-            "no table lies beside it, so it was not read. To lay it over the agency's files, give "
+            "no table lies beside it, so it was not read. To apply it to the agency's files, give "
             "it as --settings.",
         )
     return Located(kinds[paths[0]], paths[0]) if paths else None

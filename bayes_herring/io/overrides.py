@@ -1,4 +1,4 @@
-"""The keys of stock.toml that a user lays over a source, with `--settings`."""
+"""The keys of stock.toml with which a user overrides a source's own, with `--settings`."""
 
 import json
 import os
@@ -57,7 +57,7 @@ class Overrides:
         years, ages = as_range(own.years, "years", source), as_range(own.ages, "ages", source)
         return cls(source, path, metadata, years, ages, own.units, own.decimal, own.omit)
 
-    def laid_over(self, base: Mapping[str, Any], *, may_declare: bool = False) -> dict[str, Any]:
+    def applied_to(self, base: Mapping[str, Any], *, may_declare: bool = False) -> dict[str, Any]:
         """Return a source's metadata with these in place. A rule of another form replaces its own.
 
         With `may_declare`, a source that has no fleets, say, takes them from here.

@@ -94,12 +94,12 @@ class Context:
         tables: Mapping[str, ArrayLike],
         covariates: Sequence[str] = (),
     ) -> Stock:
-        """Lay the user's settings over what a reader found, and make the stock.
+        """Apply the user's settings to what a reader found, and make the stock.
 
         Tables are in tonnes, millions and kilograms, and each index in its survey's unit.
         """
         overrides, years, ages = self.overrides, np.asarray(years), np.asarray(ages)
-        values = overrides.laid_over(metadata.model_dump(exclude_unset=True))
+        values = overrides.applied_to(metadata.model_dump(exclude_unset=True))
         metadata = parse(Metadata, values, overrides.source)
         arrays = {name: np.array(table, dtype=float) for name, table in tables.items()}
         for name, table in arrays.items():

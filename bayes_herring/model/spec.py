@@ -209,13 +209,13 @@ class Spec(Settings):
         spec = parse(Spec, merged_tables(dict(self), settings), source)
         if not isinstance(own := changes.get("priors", {}), Mapping):
             raise InputError(f"{source}, priors: give a table. To name a set, use `prior_set`.")
-        return spec._overlaid(Priors.from_table(own, f"{source}, priors"), source)
+        return spec._with_overrides(Priors.from_table(own, f"{source}, priors"), source)
 
     def with_priors(self, source: PriorSource) -> "Spec":
         """Return a copy with a user's priors overriding the model's own."""
         priors, own = Priors.load(source), dict(self.priors.entries())
         changed = [key for key, prior in priors.entries() if prior != own.get(key)]
-        spec = self._overlaid(priors, source if isinstance(source, str | Path) else "priors")
+        spec = self._with_overrides(priors, source if isinstance(source, str | Path) else "priors")
         return spec.model_copy(update={"changed_priors": (*self.changed_priors, *changed)})
 
     def _repr_html_(self) -> str:
@@ -245,7 +245,7 @@ class Spec(Settings):
             views.folded("Priors, of which a fit uses those that it needs", table),
         )
 
-    def _overlaid(self, priors: Priors, source: object) -> "Spec":
+    def _with_overrides(self, priors: Priors, source: object) -> "Spec":
         priors = self.priors.updated(priors)
         for component in components(self):
             priors.check(component.parameters, source)

@@ -215,8 +215,10 @@ def _changed_plus_group(stock: Stock) -> Iterator[str]:
             years = last == age
             if not (years[2:] & years[1:-1] & years[:-2]).any():
                 continue
-            heaped = np.median(proportions[years, age]) > 1.3 * np.median(proportions[whole, age])
-            if heaped and np.median(proportions[whole, age + 1 :].sum(axis=1)) > 0.01:
+            looks_pooled = np.median(proportions[years, age]) > 1.3 * np.median(
+                proportions[whole, age]
+            )
+            if looks_pooled and np.median(proportions[whole, age + 1 :].sum(axis=1)) > 0.01:
                 yield (
                     f"'catch_at_age' of '{name}' ends at age {stock.ages[age]} in "
                     f"{as_runs(stock.years[years])}. If that was then the plus group, pool every "

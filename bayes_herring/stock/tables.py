@@ -24,7 +24,7 @@ class Table:
     gaps_allowed: bool = True
 
     def problem(self, value: float, missing: str | None = "leave the cell empty") -> str | None:
-        """Return what is wrong with one cell and how to mend it, or None.
+        """Return what is wrong with one cell and how to correct it, or None.
 
         `missing` says how the file's format marks a missing value, if it can.
         """

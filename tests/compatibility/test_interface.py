@@ -16,8 +16,7 @@ from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app
 from bayes_herring.model import Prior, Spec
 from bayes_herring.model.core.distribution_table import FAMILIES as DISTRIBUTIONS
-from bayes_herring.model.core.distribution_table import SPELLINGS
-from bayes_herring.model.core.distributions import argument_names
+from bayes_herring.model.core.distribution_table import SPELLINGS, argument_names
 from bayes_herring.model.core.priors import ALIASES
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.model.fishing import Fishing

@@ -63,7 +63,7 @@ def settings_with_overrides(values: Mapping[str, Any], source: str, context: Con
     overrides, values = context.overrides, _without_stand_in(values, source, context)
     if overrides == Overrides():
         return parse_settings(values, source)
-    values = overrides.laid_over(values, may_declare=True)
+    values = overrides.applied_to(values, may_declare=True)
     if overrides.units and isinstance(own := values.get("units", {}), Mapping):
         values["units"] = {**own, **overrides.units}
     if overrides.decimal:

@@ -94,7 +94,7 @@ class ParameterBuilder(BaseBuilder):
         info: ParameterInfo,
         gear: str | None = None,
         dims: str | None = None,
-        late: bool = False,
+        second_phase: bool = False,
         stem: str | None = None,
     ) -> tuple[Tensor, Tensor]:
         """Add a parameter under its prior; return its free variable and its value."""
@@ -104,7 +104,7 @@ class ParameterBuilder(BaseBuilder):
         free, value = prior.variable(variable, info.relative_to, given, dims=dims)
         declared.parameters[variable] = info._replace(free=free.name)
         self.declare(free, Role.PARAMETER, gear)
-        if late:
+        if second_phase:
             declared.second_phase.append(free.name)
         return free, value if value is free else self.deterministic(variable, value, dims)
 
@@ -119,7 +119,7 @@ class ParameterBuilder(BaseBuilder):
             variable, is_sd = f"{stem}_prior_{argument}", argument in ("sd", "sigma")
             if variable not in self._declared.parameters:
                 info = ParameterInfo(key, hyperprior, 1.0, None, is_sd)
-                self._estimated(variable, info, late=is_sd, stem=variable)
+                self._estimated(variable, info, second_phase=is_sd, stem=variable)
             values[argument] = pm.modelcontext(None)[variable]
         return values
 

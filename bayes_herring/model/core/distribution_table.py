@@ -16,6 +16,9 @@ import numpy as np
 import scipy as sp  # its subpackages load on first use
 from numpy.typing import NDArray
 
+from bayes_herring._util.errors import suggest
+from bayes_herring.model.core.tensors import pm
+
 Range = tuple[float, float]
 REAL, POSITIVE, UNIT = (-inf, inf), (0.0, inf), (0.0, 1.0)
 _BOUNDS = {"lower": REAL, "upper": REAL}
@@ -254,3 +257,55 @@ def normal_scores(cdf: Callable[[NDArray], NDArray], support: Range) -> tuple[ND
     rises = np.diff(scores) > 0
     kept = np.r_[rises, False] | np.r_[False, rises]
     return scores[kept], values[kept]
+
+
+def argument_names(distribution: str) -> list[str]:
+    """Return the names of all the arguments that a distribution can take."""
+    if distribution in SPELLINGS:
+        return list(SPELLINGS[distribution][1])
+    return FAMILIES[distribution].arguments
+
+
+def pymc_name(distribution: str) -> str:
+    """Return PyMC's name for a distribution."""
+    return SPELLINGS[distribution][0] if distribution in SPELLINGS else distribution
+
+
+def known_name(name: Any) -> str:
+    """Return a distribution's name, or say why it cannot be a prior."""
+    if isinstance(name, str) and (name in SPELLINGS or name in FAMILIES):
+        return name
+    found = getattr(pm.distributions, str(name), None) if str(name)[:1].isupper() else None
+    if found is None:
+        names = {*FAMILIES, *(SPELLINGS if str(name).islower() else ())} - {"Lognormal"}
+        raise ValueError(f"there is no distribution '{name}'. {suggest(name, names)}")
+    module = found.__module__.rpartition(".")[2]
+    fault = {"discrete": "is discrete", "multivariate": "is multivariate"}.get(module)
+    fault = "is a time series" if module == "timeseries" else fault
+    if name.startswith(("Hurdle", "ZeroInflated", "Dirac")):
+        fault = "puts probability on a single value"
+    elif name == "PolyaGamma":
+        fault = "has no gradient in PyMC"
+    raise ValueError(
+        f"{name} {fault or 'is built from other distributions'}, and a prior is one continuous "
+        "distribution of one value. Choose another, with lower and upper to truncate it, or "
+        "write a component."
+    )
+
+
+def check_argument_names(name: str, given: Mapping[str, Any]) -> None:
+    """Refuse arguments that do not define the distribution."""
+    family, known = FAMILIES[pymc_name(name)], argument_names(name)
+    bounds = [] if not known else ["lower", "upper"]
+    own = {key: each for key, each in given.items() if key in known or key not in bounds}
+    if set(own) == set(known) if name in SPELLINGS else family.bind(own):
+        return
+    takes = " and ".join(known) or "nothing"
+    takes = takes if name in SPELLINGS or not known else family.usage()
+    remedy = "Correct its arguments."
+    if unknown := [key for key in own if key not in known]:
+        close = suggest(unknown[0], [*known, *bounds, "log"])
+        remedy = close if close.startswith("Did") else remedy
+    raise ValueError(
+        f"a {name} prior takes {takes}, not {' and '.join(own) or 'nothing'}. {remedy}"
+    )

@@ -11,7 +11,7 @@ import scipy as sp
 from numpy.typing import NDArray
 from pydantic import ConfigDict, model_validator
 
-from bayes_herring._util.errors import parse, suggest
+from bayes_herring._util.errors import parse
 from bayes_herring.model.core import distribution_table as table
 from bayes_herring.model.core.component import Settings
 from bayes_herring.model.core.distribution_table import FAMILIES, POSITIVE, SPELLINGS, Range
@@ -45,13 +45,13 @@ class Prior(Settings):
     def _read(cls, given: Any) -> Any:
         if not isinstance(given, Mapping) or "distribution" not in given:
             return given
-        name = _known(given["distribution"])
+        name = table.known_name(given["distribution"])
         flags = {
             key: given[key] for key in ("distribution", "log", "natural_scale") if key in given
         }
         own = {key: x for key, x in given.items() if key not in flags and not _is_absent(key, x)}
-        _check_names(name, own)
-        order = [key for key in (*argument_names(name), "lower", "upper") if key in own]
+        table.check_argument_names(name, own)
+        order = [key for key in (*table.argument_names(name), "lower", "upper") if key in own]
         return flags | {key: _argument(name, key, own[key]) for key in order}
 
     @model_validator(mode="after")
@@ -89,7 +89,7 @@ class Prior(Settings):
     @property
     def family(self) -> str:
         """PyMC's name for the distribution."""
-        return _pymc_name(self.distribution)
+        return table.pymc_name(self.distribution)
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -307,13 +307,6 @@ class Prior(Settings):
         return {"default_transform": pm.distributions.transforms.Interval(*ends)}
 
 
-def argument_names(distribution: str) -> list[str]:
-    """Return the names of all the arguments that a distribution can take."""
-    if distribution in SPELLINGS:
-        return list(SPELLINGS[distribution][1])
-    return FAMILIES[distribution].arguments
-
-
 @lru_cache(maxsize=256)
 def _normal_scores(prior_json: str) -> tuple[NDArray, NDArray]:
     """Tabulate a prior that has no quantile function, as the mean over any hyperpriors."""
@@ -330,57 +323,14 @@ def _normal_scores(prior_json: str) -> tuple[NDArray, NDArray]:
         return table.normal_scores(cdf, (lower.min(), upper.max()))
 
 
-def _pymc_name(distribution: str) -> str:
-    return SPELLINGS[distribution][0] if distribution in SPELLINGS else distribution
-
-
-def _known(name: Any) -> str:
-    """Return a distribution's name, or say why it cannot be a prior."""
-    if isinstance(name, str) and (name in SPELLINGS or name in FAMILIES):
-        return name
-    found = getattr(pm.distributions, str(name), None) if str(name)[:1].isupper() else None
-    if found is None:
-        names = {*FAMILIES, *(SPELLINGS if str(name).islower() else ())} - {"Lognormal"}
-        raise ValueError(f"there is no distribution '{name}'. {suggest(name, names)}")
-    module = found.__module__.rpartition(".")[2]
-    fault = {"discrete": "is discrete", "multivariate": "is multivariate"}.get(module)
-    fault = "is a time series" if module == "timeseries" else fault
-    if name.startswith(("Hurdle", "ZeroInflated", "Dirac")):
-        fault = "puts probability on a single value"
-    elif name == "PolyaGamma":
-        fault = "has no gradient in PyMC"
-    raise ValueError(
-        f"{name} {fault or 'is built from other distributions'}, and a prior is one continuous "
-        "distribution of one value. Choose another, with lower and upper to truncate it, or "
-        "write a component."
-    )
-
-
 def _is_absent(key: str, value: Any) -> bool:
     no_bound = {"lower": -math.inf, "upper": math.inf}.get(key)
     return value is None or (isinstance(value, float) and value == no_bound)
 
 
-def _check_names(name: str, given: Mapping[str, Any]) -> None:
-    family, known = FAMILIES[_pymc_name(name)], argument_names(name)
-    bounds = [] if not known else ["lower", "upper"]
-    own = {key: each for key, each in given.items() if key in known or key not in bounds}
-    if set(own) == set(known) if name in SPELLINGS else family.bind(own):
-        return
-    takes = " and ".join(known) or "nothing"
-    takes = takes if name in SPELLINGS or not known else family.usage()
-    remedy = "Correct its arguments."
-    if unknown := [key for key in own if key not in known]:
-        close = suggest(unknown[0], [*known, *bounds, "log"])
-        remedy = close if close.startswith("Did") else remedy
-    raise ValueError(
-        f"a {name} prior takes {takes}, not {' and '.join(own) or 'nothing'}. {remedy}"
-    )
-
-
 def _argument(name: str, key: str, given: Any) -> Any:
     """Return an argument as a number, a tuple of numbers or a prior, within its range."""
-    family, is_argument = FAMILIES[_pymc_name(name)], key in argument_names(name)
+    family, is_argument = FAMILIES[table.pymc_name(name)], key in table.argument_names(name)
     pymc_key = SPELLINGS[name][1].get(key, key) if name in SPELLINGS else key
     lowest, highest = POSITIVE if key == "median" else family.ranges.get(pymc_key, POSITIVE)
     limits = f"above {lowest:g}" if highest == math.inf else f"between {lowest:g} and {highest:g}"

@@ -15,6 +15,7 @@ from bayes_herring.model.core.state import AnnualRates, Removals, State
 from bayes_herring.model.core.tensors import Tensor, pt
 from bayes_herring.model.dynamics.base import Dynamics
 from bayes_herring.stock import Stock, age_groups
+from bayes_herring.stock.summary import any_given
 
 
 class Seasons(Dynamics):
@@ -133,16 +134,17 @@ class Seasons(Dynamics):
         if taken := [f"'{name}' {time:g}" for (name, own), time in pairs if own.timing is None]:
             builder.note(f"These fleets have no timing, and take the model's: {', '.join(taken)}.")
         for i, fleet in enumerate(builder.stock.fleets):
-            if (catch := _known_at_age(builder, fleet)) is not None:
+            _refuse_missing_catch(builder, fleet)
+            if _is_known_at_age(builder.stock, fleet):
                 builder.take_as_known("catch_at_age", fleet)
-                at_age[i] = catch
+                at_age[i] = builder.stock.values("catch_at_age", fleet, fill=0)
         return super().removals(builder, rates)._replace(catch_at_age=at_age)
 
     def fleet_selectivity(self, builder: Builder) -> Tensor:
         """Return the selectivities. A fleet known at age needs none until `conclude`."""
         stock, ones = builder.stock, np.ones(builder.stock.values("weight").shape)
         curves = [
-            ones if _known_at_age(builder, f) is not None else builder.others.selectivity(f) * ones
+            ones if _is_known_at_age(stock, f) else builder.others.selectivity(f) * ones
             for f in stock.fleets
         ]
         return pt.stack(curves, axis=1)
@@ -170,7 +172,7 @@ class Seasons(Dynamics):
         return {
             fleet: state.rates.selectivity[-1:, i]
             for i, fleet in enumerate(builder.stock.fleets)
-            if _known_at_age(builder, fleet) is not None
+            if _is_known_at_age(builder.stock, fleet)
         }
 
     def _times(self, stock: Stock) -> NDArray:
@@ -201,14 +203,14 @@ def _wanted(
     return xp.stack(wanted, axis=-2)
 
 
-def _known_at_age(builder: Builder, fleet: str) -> NDArray | None:
-    """Return a fleet's catch at age (millions), or None if it is known by weight alone."""
+def _is_known_at_age(stock: Stock, fleet: str) -> bool:
+    return bool(any_given(stock.values("catch_at_age", fleet)).any())
+
+
+def _refuse_missing_catch(builder: Builder, fleet: str) -> None:
     stock = builder.stock
-    at_age, tonnes = (
-        stock.values("catch_at_age", fleet),
-        stock.catch()[:, stock.fleets.index(fleet)],
-    )
-    given = ~np.isnan(at_age).all(axis=1)
+    tonnes = stock.catch()[:, stock.fleets.index(fleet)]
+    given = any_given(stock.values("catch_at_age", fleet))
     missing = ~given & (tonnes != 0) if given.any() else np.isnan(tonnes)
     if missing.any():
         raise InputError(
@@ -216,4 +218,3 @@ def _known_at_age(builder: Builder, fleet: str) -> NDArray | None:
             f"{stock.years[missing][0]}: it is missing, but model '{builder.model_name}' takes "
             "catches as known. Give it, or 0 if the fleet did not fish."
         )
-    return np.nan_to_num(at_age) if given.any() else None

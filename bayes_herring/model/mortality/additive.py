@@ -148,10 +148,10 @@ def _note_gaps(builder: Builder, names: list[str]) -> None:
 
 def _covariate(builder: Builder, name: str) -> NDArray:
     stock = builder.stock
-    about = stock.metadata.covariates.get(name) or Covariate(acts_on="mortality")
+    settings = stock.metadata.covariates.get(name) or Covariate(acts_on="mortality")
     values = stock.values("covariates", name)
-    acts = np.isin(stock.ages, stock.ages if about.ages is None else about.ages)
-    return np.multiply.outer(_HALVES[about.season], np.outer(np.nan_to_num(values), acts))
+    acts = np.isin(stock.ages, stock.ages if settings.ages is None else settings.ages)
+    return np.multiply.outer(_HALVES[settings.season], np.outer(np.nan_to_num(values), acts))
 
 
 def _episode(builder: Builder, episode: Episode) -> Iterator[tuple[str, NDArray]]:

@@ -141,18 +141,19 @@ class ProfiledLogisticNormal(AgeLikelihood):
         return _standardised(bins.observed, expected, held, sd)
 
 
-def _log_ratios(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:
+def log_ratios(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:
+    """Return ln(observed / expected) in each bin, and 0 at the ages that hold none."""
     return -held * pt.log(expected / (observed + (1 - held)))
 
 
 def _squares(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:
     """Return each sample's sum of squared log residuals about their mean."""
-    ratios = _log_ratios(observed, expected, held)
+    ratios = log_ratios(observed, expected, held)
     return (ratios**2).sum(axis=-1) - ratios.sum(axis=-1) ** 2 / held.sum(axis=-1)
 
 
 def _standardised(observed: Tensor, expected: Tensor, held: NDArray, sd: Tensor) -> Tensor:
-    ratios, bins = _log_ratios(observed, expected, held), held.sum(axis=-1, keepdims=True)
+    ratios, bins = log_ratios(observed, expected, held), held.sum(axis=-1, keepdims=True)
     return (ratios - ratios.sum(axis=-1, keepdims=True) / bins) / (sd * np.sqrt(1 - 1 / bins))
 
 

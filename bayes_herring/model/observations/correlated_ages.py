@@ -10,7 +10,11 @@ from pydantic import NonNegativeInt
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Parameter
 from bayes_herring.model.core.tensors import Tensor, pm, pt
-from bayes_herring.model.observations.age_composition import AgeLikelihood, LogisticNormal
+from bayes_herring.model.observations.age_composition import (
+    AgeLikelihood,
+    LogisticNormal,
+    log_ratios,
+)
 from bayes_herring.model.observations.pooling import Bins
 from bayes_herring.stock import Stock
 
@@ -86,7 +90,7 @@ class CorrelatedLogisticNormal(AgeLikelihood):
         correlation = pt.cumprod(pt.concatenate([np.ones(1), rho * np.ones(len(ages) - 1)]))
         with_mean = pt.dot(held, correlation[np.abs(ages[:, None] - ages)]) / count
         spread = 1 - 2 * with_mean + (held * with_mean).sum(axis=1, keepdims=True) / count
-        ratios = _log_ratios(bins.observed, expected, held)
+        ratios = log_ratios(bins.observed, expected, held)
         centred = ratios - ratios.sum(axis=1, keepdims=True) / count
         return centred / (sd * scale[:, None] * pt.sqrt(held * spread + (1 - held)))
 
@@ -116,10 +120,6 @@ def _neighbours(held: NDArray) -> tuple[NDArray, NDArray]:
     return previous, gap
 
 
-def _log_ratios(observed: Tensor, expected: Tensor, held: Tensor) -> Tensor:
-    return -held * pt.log(expected / (observed + (1 - held)))
-
-
 def _quadratic_form(
     observed: Tensor, expected: Tensor, held: Tensor, previous: Tensor, link: Tensor
 ) -> tuple[Tensor, Tensor]:
@@ -128,7 +128,7 @@ def _quadratic_form(
     The errors are a Markov chain over the bins, with the correlation `link` to the bin before, so
     no matrix need be factored. The errors' common level, which proportions hide, is projected out.
     """
-    ratios, variance = _log_ratios(observed, expected, held), 1 - link**2
+    ratios, variance = log_ratios(observed, expected, held), 1 - link**2
     new, level = ratios - link * (previous * ratios[..., None, :]).sum(axis=-1), held * (1 - link)
     precision = (level**2 / variance).sum(axis=-1)
     squares = (new**2 / variance).sum(axis=-1) - (new * level / variance).sum(-1) ** 2 / precision

@@ -256,13 +256,18 @@ def catchability_prior(builder: Builder, survey: str, index: NDArray) -> tuple[s
 
 def surveyed(builder: Builder, state: State, survey: str) -> Tensor:
     """Return the fish that a survey sees, in millions by year and age."""
-    about = builder.stock.metadata.surveys[survey]
+    settings = builder.stock.metadata.surveys[survey]
     timing = builder.timing(survey)
-    if about.measures not in ("biomass", "numbers"):
+    if settings.measures not in ("biomass", "numbers"):
         return state.mature_at(timing)
     sampled = any((builder.stock.values(t, survey) > 0).any() for t in ("ages", "index_at_age"))
     own_prior = (builder.prior("selectivity_a50", survey) or [(None,)])[0][0]
-    if sampled or about.selectivity_of or own_prior or builder.others.has_own_selectivity(survey):
+    if (
+        sampled
+        or settings.selectivity_of
+        or own_prior
+        or builder.others.has_own_selectivity(survey)
+    ):
         return state.numbers_at(timing) * builder.others.selectivity(survey)
     builder.note(
         f"'{survey}' has no age samples, so it is taken to see the mature fish. To change that, "

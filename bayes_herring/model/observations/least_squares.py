@@ -33,8 +33,8 @@ class LeastSquaresIndex(EggsAndMilt):
     parameters: ClassVar = EggsAndMilt.parameters | ERROR_SD
 
     def available(self, builder: Builder, state: State, survey: str) -> Tensor:
-        about = builder.stock.metadata.surveys[survey]
-        if about.measures == "mature_biomass" and self.immature_seen:
+        measures = builder.stock.metadata.surveys[survey].measures
+        if measures == "mature_biomass" and self.immature_seen:
             timing = builder.timing(survey)
             return equations.biomass(state.numbers_at(timing), state.rates.weight)
         return super().available(builder, state, survey)
@@ -85,8 +85,8 @@ class LeastSquaresAges(AgeLikelihood):
             builder.observe(
                 *("ages", gear, bins.years, pm.CustomDist, proportions, held, sd),
                 class_name="NormalProportions",
-                logp=_normal_shares,
-                random=_draw_shares,
+                logp=_logp,
+                random=_random,
                 signature="(a),(a),()->(a)",
                 observed=bins.observed,
                 dims=("age",),
@@ -97,12 +97,12 @@ class LeastSquaresAges(AgeLikelihood):
         return (bins.observed - proportions) / sd
 
 
-def _normal_shares(value: Tensor, proportions: Tensor, held: Tensor, sd: Tensor) -> Tensor:
+def _logp(value: Tensor, proportions: Tensor, held: Tensor, sd: Tensor) -> Tensor:
     squares = ((value - proportions) ** 2).sum(axis=-1)
     return -squares / (2 * sd**2) - held.sum(axis=-1) * pt.log(sd * math.sqrt(2 * math.pi))
 
 
-def _draw_shares(
+def _random(
     proportions: NDArray, held: NDArray, sd: NDArray, rng: np.random.Generator, size: Any
 ) -> NDArray:
     """Draw normal proportions, cut off at zero and rescaled so that they can be an age sample."""

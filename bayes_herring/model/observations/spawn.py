@@ -28,8 +28,8 @@ class EggsAndMilt(LognormalIndex):
 
     def available(self, builder: Builder, state: State, survey: str) -> Tensor:
         stock = builder.stock
-        about = stock.metadata.surveys[survey]
-        if about.measures not in ("eggs", "milt"):
+        settings = stock.metadata.surveys[survey]
+        if settings.measures not in ("eggs", "milt"):
             return super().available(builder, state, survey)
         surveyed_years = stock.values("index", survey) > 0
         if np.isnan(stock.values("female_share")[surveyed_years]).any():
@@ -38,11 +38,11 @@ class EggsAndMilt(LognormalIndex):
             state.spawners_at(builder.timing(survey)),
             stock.values("female_share", fill=0.5),
         )
-        if about.measures == "milt":
+        if settings.measures == "milt":
             return (1 - female) * equations.biomass(fish, state.rates.weight)
-        if about.unit != "trillions":
+        if settings.unit != "trillions":
             raise InputError(
-                f"{stock.name}, survey '{survey}': its unit is '{about.unit}'. Give eggs in "
+                f"{stock.name}, survey '{survey}': its unit is '{settings.unit}'. Give eggs in "
                 'trillions, with unit = "trillions".'
             )
         eggs = stock.values("eggs_per_female")

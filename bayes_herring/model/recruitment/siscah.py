@@ -99,7 +99,7 @@ class MeanAndCurve(Recruitment):
             jacobian = 4 * pt.softplus(-u)
             builder.note(
                 "As in the published SISCAH, a faulty Jacobian raises the mean recruitment, and "
-                "with it the forecast. Set faulty_jacobian = false under [recruitment] to mend it."
+                "with it the forecast. To correct it, set recruitment.faulty_jacobian = false."
             )
         prior = pm.logp(pm.Normal.dist(0, sd), deviations) + jacobian
         pm.Potential("recruit_deviations_prior", prior.sum())
