@@ -104,7 +104,7 @@ class _Config:
             raise InputError(f"{self.path}: it lacks $minAge or $maxAge. Give a model.cfg of SAM.")
         if ages != (own := self.stock.ages[[0, -1]].tolist()):
             remedy = f"Give ages = {ages} with --settings"
-            if not np.isin(ages, self.stock.ages).all():
+            if not all(age in self.stock.ages for age in ages):
                 remedy = "Give the tables of catch and biology the same ages, with 0 for no catch"
             raise self._error(
                 "maxAge",
@@ -184,7 +184,7 @@ class _Config:
                 own |= self._catchability(gear, qs, i, sds is None or sds[i] >= 0)
             if sds is not None:
                 own["sd"] = self._blocks("keyVarObs", sds, i)
-            has_ages = not i or (self.stock.values("index_at_age", gear) > 0).any()
+            has_ages = not i or bool((self.stock.values("index_at_age", gear) > 0).any())
             if i and treatments is not None and i < len(treatments):
                 self._check_kind(gear, has_ages, treatments[i])
             if not has_ages:
