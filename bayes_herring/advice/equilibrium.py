@@ -65,8 +65,8 @@ class Equilibrium:
         for log_f in grid:
             guess = rough[-1].effort if rough else None
             rough.append(self.at(np.full(self.rows, math.exp(log_f)), guess, tolerance=1e-3))
-        best = np.argmax([steady.catch for steady in rough], axis=0)
-        effort = np.array([steady.effort for steady in rough])[best, np.arange(self.rows)]
+        best = np.argmax([point.catch for point in rough], axis=0)
+        effort = np.array([point.effort for point in rough])[best, np.arange(self.rows)]
         low, high = grid[np.maximum(best - 1, 0)], grid[np.minimum(best + 1, len(grid) - 1)]
         inner = low + (3 - math.sqrt(5)) / 2 * (high - low)
         _, at_inner, _, effort = self.at(np.exp(inner), effort)
@@ -77,8 +77,8 @@ class Equilibrium:
             inner, worse = np.where(better, mirror, inner), np.where(better, inner, mirror)
             at_inner = np.maximum(at_mirror, at_inner)
             low, high = np.where(worse < inner, worse, low), np.where(worse > inner, worse, high)
-        steady = self.at(np.exp(inner), effort)
-        return steady._replace(f=np.where(steady.catch == 0, 0.0, steady.f))
+        point = self.at(np.exp(inner), effort)
+        return point._replace(f=np.where(point.catch == 0, 0.0, point.f))
 
     def f01(self) -> NDArray:
         """Return the F at which yield per recruit rises a tenth as fast as it does from F = 0.

@@ -7,11 +7,7 @@ from typing import Any
 
 from bayes_herring._util.errors import InputError, suggest
 from bayes_herring._util.files import read_toml
-from bayes_herring.advice.harvest_rules import (
-    HarvestRule,
-    OwnFunction,
-    name_of,
-)
+from bayes_herring.advice.harvest_rules import HarvestRule, OwnFunction, name_of
 from bayes_herring.results import Results
 from bayes_herring.stock import Stock
 

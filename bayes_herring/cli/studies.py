@@ -72,15 +72,7 @@ def retro(
 ) -> None:
     """Refit without the last years: Mohn's rho, and the skill of forecasts of the indices."""
     out = out or default_out(source, "-retro")
-    study = bh.retro(
-        source,
-        model,
-        priors,
-        peels=peels,
-        forecasts=forecasts,
-        out=out,
-        **options,
-    )
+    study = bh.retro(source, model, priors, peels=peels, forecasts=forecasts, out=out, **options)
     conclude(study, out)
 
 
@@ -99,14 +91,7 @@ def compare(
     Given last year's fit and this year's, say why the advice changed.
     """
     out = out or default_out(sources[0], "-compare")
-    study = bh.compare(
-        sources,
-        model,
-        priors,
-        out=out,
-        **options,
-    )
-    conclude(study, out)
+    conclude(bh.compare(sources, model, priors, out=out, **options), out)
 
 
 def _read_grid(given: list[str]) -> dict[str, list[Any]]:

@@ -163,9 +163,9 @@ def likelihood_scales(results: Results, spec: Spec) -> dict[str, dict[str, Any]]
         }
     for edit in results.model.edits:
         if edit.change == "added" and edit.name in observed:
-            digest = checksum(observed[edit.name].values)
             found[edit.name] = {"kind": edit.name, "pointwise": True, "measure": "a density"}
-            found[edit.name] |= {"weight": 1.0, "values": digest, "sizes": checksum([])}
+            found[edit.name] |= {"weight": 1.0, "sizes": checksum([])}
+            found[edit.name]["values"] = checksum(observed[edit.name].values)
     return found
 
 

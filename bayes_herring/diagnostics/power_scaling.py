@@ -63,13 +63,13 @@ def conflicts(results: Results) -> pd.DataFrame:
     """
     logs = {name: values for _, name, values in _components(results)}
     scores, rows = np.linspace(-7, 7, 1401), []
-    for name, use in results.parameters.items():
-        if name not in logs or "all data" not in logs or not isinstance(use.prior, Prior):
+    for name, info in results.parameters.items():
+        if name not in logs or "all data" not in logs or not isinstance(info.prior, Prior):
             continue
-        if not use.prior.is_proper:
+        if not info.prior.is_proper:
             continue
-        prior, draws = use.prior, results.draws[name].reshape(results.draws.count, -1)
-        grid = prior.quantiles(ndtr(scores)) * use.relative_to
+        prior, draws = info.prior, results.draws[name].reshape(results.draws.count, -1)
+        grid = prior.quantiles(ndtr(scores)) * info.relative_to
         # On this scale the prior is a standard normal. Of several values, the worst is shown.
         normal = np.interp(draws, grid, scores)
         surprise = normal.mean(axis=0) / np.sqrt(np.maximum(1 - normal.var(axis=0), _MIN_NARROWING))

@@ -89,7 +89,7 @@ class RebuiltModel:
         """Return draws of the parameters from their priors."""
         if penalties := self.assembled.with_role(Role.PRIOR_PENALTY):
             raise InputError(f"'{penalties[0]}' is a penalty, from which nothing can be drawn")
-        for name, use in self.assembled.parameters.items():
-            if not getattr(use.prior, "is_proper", True):
+        for name, info in self.assembled.parameters.items():
+            if not getattr(info.prior, "is_proper", True):
                 raise InputError(f"the prior of {name} is flat")
         return self.evaluator.draw([each.name for each in self.model.free_RVs], {}, count, rng)

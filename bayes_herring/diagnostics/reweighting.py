@@ -42,10 +42,10 @@ class Reweighter:
         shapes = [_shapes(each) for each in (self.base, other)]
         if shapes[0] != shapes[1] or other.spec.advice != self.spec.advice:
             return "it has other parameters or settings"
-        for name, use in other.assembled.parameters.items():
-            old = self.base.assembled.parameters.get(name, use).prior
-            if isinstance(old, Prior) and isinstance(use.prior, Prior):
-                (lower, upper), (least, most) = use.prior.support(), old.support()
+        for name, info in other.assembled.parameters.items():
+            old = self.base.assembled.parameters.get(name, info).prior
+            if isinstance(old, Prior) and isinstance(info.prior, Prior):
+                (lower, upper), (least, most) = info.prior.support(), old.support()
                 if lower < least or upper > most:
                     return f"its prior allows values of {name} that were never sampled"
         # A draw must give the same population in both models. A s.d. only weights the draws.

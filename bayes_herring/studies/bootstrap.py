@@ -174,8 +174,8 @@ def _estimates(fit: Fit) -> pd.DataFrame:
     mode, stock = fit.results.point_or_draws, fit.stock
     rows = [
         (name, None, mode[name][0])
-        for name, use in fit.results.parameters.items()
-        if use.free and mode[name].ndim == 1
+        for name, info in fit.results.parameters.items()
+        if info.free and mode[name].ndim == 1
     ]
     series = {name: mode[name][0] for name in _SERIES}
     if mode.is_estimated("maturity"):

@@ -59,17 +59,13 @@ class YearConditions:
                 break
         return total * effort
 
-    def catch_at(self, numbers: NDArray, total: ArrayLike) -> NDArray:
-        """Return the catch of all fleets at a total F."""
-        return self.under_f(numbers, self.split(numbers, total)).catch.sum(axis=1)
-
     def removals_for(self, numbers: NDArray, catch: ArrayLike) -> Removals:
         """Return the fishing that takes a total catch, in the way that the fit took its catches."""
         if not (self.dynamics.takes_known_catches and self.by_catch):
             return Removals(f=self.f_for(numbers, catch))
-        killed = age_groups.handling_mortality(self.stock)
+        handling = age_groups.handling_mortality(self.stock)
         dead = np.reshape(catch, (-1, 1)) * self.allocation
-        return Removals(catch=dead / np.where(killed > 0, killed, 1))
+        return Removals(catch=dead / np.where(handling > 0, handling, 1))
 
     def f_for(self, numbers: NDArray, catch: ArrayLike) -> NDArray:
         """Return the F by fleet that takes a catch, or as much as MAX_FLEET_F allows.

@@ -84,7 +84,7 @@ def _yield(advice: Advice) -> pd.DataFrame:
 
 @report_figure("Fit to the yield", _yield)
 def yield_fit(advice: Advice, table: pd.DataFrame, ax: Any) -> list[Axes]:
-    """The tonnes that each fleet killed, and the model's catch at age times weight."""
+    """Each fleet's dead catch, and the model's catch at age times weight."""
     return _series(table, ax, lambda _: "Catch (t)")
 
 
@@ -194,7 +194,7 @@ def fishing_mortality_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Ax
 
 def _survival_deviations(advice: Advice) -> pd.DataFrame:
     results, stock = advice.results, advice.stock
-    if results.draws.get("survival_deviations") is None:
+    if results.draws.survival_deviations is None:
         raise because(advice, "has no errors in survival")
     columns = results.summarise(lambda samples: samples["survival_deviations"])
     index = pd.MultiIndex.from_product([stock.years, stock.ages[1:]], names=["year", "age"])

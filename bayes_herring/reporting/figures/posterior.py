@@ -200,7 +200,7 @@ def _prior_posterior(advice: Advice) -> pd.DataFrame:
         given, draws = parameter.prior, results.draws.get(name)
         if not isinstance(given, Prior) or not given.is_proper or given.family == "Uniform":
             continue
-        if draws is not None and draws[0].size <= _MAX_ELEMENTS:
+        if draws is not None and 0 < draws[0].size <= _MAX_ELEMENTS:
             prior = parameter.relative_to * given.quantiles(levels)
             row = {"parameter": name, "share": levels, "prior": prior}
             for i, after in enumerate(np.quantile(draws.reshape(len(draws), -1), levels, axis=0).T):

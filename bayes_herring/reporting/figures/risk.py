@@ -39,11 +39,11 @@ def rule_table(analysis: RiskAnalysis, rules: Mapping[str, HarvestRule]) -> pd.D
     median, top, parts = spread["median"], 1.2 * np.nanmax(list(spread.values())), []
     ends = {f"forecast_{end}": float(spread[end]) for end in ("lower", "upper")}
     for name, rule in rules.items():
-        basis = analysis.reference_points(rule)
-        at_f = perceived.catch_at_f(basis, "medians")
-        curve = rule_curve(rule, float(np.median(basis.b0)), top, at_f, median)
+        points = analysis.reference_points(rule)
+        at_f = perceived.catch_at_f(points, "medians")
+        curve = rule_curve(rule, float(np.median(points.b0)), top, at_f, median)
         point = {"series": "forecast", "forecast_biomass": float(median)} | ends
-        point["harvest"] = float(np.median(perceived.quota(rule, basis, "medians")))
+        point["harvest"] = float(np.median(perceived.quota(rule, points, "medians")))
         parts.append(pd.concat([curve, pd.DataFrame([point])]).assign(rule=name))
     return pd.concat(parts, ignore_index=True)
 

@@ -17,7 +17,7 @@ from bayes_herring._util.errors import InputError
 from bayes_herring.reporting.figures import layout
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, SKY, PURPLE, GREY = COLOURS = (
+BLUE, ORANGE, GREEN, RED, SKY, _, GREY = COLOURS = (
     *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#555555"),
 )
 CATCH = "#BBBBBB"

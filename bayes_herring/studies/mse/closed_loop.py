@@ -192,10 +192,10 @@ def mse(
     return finish(study, out)
 
 
-def _check(fits: list[Fit], options: Design, refit: bool, model: Any, errors: Mapping) -> None:
-    if not fits or len(options.model_weights) != len(fits):
+def _check(fits: list[Fit], design: Design, refit: bool, model: Any, errors: Mapping) -> None:
+    if not fits or len(design.model_weights) != len(fits):
         raise InputError(
-            f"There are {len(fits)} fits and {len(options.model_weights)} model weights. "
+            f"There are {len(fits)} fits and {len(design.model_weights)} model weights. "
             "Give at least one fit, and a weight for each or for none."
         )
     if refit and errors:
@@ -264,15 +264,15 @@ def _default_rules(own: HarvestRule) -> dict[str, HarvestRule]:
 def _summary(
     tables: Mapping[str, pd.DataFrame],
     rules: Mapping[str, HarvestRule],
-    options: Design,
+    design: Design,
     points: Sequence[str],
     notes: Sequence[str],
 ) -> list[Block]:
     note = (
-        f"Means of {options.replicates:,} replicates for each operating model, with Monte Carlo "
+        f"Means of {design.replicates:,} replicates for each operating model, with Monte Carlo "
         f"errors in brackets. SB is spawning biomass; the limit is {points[0]} and the upper "
         f"reference {points[1]}. A rule meets the objective if P(SB >= limit) is at least "
-        f"{options.objective:g}. A rule's first catch comes from the real assessment."
+        f"{design.objective:g}. A rule's first catch comes from the real assessment."
     )
     blocks: list[Block] = [
         ("table", readable_procedures(tables["procedures"])),

@@ -48,23 +48,23 @@ class MSEOperatingModel:
 
 
 def operating_models(
-    fits: list[Fit], options: Design, future: dict[str, Any], limit: str, upper: str, seed: int
+    fits: list[Fit], design: Design, future: dict[str, Any], limit: str, upper: str, seed: int
 ) -> list[MSEOperatingModel]:
     """Return an operating model for each fit. `future` has the options of its scenario."""
     names, models = distinct([WEIGHTED, *(fit.results.model.name for fit in fits)])[1:], []
-    for i, (name, fit, weight) in enumerate(zip(names, fits, options.model_weights, strict=True)):
+    for i, (name, fit, weight) in enumerate(zip(names, fits, design.model_weights, strict=True)):
         advice, samples, own = fit.advice, fit.results.draws, task_seed(seed, f"model {i}")
         scenario = scenario_of(advice, plan_of(advice), **future).resolved(samples)
         rng = np.random.default_rng(task_seed(own, "draws"))
         draws = rng.permutation(samples.count)
-        rows = np.resize(draws, options.replicates)
+        rows = np.resize(draws, design.replicates)
         stocks = TrueStocks(
-            ProjectionState.of(samples, advice.settings, scenario, options.years, own, rows),
+            ProjectionState.of(samples, advice.settings, scenario, design.years, own, rows),
             reference(advice, limit, "limit").tonnes(advice.draws)[rows],
             reference(advice, upper, "upper").tonnes(advice.draws)[rows],
-            rng.standard_normal((len(rows), options.years)),
+            rng.standard_normal((len(rows), design.years)),
         )
-        relative = weight / sum(options.model_weights)
+        relative = weight / sum(design.model_weights)
         models.append(MSEOperatingModel(name, relative, advice, scenario, rows, own, stocks))
     return models
 
@@ -120,7 +120,7 @@ def procedure_table(
                 [trials.scores(p, m.stocks.limit, m.stocks.upper) for p, m in pairs], view
             )
             allowed = procedure.perceived.allowed(
-                procedure.rule, procedure.basis, procedure.applied_to
+                procedure.rule, procedure.points, procedure.applied_to
             )
             rows.append(
                 {

@@ -64,7 +64,7 @@ def shortcut_trial(
 ) -> dict[str, Any]:
     """Return a rule's paths by operating model, and its highest rate that meets any objective."""
     paths = [
-        trials.shortcut_paths(procedure, stocks, basis, error) for stocks, basis in populations
+        trials.shortcut_paths(procedure, stocks, points, error) for stocks, points in populations
     ]
     if (tuning := procedure.rule.tuning_parameter) is None or objective is None:
         return {"paths": paths, "highest": []}
@@ -72,10 +72,10 @@ def shortcut_trial(
 
     @cache
     def scores(i: int, value: float) -> dict[str, NDArray]:
-        stocks, basis = populations[i]
+        stocks, points = populations[i]
         tried = procedure._replace(rule=procedure.rule.model_copy(update={setting: value}))
         return trials.scores(
-            trials.shortcut_paths(tried, stocks, basis, error), stocks.limit, stocks.upper
+            trials.shortcut_paths(tried, stocks, points, error), stocks.limit, stocks.upper
         )
 
     def at(view: Mapping[int, float], value: float) -> dict[str, float]:

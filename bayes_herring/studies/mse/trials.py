@@ -50,7 +50,7 @@ class ManagementProcedure(NamedTuple):
 
     rule: HarvestRule
     perceived: PerceivedStock
-    basis: RuleReferencePoints
+    points: RuleReferencePoints
     intermediate: tuple[float, float] | None = None
 
     @property
@@ -60,7 +60,7 @@ class ManagementProcedure(NamedTuple):
 
     def first_catch(self) -> float:
         """Return the catch that the real assessment advises."""
-        return self.perceived.quota(self.rule, self.basis, self.applied_to)
+        return self.perceived.quota(self.rule, self.points, self.applied_to)
 
     def start(self) -> tuple[float, list[float]]:
         """Return the forecast for next year, and the catches that are set before the loop."""
@@ -89,7 +89,7 @@ def paths_of(
 def shortcut_paths(
     procedure: ManagementProcedure,
     stocks: TrueStocks,
-    basis: RuleReferencePoints,
+    points: RuleReferencePoints,
     error: AssessmentError,
 ) -> Paths:
     """Run a rule that sees the true stock times an autocorrelated error, and the true B0.
@@ -112,7 +112,7 @@ def shortcut_paths(
             forecast.append(perceived.biomass)
             if procedure.intermediate:
                 perceived = perceived.after(asked[i])
-            asked.append(perceived.allowed(procedure.rule, basis))
+            asked.append(perceived.allowed(procedure.rule, points))
         year, future = future.step(catch=asked[i])
         years.append(year)
     return paths_of(years, asked, forecast)

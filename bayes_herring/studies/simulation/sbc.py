@@ -66,10 +66,12 @@ def calibrate(
     conclusion = (
         f"NOT CALIBRATED: {', '.join(faulty)}." if faulty else "No miscalibration was found."
     )
-    unsettled = int((~fits["converged"]).sum())
+    unconverged = int((~fits["converged"]).sum())
     problems = [conclusion] * bool(faulty) + failed[:10]
-    if unsettled:
-        problems.append(f"{unsettled} of {len(fits)} fits did not converge. Their ranks are kept.")
+    if unconverged:
+        problems.append(
+            f"{unconverged} of {len(fits)} fits did not converge. Their ranks are kept."
+        )
     plotted = ranks[ranks["quantity"].str.startswith(_PLOTTED)]
     method = "the Laplace approximation at the mode" if sampling.mode else "NUTS"
     return Study(
@@ -140,9 +142,9 @@ def prior_simulator(stock: Stock, spec: Spec) -> tuple[Simulator, Spec]:
     """
     assembled, own, labels = assemble(stock, spec), {}, gears.labels(stock)
     for survey in stock.surveys:
-        use = assembled.parameters.get(f"catchability_{labels[survey]}")
-        if use and use.key[1] == "relative_catchability":
-            own[survey] = {PINNED_SCALE: use.relative_to}
+        info = assembled.parameters.get(f"catchability_{labels[survey]}")
+        if info and info.key[1] == "relative_catchability":
+            own[survey] = {PINNED_SCALE: info.relative_to}
     priors = spec.priors.updated(Priors(gear=own))
     pinned: dict[str, Any] = {"reference_biomass": assembled.reference_biomass, "priors": priors}
     pinned["data_scales"] = dict(assembled.data_scales)

@@ -204,8 +204,8 @@ class Simulator:
                 error[cells] = np.where(drawn > 0, drawn, 1) / np.where(
                     drawn > 0, true[table][cells], 1
                 )
-        killed = age_groups.handling_mortality(self.stock)
-        error /= np.where(killed > 0, killed, 1)
+        handling = age_groups.handling_mortality(self.stock)
+        error /= np.where(handling > 0, handling, 1)
         return {table: (each.T * error.T).T for table, each in true.items()}
 
     def cells(self, name: str, truth: Values, values: NDArray) -> NDArray:
@@ -221,14 +221,14 @@ class Simulator:
             return np.where(np.isnan(real), np.nan, values)
         observed = self.real[name]
         fitted = (observed > 0) | (real == 0) & (self.model[name].dtype != "float64")
-        killed = (
+        handling = (
             self.stock.metadata.fleets[gear].handling_mortality if self._is_catch(name) else 1.0
         )
         if not np.allclose(
-            observed[fitted], killed * real[fitted], atol=0.5 * (values.dtype != float)
+            observed[fitted], handling * real[fitted], atol=0.5 * (values.dtype != float)
         ):
             raise self._cannot("simulate", name)
-        return np.where(fitted, values / killed, np.where(real == 0, 0, np.nan))
+        return np.where(fitted, values / handling, np.where(real == 0, 0, np.nan))
 
     def _is_catch(self, name: str) -> bool:
         return self.assembled.data_sets[name].table in CATCH_TABLES

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayes_herring as bh
+from bayes_herring.advice.fishing import Fishing
 from bayes_herring.advice.projection.conditions import MAX_FLEET_F
 from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import AR1, ProjectionState
@@ -72,7 +73,7 @@ def test_shares_of_effort_are_kept_while_the_total_catch_is_met(mode_fit):
 
 def test_the_catch_at_an_f_is_taken_by_that_f(mode_fit):
     conditions, numbers = future_of(mode_fit).opening()
-    assert conditions.f_for(numbers, conditions.catch_at(numbers, 0.4)).sum(
+    assert conditions.f_for(numbers, Fishing(conditions, numbers)(0.4)).sum(
         axis=1
     ) == pytest.approx(0.4)
 
