@@ -198,6 +198,11 @@ def _basis(short: ShortTermAdvice) -> str:
     sentences = [f"model {results.model.name}{method}.", *_on_scale(short)]
     if np.isnan(advice.stock.catch()[-1]).all():
         sentences.append(f"No catch is given for {advice.stock.years[-1]}, so its F is uncertain.")
+    if short.scenarios and advice.rule.has_intermediate_year and not short.scenarios.ages:
+        sentences.append(
+            "FMSY is taken to be on the fit's own scale of F: if it was set for other ages, give "
+            "the rule `fbar_ages`."
+        )
     if _limit_is_borrowed(short):
         b0 = "" if advice.has_b0 else ", with B0 from past recruitments,"
         sentences.append(f"No limit is stated, so Canada's{b0} stands in: see `advise --limit`.")

@@ -80,3 +80,10 @@ def test_the_ranks_mark_a_chain_that_is_apart(mode_fit):
     halfway = stats.norm.cdf(0.5) - 0.5  # the lower chain's excess at the common median
     assert apart.lines[0].get_ydata().max() == pytest.approx(halfway, abs=0.05)
     plt.close("all")
+
+
+def test_a_parameter_by_age_has_a_posterior_for_each_value(iceland_fit):
+    draws = iceland_fit.results.draws["relative_q_acoustic"]
+    rows = iceland_fit.table.prior_posterior().query("parameter == 'relative_q_acoustic'")
+    medians = rows.groupby("element")["posterior"].median()
+    assert medians.tolist() == pytest.approx(np.median(draws, axis=0), rel=0.01)

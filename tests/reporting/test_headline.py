@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bayes_herring as bh
+from bayes_herring.advice.harvest_rules import IcesMsy
 from bayes_herring.advice.short_term.harvest import ShortTermAdvice
 from bayes_herring.reporting import headline
 from bayes_herring.reporting.text import percent, rounded
@@ -163,3 +164,10 @@ def test_the_first_lines_name_a_cutoff_and_a_borrowed_limit(mode_fit, xsa_fit):
     assert "closes the fishery" not in first_lines(mode_fit)
     assert "Canada's" not in first_lines(mode_fit)
     assert "rests on the catches and M" in first_lines(xsa_fit)
+
+
+def test_an_fmsy_with_no_ages_is_pointed_out(xsa_fit):
+    rule = {"form": "ices_msy", "fmsy": 0.22, "btrigger": 273_000, "blim": 200_000}
+    for ages in (None, (5, 10)):
+        advice = xsa_fit.advice.under(IcesMsy(**rule, fbar_ages=ages))
+        assert ("fbar_ages" in headline.headline(ShortTermAdvice.of(advice))[-1][1]) == (not ages)
