@@ -12,7 +12,7 @@ from bayes_herring.stock import Stock
 from validation.checks import CONVERGENCE, Checks, least_ess
 from validation.common import DATA, STORE, measured, table
 
-LOWESTOFT = DATA / "lowestoft"
+LOWESTOFT, BUNDLED = DATA / "lowestoft", "iceland"
 # SAM's Mohn's rho for spawning biomass over seven peels, in ICES's comparison.
 SAM_RHO = {
     "comparison/CCGOMyt": 0.23,
@@ -66,7 +66,7 @@ def _name(folder: str) -> str:
 @measured
 def sampled(folder: str, model: str) -> dict[str, Any]:
     """Return a fit's diagnostics, with its CPU time and its biomass."""
-    stock, began = bh.read(DATA / folder), time.process_time()
+    stock, began = bh.read(folder if folder == BUNDLED else DATA / folder), time.process_time()
     fit = bh.assess(stock, model, cores=1, progress=False)
     cpu_seconds = time.process_time() - began
     return fit.diagnostics | {"cpu_seconds": cpu_seconds, "biomass": fit.table.biomass()}
@@ -121,10 +121,11 @@ def _errors(cells: pd.DataFrame) -> pd.Series:
 
 def sampling(checks: Checks) -> str:
     """Return the section on convergence."""
-    rows, folders = [], ["north-sea-herring", "irish-sea-herring", *SAM_RHO]
+    rows, names = [], ["north-sea-herring", "irish-sea-herring", *SAM_RHO]
+    folders = [*(f"lowestoft/{name}" for name in names), BUNDLED]
     cases = [(folder, "state-space") for folder in folders] + [(folders[0], "catch-at-age")]
     for folder, model in cases:
-        fit, name = sampled(f"lowestoft/{folder}", model), _name(folder)
+        fit, name = sampled(folder, model), _name(folder)
         name += f", `{model}`" * (model != "state-space")
         mixing = checks.converged(name, fit), f"{fit['max_rhat']:.3f}", f"{least_ess(fit):,.0f}"
         rows.append([name, f"{fit['parameters']:,}", *mixing, f"{fit['cpu_seconds']:.0f}"])
@@ -134,7 +135,7 @@ def sampling(checks: Checks) -> str:
 
 def forecasts(checks: Checks) -> str:
     """Return the section on ICES's forecast test."""
-    rows, converged = [], []
+    rows, converged, persistent = [], [], []
     for folder, sam_rho in SAM_RHO.items():
         ours = forecast(folder, "state-space", 2016, "nuts")
         other = forecast(folder, "catch-at-age", 2016, "mode")
@@ -144,6 +145,8 @@ def forecasts(checks: Checks) -> str:
         rho, peels = mohns_rho(folder)
         converged += [same, ours["converged"].all(), peels == 7]
         inside = ours["observed"].between(ours["lower"], ours["upper"]).mean()
+        lasting = errors[1].groupby([ours["survey"], ours["age"]]).transform("mean")
+        persistent.append((_rmse(lasting) / _rmse(errors[1])) ** 2)
         stacked = _rmse((errors[1] + errors[2]) / 2)
         rows.append([_name(folder), *map(_rmse, errors), stacked, inside, rho, sam_rho])
     means = np.abs([row[1:] for row in rows]).mean(axis=0)
@@ -167,6 +170,10 @@ seems to have. `state-space` is sampled, and `catch-at-age` is at its mode; the 
 log forecasts. Mohn's rho is that of spawning biomass over seven peels, at the mode.
 
 {table(header, cells)}
+
+The mean error of each survey and age over the three years makes up {np.mean(persistent):.0%} of our
+squared error, on average over the stocks. Errors that were independent between years would give
+about a third.
 
 {_earlier(checks)}"""
 

@@ -128,6 +128,17 @@ def test_the_density_is_that_of_a_plain_loop(awkward):
     density.check_against_pymc()
 
 
+def test_without_a_plus_group_the_adults_share_one_catchability(made_up):
+    def first_ages(stock, **index):
+        model = bh.build(stock, {"extends": "state-space", "index": index})
+        return list(model.coords["catchability_age_acoustic"])
+
+    stock = made_up(noise=0.2)[0]
+    assert first_ages(stock) == stock.ages.tolist()
+    assert first_ages("iceland") == [2, 3, 4, 5]
+    assert first_ages("iceland", catchability_blocks="by_age") == list(range(2, 16))
+
+
 def test_the_hessian_is_no_wider_for_more_years(made_up):
     def size(stock):
         assembled = assemble(stock, Spec.load("state-space"))

@@ -1,6 +1,6 @@
 """The likelihood of surveys at age."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,7 @@ class IndexAtAge(LognormalIndex):
         Ages from this one on share one q. By default the adults do.
     catchability_blocks : str or list of int, optional
         In place of `plateau`: the ages at which a new q begins, ``by_age`` or ``common``.
+        ``auto`` is by age if the stock has a plus group; if not, the adults share one q.
     power_below : int, optional
         Below this age, the index follows an estimated power of the numbers.
     plus_group : bool
@@ -59,7 +60,7 @@ class IndexAtAge(LognormalIndex):
     form: str = "at_age"
     ages: AgeRange | None = None
     plateau: int | None = None
-    catchability_blocks: AgeBlocks | None = None
+    catchability_blocks: AgeBlocks | Literal["auto"] | None = None
     power_below: int | None = None
     plus_group: bool = False
     pooled: bool = False
@@ -126,11 +127,7 @@ class IndexAtAge(LognormalIndex):
         used = np.flatnonzero(held.any(axis=0))
         typical = np.log(np.where(held, index, 1)).sum(axis=0) / np.maximum(held.sum(axis=0), 1)
         typical = builder.data_scale(builder.name("log_index_at_age", survey), typical)
-        if self.plateau is None and self.catchability_blocks is not None:
-            labels, group = age_groups.blocks(stock, stock.ages[used], self.catchability_blocks)
-        else:
-            plateau = age_groups.adult_age(stock) if self.plateau is None else self.plateau
-            labels, group = age_groups.groups(stock.ages[used], plateau)
+        labels, group = self._sharing_catchability(builder, stock.ages[used])
         ratio = (typical - np.log(_rough(builder, survey) + 1e-300))[used]
         scale = np.exp(np.bincount(group, ratio) / np.bincount(group))
         dim = builder.dim(builder.name("catchability_age", survey), labels)
@@ -158,6 +155,23 @@ class IndexAtAge(LognormalIndex):
         shown = pt.switch(held.any(axis=0), q, np.nan)[None]
         last = np.flatnonzero(held.any(axis=1))[-1:]
         builder.fitted(survey, last, catchability_at_age=shown)
+
+    def _sharing_catchability(self, builder: Builder, ages: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the youngest age of each block that has one q, and each age's block."""
+        stock, sharing = builder.stock, self.catchability_blocks
+        if self.plateau is not None:
+            return age_groups.groups(ages, self.plateau)
+        if sharing == "auto":
+            if stock.metadata.plus_group:
+                return age_groups.blocks(stock, ages, "by_age")
+            # Any number of fish could outlive the oldest age, unseen by a falling q and F.
+            builder.note(
+                f"The stock has no plus group, so ages from {age_groups.adult_age(stock)} share "
+                "one q in each survey. To change that, set the index's catchability_blocks."
+            )
+        elif sharing is not None:
+            return age_groups.blocks(stock, ages, sharing)
+        return age_groups.groups(ages, age_groups.adult_age(stock))
 
     def _pooled(self, builder: Builder, survey: str, index: NDArray, seen: Tensor) -> None:
         """Fit each year's sum over the ages that it reports, in the survey and the model alike."""
