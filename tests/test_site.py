@@ -112,7 +112,7 @@ def test_outputs_are_scrubbed_of_paths_times_and_progress_bars():
     notebook = new_notebook(
         cells=[cell], metadata={"language_info": {"name": "python", "version": "3"}}
     )
-    notebooks.scrub(notebook, [Path("/tmp/a"), Path("/")])
+    notebooks.scrub(notebook, [Path("/home/someone"), Path("/tmp/a"), Path("/")])
     stream, display = notebook.cells[0].outputs
     assert stream.text == "AssessmentWarning: Look.\nIn runs, .\n"
     assert display.data == {"text/html": "<f>  /tmp/about", "image/png": "/tmp/a/"}

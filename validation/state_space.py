@@ -9,6 +9,7 @@ import pandas as pd
 import bayes_herring as bh
 from bayes_herring.diagnostics.expected_index import expected_index
 from bayes_herring.stock import Stock
+from validation.catch_at_age import SAM
 from validation.checks import CONVERGENCE, Checks, least_ess
 from validation.common import DATA, STORE, measured, table
 
@@ -106,6 +107,18 @@ def irish_sea(case: str) -> tuple[pd.DataFrame, dict[str, float]]:
     return fit.table.biomass(), own
 
 
+@measured
+def at_mode(folder: str, model: str) -> tuple[pd.DataFrame, float]:
+    """Return the biomass, and the mean error in survival that all ages share."""
+    fit = bh.assess(LOWESTOFT / folder, MODELS[model], mode=True, draws=4)
+    return fit.table.biomass(), float(np.mean(fit.results.point.get("survival_year_effect", 0)))
+
+
+def _sam_biomass(folder: str) -> pd.Series:
+    path, column = SAM.get(folder, ("results/SAM_tab1.csv", "SSB"))
+    return pd.read_csv(LOWESTOFT / folder / path, sep=r",\s*", engine="python", index_col=0)[column]
+
+
 def _sam_forecasts(folder: str) -> pd.DataFrame:
     path = LOWESTOFT / folder / "results" / "SAM_tab2.csv"
     return pd.read_csv(path, sep=r"\s*,\s*", engine="python").dropna()
@@ -193,7 +206,7 @@ def _earlier(checks: Checks) -> str:
 
 
 def agencies(checks: Checks) -> str:
-    """Return the section on the Celtic Sea and the Irish Sea."""
+    """Return the section on the Celtic Sea, the Irish Sea, and the stocks that SAM has fitted."""
     folder = "asap3/celtic-sea-herring"
     official = pd.read_csv(DATA / folder / "results" / "SummaryTableASAP.csv", index_col=0)["ssb"]
     celtic = [
@@ -213,7 +226,7 @@ def agencies(checks: Checks) -> str:
         irish.append([case, *_beside(biomass, official), *(f"{x:.2f}" for x in figures)])
         checks.holds(f"Irish Sea converges: {case}", bool(own["converged"]))
     checks.within("Irish Sea as shipped", float(irish[0][2]), 0.2)
-    return f"""## The Celtic Sea and the Irish Sea
+    return f"""## The state-space model beside other assessments
 
 The log ratio is of our spawning biomass to the official one, over all the years that both have.
 
@@ -226,7 +239,33 @@ The log ratio is of our spawning biomass to the official one, over all the years
 The official structure has recruits as a random walk, one q from age 4, independent survey errors
 and no year effect in survival.
 
-{table(["Fit", *header, "q of the spawning survey", "Its s.d.", "S.d. of survival"], irish)}"""
+{table(["Fit", *header, "q of the spawning survey", "Its s.d.", "S.d. of survival"], irish)}
+
+{_beside_sam(checks)}"""
+
+
+def _beside_sam(checks: Checks) -> str:
+    rows = []
+    for folder in ("north-sea-herring", *SAM_RHO):
+        (ours, effect), (without, _) = (
+            at_mode(folder, model) for model in ("state-space", "no year effect")
+        )
+        ratio, other = (
+            (each.set_index("year")["median"] / _sam_biomass(folder)).dropna()
+            for each in (ours, without)
+        )
+        gap = np.log(ratio).abs().median()
+        distance = f"{gap:.2f}{checks.within(f'{_name(folder)} beside SAM', gap, 0.2)}"
+        last = f"{ratio.iloc[-1]:.2f}", f"{other.iloc[-1]:.2f}"
+        rows.append([_name(folder), distance, *last, f"{effect:+.3f}"])
+    header = ["Stock", "Median absolute log ratio", "Last year, ours over SAM's"]
+    header += ["The same with no year effect in survival", "Mean year effect"]
+    return f"""### Beside SAM
+
+Spawning biomass at the mode, beside stored SAM fits of the same files. The last year differs more
+than the history does, in either direction.
+
+{table(header, rows)}"""
 
 
 def _beside(biomass: pd.DataFrame, official: pd.Series) -> list[str]:

@@ -19,7 +19,7 @@ _ADDRESS = re.compile(r" at 0x[0-9a-f]+")
 def scrub(notebook: Any, folders: list[Path]) -> None:
     """Remove timestamps, the kernel's version and emptied progress bars; make paths relative."""
     prefixes = sorted({str(each) for each in folders if each != each.parent}, key=len, reverse=True)
-    paths = re.compile("|".join(rf"(?<![\w.]){re.escape(each)}\b([/\\])?" for each in prefixes))
+    paths = re.compile(rf"(?<![\w.])(?:{'|'.join(map(re.escape, prefixes))})\b([/\\])?")
 
     def clean(text: str) -> str:
         text = paths.sub(lambda found: "" if found[1] else ".", _WARNING.sub(r"\1", text))

@@ -12,6 +12,7 @@ from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.autodiff import evaluate
 from bayes_herring.inference.density import Density
+from bayes_herring.inference.fit_warnings import unexplained_survival
 from bayes_herring.inference.random_effects.sparsity import SparseHessian
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core import age_correlation
@@ -198,7 +199,14 @@ def test_catch_that_goes_unrecorded_is_noticed(made_up, edit, truth_and_fit):
     recorded = np.where(stock.years > 2005, 0.3, 1)[:, None, None] * stock.values("catch_at_age")
     fit = bh.assess(edit(stock, catch_at_age=recorded), "state-space", mode=True, draws=4)
     assert any("fewer fish survived" in note for note in fit.notes)
-    assert not any("fish survived" in note for note in truth_and_fit[1].notes)
+    assert not any("M and the catch explain" in note for note in truth_and_fit[1].notes)
+
+
+@pytest.mark.parametrize(("effect", "said"), [(-0.06, "6% a year below"), (0.02, None)])
+def test_survival_that_departs_from_m_for_good_is_noticed(truth_and_fit, effect, said):
+    mode = truth_and_fit[1].idata["mode"].to_dataset()
+    mode["survival_year_effect"] = 0 * mode["survival_year_effect"] + effect
+    assert [said in note for note in unexplained_survival(mode)] == [True] * bool(said)
 
 
 def test_projections_carry_the_errors_in_survival_and_recruitment(truth_and_fit):

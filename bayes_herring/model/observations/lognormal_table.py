@@ -68,7 +68,8 @@ def observe_cells(
     """
     if zeros := int((table == 0).sum()):
         builder.note(
-            f"{zeros} zero(s) in the {kind} of '{gear}' have no logarithm, and are not fitted."
+            f"The {kind.replace('_', ' ')} of '{gear}' is 0 in {zeros} of its cells, which are not "
+            "fitted: 0 has no logarithm."
         )
     years = np.flatnonzero((table > 0).any(axis=1))
     held = table[years] > 0

@@ -73,7 +73,7 @@ def test_missing_catches_are_bridged_and_closures_are_not(made_up, edit):
     np.testing.assert_allclose(f[[8, 9, -1]], truth[[8, 9, -1]], 0.2)
     assert f[2] == 0
     assert any("missing in 1998-1999, 2013" in note for note in result.notes)
-    assert any(note.startswith("1 zero") for note in result.notes)
+    assert any("is 0 in 1 of its cells" in note for note in result.notes)
 
 
 def test_the_survey_unit_does_not_matter(made_up, edit):
