@@ -28,13 +28,14 @@ MODELS: dict[str, Any] = {
     "state-space": "state-space",
     "catch-at-age": "catch-at-age",
     "no year effect": {"extends": "state-space", "survival": {"year_effect": False}},
+    "no drift": {"extends": "state-space", "index": {"drift": False}},
 }
 _OFFICIAL_DATA = {"years": [1980, 2022], "omit": ["NINEL"]}
 _LIKE_SAM = {
     "extends": "state-space",
     "survival": {"year_effect": False},
     "recruitment": "random_walk",
-    "index": {"catchability_blocks": [2, 3, 4], "correlated": False},
+    "index": {"catchability_blocks": [2, 3, 4], "correlated": False, "drift": False},
 }
 _ABSOLUTE = {"catchability": 0.001}  # the index is in kt
 IRISH_SEA: dict[str, tuple[Any, Any, Any]] = {  # the settings, the model, and the survey's priors
@@ -111,7 +112,7 @@ def irish_sea(case: str) -> tuple[pd.DataFrame, dict[str, float]]:
 def at_mode(folder: str, model: str) -> tuple[pd.DataFrame, float]:
     """Return the biomass, and the mean error in survival that all ages share."""
     fit = bh.assess(LOWESTOFT / folder, MODELS[model], mode=True, draws=4)
-    return fit.table.biomass(), float(np.mean(fit.results.point.get("survival_year_effect", 0)))
+    return fit.table.biomass(), float(np.mean(fit.idata["mode"].get("survival_year_effect", 0)))
 
 
 def _sam_biomass(folder: str) -> pd.Series:
@@ -193,16 +194,16 @@ about a third.
 
 def _earlier(checks: Checks) -> str:
     scores = {}
-    for model in ("state-space", "no year effect"):
+    for model in ("state-space", "no year effect", "no drift"):
         cells = [forecast(f, model, last, "mode") for f in SAM_RHO for last in (2007, 2010, 2013)]
         scores[model] = np.mean([_rmse(_errors(each)) for each in cells])
-    ours, without = scores.values()
+    ours, *without = scores.values()
     text = (
-        "The year effect in survival was chosen without those years, by the same test on the data "
-        f"to 2007, 2010 and 2013, at the mode: the mean RMSE is {ours:.3f} with it and "
-        f"{without:.3f} without."
+        "The year effect in survival and the drift in q were chosen by the same test on the data "
+        f"to 2007, 2010 and 2013, at the mode: the mean RMSE is {ours:.3f} with both, "
+        f"{without[0]:.3f} without the year effect and {without[1]:.3f} without the drift."
     )
-    return checks.claim("the year effect forecasts better", ours < without, text)
+    return checks.claim("both forecast better", ours < min(without), text)
 
 
 def agencies(checks: Checks) -> str:
@@ -237,7 +238,7 @@ The log ratio is of our spawning biomass to the official one, over all the years
 ### Irish Sea herring, at the mode
 
 The official structure has recruits as a random walk, one q from age 4, independent survey errors
-and no year effect in survival.
+and neither a year effect in survival nor a drift in q.
 
 {table(["Fit", *header, "q of the spawning survey", "Its s.d.", "S.d. of survival"], irish)}
 

@@ -143,7 +143,7 @@ class _Config:
         return fishing
 
     def _processes(self) -> dict[str, Any]:
-        changes: dict[str, Any] = {"survival": {"year_effect": False}}
+        changes: dict[str, Any] = {"survival": {"year_effect": False}, "index": {"drift": False}}
         if (sds := self._vector("keyVarLogN", len(self.stock.ages))) is not None:
             older = np.r_[-1, sds[1:]][None]
             changes["survival"] |= {"sd": self._blocks("keyVarLogN", older, 0)}

@@ -11,6 +11,7 @@ from bayes_herring.model.core.component import Parameter, standard_deviation
 from bayes_herring.model.core.state import State
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.observations.base import in_survey_ages
+from bayes_herring.model.observations.catchability_drift import DRIFT, log_drift
 from bayes_herring.model.observations.index import LognormalIndex
 from bayes_herring.model.observations.lognormal_table import (
     RESIDUAL_SD,
@@ -55,6 +56,8 @@ class IndexAtAge(LognormalIndex):
         Whether a year's ages share part of their error.
     correlated : bool
         Whether a year's errors are AR(1) over age. It takes the place of `year_effect`.
+    drift : bool
+        Whether q changes slowly over the years, differently for young and old fish.
     """
 
     form: str = "at_age"
@@ -68,6 +71,7 @@ class IndexAtAge(LognormalIndex):
     weight: PositiveFloat | None = None
     year_effect: bool = False
     correlated: bool = False
+    drift: bool = False
     parameters: ClassVar = {
         "index_at_age_sd": standard_deviation("s.d. of a survey's log index at each age"),
         "index_year_sd": standard_deviation(
@@ -77,6 +81,7 @@ class IndexAtAge(LognormalIndex):
             "correlation of the errors in a log index at neighbouring ages", -1, 1, True
         ),
         "index_power": Parameter("the power of the numbers that a young age's index follows"),
+        **DRIFT,
         **LognormalIndex.parameters,
         **RESIDUAL_SD,
     }
@@ -95,8 +100,8 @@ class IndexAtAge(LognormalIndex):
         else:
             super().observe(builder, state, survey)
         if (index > 0).any():
-            drift = self.varying.apply(builder, 1.0, "catchability", survey)
-            seen = drift * state.numbers_at(timing) * _per_fish(builder, state, survey)
+            change = self.varying.apply(builder, 1.0, "catchability", survey)
+            seen = change * state.numbers_at(timing) * _per_fish(builder, state, survey)
             oldest = stock.metadata.surveys[survey].plus_group
             oldest = int(last) if self.plus_group else oldest
             seen = in_survey_ages(
@@ -134,6 +139,8 @@ class IndexAtAge(LognormalIndex):
         q = spread(builder, used, _catchability(builder, survey, "q", scale, dim)[group])
 
         log_expected = pt.log(q * pt.switch(held.any(axis=0), seen, 1.0))
+        if self.drift:
+            log_expected += log_drift(builder, survey, held)
         if (young := used[stock.ages[used] < (self.power_below or 0)]).size:
             dim = builder.dim(builder.name("index_power_age", survey), stock.ages[young])
             power = spread(builder, young, builder.parameter("index_power", survey, dims=dim))
