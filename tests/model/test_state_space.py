@@ -111,7 +111,9 @@ def test_the_density_is_that_of_a_plain_loop(awkward):
         plain["catch_at_age_trawl"] += lognormal(catch, f[y] / z * (n - left), sd, 0.0)
         sd = at["index_at_age_sd_acoustic"][1 * (ages >= 2)]
         sd /= np.sqrt(stock.values("index_at_age_precision")[y, 0])
-        expected.append(at["q_acoustic"][[0, 1, 1, 2, 2, 2, 2, 2]] * n * np.exp(-z / 2))
+        near = np.clip(1 - np.abs(ages[:, None] - [0, 3.5, 7]) / 3.5, 0, 1)
+        drift = np.exp(near @ at["q_drift_acoustic"][y] / np.sqrt((near**2).sum(axis=1)))
+        expected.append(drift * at["q_acoustic"][[0, 1, 1, 2, 2, 2, 2, 2]] * n * np.exp(-z / 2))
         index, rho = stock.values("index_at_age")[y, 0], at["index_age_correlation_acoustic"]
         plain["index_at_age_acoustic"] += lognormal(index, expected[-1], sd, rho)
     sd = at["f_step_sd_trawl"][1 * (ages[:7] >= 2)]
@@ -122,11 +124,24 @@ def test_the_density_is_that_of_a_plain_loop(awkward):
     plain["log_recruits"] = normal(at["log_recruits"] - np.log(at["median_recruits"]), cov=recruits)
     shared = at["survival_year_sd"] ** 2 * correlation(12, at["survival_autocorrelation"])
     plain["survival_year_effect"] = normal(at["survival_year_effect"], cov=shared)
+    drifting = at["catchability_drift_sd_acoustic"] ** 2 * correlation(12, 0.9)
+    plain["q_drift_acoustic"] = normal(at["q_drift_acoustic"].T, cov=drifting).sum()
     assert {name: terms[name] for name in plain} == pytest.approx(plain)
 
     [kept] = [x.value for x in assembled.fitted if x.name == "expected_index_at_age"]
     np.testing.assert_allclose(density.program({"": kept})(point)[""], expected)
     density.check_against_pymc()
+
+
+def test_a_lasting_change_in_catchability_is_found_at_the_ages_that_have_it(made_up, edit):
+    stock = made_up(noise=0.1)[0]
+    index, later = stock.values("index_at_age"), stock.years > 2000
+    index[later] *= np.exp(np.interp(stock.ages, [1, 4.5], [1, 0]))
+    fit = bh.assess(edit(stock, index_at_age=index), "state-space", mode=True, draws=4)
+    drift = fit.idata["mode"]["q_drift_acoustic"].values
+    young, *older = drift[later].mean(axis=0) - drift[~later].mean(axis=0)
+    assert 0.5 < young < 1  # the prior shrinks it
+    assert np.abs(older).max() < 0.15
 
 
 def test_without_a_plus_group_the_adults_share_one_catchability(made_up):

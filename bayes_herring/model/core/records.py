@@ -114,7 +114,8 @@ class TimeSeries(NamedTuple):
     @property
     def mean(self) -> Tensor:
         """The deviation that the future varies around."""
-        return self.deviations[-1] if self.future.mean is None else self.future.mean
+        mean = self.deviations[-1] if self.future.mean is None else self.future.mean
+        return pt.as_tensor(mean, dtype="float64")
 
     def process(self) -> Tensor:
         """Return the last deviation from that mean, the autocorrelation and the s.d."""
