@@ -30,6 +30,7 @@ MODELS: dict[str, Any] = {
     "no year effect": {"extends": "state-space", "survival": {"year_effect": False}},
     "no drift": {"extends": "state-space", "index": {"drift": False}},
 }
+MODELS["like SAM"] = MODELS["no year effect"] | MODELS["no drift"]
 _OFFICIAL_DATA = {"years": [1980, 2022], "omit": ["NINEL"]}
 _LIKE_SAM = {
     "extends": "state-space",
@@ -109,10 +110,10 @@ def irish_sea(case: str) -> tuple[pd.DataFrame, dict[str, float]]:
 
 
 @measured
-def at_mode(folder: str, model: str) -> tuple[pd.DataFrame, float]:
-    """Return the biomass, and the mean error in survival that all ages share."""
+def at_mode(folder: str, model: str) -> pd.Series:
+    """Return the spawning biomass by year."""
     fit = bh.assess(LOWESTOFT / folder, MODELS[model], mode=True, draws=4)
-    return fit.table.biomass(), float(np.mean(fit.idata["mode"].get("survival_year_effect", 0)))
+    return fit.table.biomass().set_index("year")["median"]
 
 
 def _sam_biomass(folder: str) -> pd.Series:
@@ -248,19 +249,16 @@ and neither a year effect in survival nor a drift in q.
 def _beside_sam(checks: Checks) -> str:
     rows = []
     for folder in ("north-sea-herring", *SAM_RHO):
-        (ours, effect), (without, _) = (
-            at_mode(folder, model) for model in ("state-space", "no year effect")
-        )
         ratio, other = (
-            (each.set_index("year")["median"] / _sam_biomass(folder)).dropna()
-            for each in (ours, without)
+            (at_mode(folder, model) / _sam_biomass(folder)).dropna()
+            for model in ("state-space", "like SAM")
         )
         gap = np.log(ratio).abs().median()
         distance = f"{gap:.2f}{checks.within(f'{_name(folder)} beside SAM', gap, 0.2)}"
         last = f"{ratio.iloc[-1]:.2f}", f"{other.iloc[-1]:.2f}"
-        rows.append([_name(folder), distance, *last, f"{effect:+.3f}"])
+        rows.append([_name(folder), distance, *last])
     header = ["Stock", "Median absolute log ratio", "Last year, ours over SAM's"]
-    header += ["The same with no year effect in survival", "Mean year effect"]
+    header += ["The same with no year effect in survival and no drift in q"]
     return f"""### Beside SAM
 
 Spawning biomass at the mode, beside stored SAM fits of the same files. The last year differs more

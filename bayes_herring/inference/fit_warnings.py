@@ -13,7 +13,6 @@ from bayes_herring.model.core.records import AssembledModel
 
 MISLEADING_MODE = "this mode is misleading"
 _RECENT, _MAX_SURVIVAL_ERROR = 5, 0.1  # years, and the proportion of fish in each
-_MAX_LASTING_ERROR = 0.03  # a year: over a year class's life, it is a quarter of the fish
 _MAX_RESIDUAL = 4.0  # standard deviations
 _MAX_INDEX_SD = 1.0  # the s.d. of a log index that is as often wrong by a factor of two as not
 
@@ -93,7 +92,7 @@ def poorly_fitted(fitted: xr.Dataset) -> Iterator[str]:
 
 
 def unexplained_survival(mode: xr.Dataset | None) -> Iterator[str]:
-    """Find errors in survival that do not average out, lately or over all the surveyed years."""
+    """Find a recent run of errors in survival, which would otherwise be a retrospective pattern."""
     if mode is None or "survival_year_effect" not in mode:
         return
     recent = mode["survival_deviations"].isel(year=slice(-1 - _RECENT, -1))
@@ -103,12 +102,4 @@ def unexplained_survival(mode: xr.Dataset | None) -> Iterator[str]:
             f"In {first}-{last}, {abs(change):.0%} {'more' if change > 0 else 'fewer'} fish "
             "survived each year than M and the catch explain. M, the catch records or a survey's "
             "q may have changed. Projections let this fade, and the reference points ignore it."
-        )
-    shared = mode["survival_year_effect"]
-    if abs(change := float(np.expm1(shared.mean()))) > _MAX_LASTING_ERROR:
-        yield (
-            f"Since {shared['surveyed_year'].values[0]}, survival has on average been "
-            f"{abs(change):.0%} a year {'above' if change > 0 else 'below'} what M and the catch "
-            "explain. That acts as another M, and changes the stock's size. Before you use a limit "
-            "from an assessment with the given M, compare a fit with survival.year_effect = false."
         )

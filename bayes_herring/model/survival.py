@@ -8,7 +8,7 @@ import numpy as np
 from bayes_herring.model.core.builder import Builder
 from bayes_herring.model.core.component import Component, Parameter, standard_deviation
 from bayes_herring.model.core.records import Continuation, TimeSeries
-from bayes_herring.model.core.series import stationary_ar1
+from bayes_herring.model.core.series import zero_sum_ar1
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.stock.age_groups import AgeBlocks
 from bayes_herring.stock.tables import INDEX_TABLES
@@ -35,7 +35,7 @@ class LognormalSurvival(SurvivalErrors):
     year_effect : bool
         Whether all ages also share a deviation that is AR(1) over the years, as they would if M
         changed or some catch went unrecorded for a time. It begins with the surveys, without which
-        it cannot be told from recruitment.
+        it cannot be told from recruitment. It averages 0, so that M holds in the long run.
     """
 
     form: str = "lognormal"
@@ -63,8 +63,12 @@ class LognormalSurvival(SurvivalErrors):
         stock = builder.stock
         seen = [(stock.values(t) > 0).reshape(len(stock.years), -1) for t in INDEX_TABLES]
         first = int(np.hstack(seen).any(axis=1).argmax())
-        dim = builder.dim("surveyed_year", stock.years[first:])
-        effect = stationary_ar1("survival_year_effect", 0.0, sd, rho, dim)
+        effect = pt.zeros(len(years := stock.years[first:]))
+        if len(years) > 1:
+            dim = builder.dim("survival_year_sums_year", years[:-1])
+            effect = zero_sum_ar1("survival_year_sums", sd, rho, dim)
+        dim = builder.dim("surveyed_year", years)
+        effect = builder.deterministic("survival_year_effect", effect, dim)
         future = Continuation(0.0, rho, sd * pt.sqrt(1 - rho**2))
         builder.keep_process(
             "future_survival_process", TimeSeries("survival", effect, future, False)

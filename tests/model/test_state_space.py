@@ -12,11 +12,11 @@ from bayes_herring.advice.projection.settings import ProjectionSettings
 from bayes_herring.advice.projection.state import ProjectionState
 from bayes_herring.autodiff import evaluate
 from bayes_herring.inference.density import Density
-from bayes_herring.inference.fit_warnings import unexplained_survival
 from bayes_herring.inference.random_effects.sparsity import SparseHessian
 from bayes_herring.model import Spec, assemble
 from bayes_herring.model.core import age_correlation
 from bayes_herring.model.core.records import Role
+from bayes_herring.model.core.series import zero_sum_ar1
 from bayes_herring.model.core.tensors import pt
 from bayes_herring.model.recruitment.curves import HockeyStick
 from bayes_herring.stock import age_groups
@@ -123,7 +123,9 @@ def test_the_density_is_that_of_a_plain_loop(awkward):
     recruits = at["recruitment_sd"] ** 2 * correlation(12, at["recruitment_autocorrelation"])
     plain["log_recruits"] = normal(at["log_recruits"] - np.log(at["median_recruits"]), cov=recruits)
     shared = at["survival_year_sd"] ** 2 * correlation(12, at["survival_autocorrelation"])
-    plain["survival_year_effect"] = normal(at["survival_year_effect"], cov=shared)
+    shared -= np.outer(shared.sum(axis=0), shared.sum(axis=0)) / shared.sum()  # given a sum of 0
+    assert at["survival_year_effect"].sum() == pytest.approx(0)
+    plain["survival_year_sums"] = normal(at["survival_year_effect"][:-1], cov=shared[:-1, :-1])
     drifting = at["catchability_drift_sd_acoustic"] ** 2 * correlation(12, 0.9)
     plain["q_drift_acoustic"] = normal(at["q_drift_acoustic"].T, cov=drifting).sum()
     assert {name: terms[name] for name in plain} == pytest.approx(plain)
@@ -217,11 +219,16 @@ def test_catch_that_goes_unrecorded_is_noticed(made_up, edit, truth_and_fit):
     assert not any("M and the catch explain" in note for note in truth_and_fit[1].notes)
 
 
-@pytest.mark.parametrize(("effect", "said"), [(-0.06, "6% a year below"), (0.02, None)])
-def test_survival_that_departs_from_m_for_good_is_noticed(truth_and_fit, effect, said):
-    mode = truth_and_fit[1].idata["mode"].to_dataset()
-    mode["survival_year_effect"] = 0 * mode["survival_year_effect"] + effect
-    assert [said in note for note in unexplained_survival(mode)] == [True] * bool(said)
+@pytest.mark.parametrize("rho", [0.0, 0.8])
+def test_a_zero_sum_series_is_drawn_from_the_conditional_normal(rho):
+    with pm.Model(coords={"year": range(4)}):
+        series = zero_sum_ar1("sums", 0.3, rho, "year")
+    free = 0.3**2 * correlation(5, rho)
+    expected = free - np.outer(free.sum(axis=0), free.sum(axis=0)) / free.sum()
+    rng = np.random.default_rng(0)
+    drawn = np.array([evaluate([series], {}, rng)[0] for _ in range(600)])
+    np.testing.assert_allclose(drawn.sum(axis=1), 0, atol=1e-12)
+    np.testing.assert_allclose(np.cov(drawn.T), expected, atol=0.2 * expected.max())
 
 
 def test_projections_carry_the_errors_in_survival_and_recruitment(truth_and_fit):

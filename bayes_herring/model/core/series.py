@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import toeplitz
 
 from bayes_herring import autodiff
 from bayes_herring.model.core import age_correlation
@@ -147,3 +148,43 @@ def random_walk(
 def stationary_ar1(name: str, mean: Tensor, sd: Tensor, rho: Tensor, dim: str) -> Tensor:
     """Add an AR(1) series whose every value has this mean and s.d."""
     return random_walk(name, mean, sd, sd * pt.sqrt(1 - rho**2), (dim,), persistence=rho)
+
+
+def zero_sum_ar1(name: str, sd: Tensor, rho: Tensor, dim: str) -> Tensor:
+    """Return a stationary AR(1) series given that it sums to 0, and add its running sums as `name`.
+
+    `dim` has all the years but the last. With the sums as the parameters, each depends only on its
+    neighbours, and the Hessian stays sparse.
+    """
+    count = len(pm.modelcontext(None).coords[dim])
+    lags = np.arange(1, count + 1)
+
+    def series(sums: Tensor) -> Tensor:
+        return pt.diff(pt.concatenate([np.zeros(1), pt.specify_shape(sums, count), np.zeros(1)]))
+
+    def logp(value: Tensor, _: Tensor, sd: Tensor, rho: Tensor) -> Tensor:
+        x, step = series(value), sd * pt.sqrt(1 - rho**2)
+        later = pm.logp(pm.Normal.dist(rho * x[:-1], step), x[1:]).sum()
+        sd_of_sum = sd * pt.sqrt(count + 1 + 2 * (lags[::-1] * rho**lags).sum())
+        first, condition = pm.Normal.dist(0, sd), pm.Normal.dist(0, sd_of_sum)
+        return pm.logp(first, x[0]) + later - pm.logp(condition, 0.0)
+
+    def random(
+        _: NDArray, sd: NDArray, rho: NDArray, rng: np.random.Generator, size: Any
+    ) -> NDArray:
+        if size:
+            raise NotImplementedError(f"Draw {name} one series at a time.")
+        correlation = toeplitz(np.r_[1, rho**lags])
+        x = sd * rng.multivariate_normal(np.zeros(count + 1), correlation, method="cholesky")
+        return np.cumsum(x - x.sum() * correlation.sum(axis=0) / correlation.sum())[:-1]
+
+    sums = pm.CustomDist(
+        *(name, np.zeros(count), sd, rho),
+        logp=logp,
+        random=random,
+        support_point=lambda _, __, zeros, *___: zeros,
+        signature="(t),(),()->(t)",
+        class_name="ZeroSumAR1",
+        dims=dim,
+    )
+    return series(sums)
