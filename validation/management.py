@@ -207,6 +207,7 @@ def closed_loops(checks: Checks) -> str:
     """Return the section on management strategy evaluation."""
     account = closed_loop("refits")["refits"].iloc[0]
     mark = checks.within("failed refits", account["failed"], 0)
+    reason = f"\n\nThe first failure: {account['first_failure']}." * bool(account["failed"])
     labels = {
         "refits": f"Refits ({account['failed']} of {account['refits']} failed){mark}",
         "their error": "Shortcut, with the refits' error",
@@ -226,7 +227,7 @@ The 2020 Strait of Georgia fit under the hockey stick, for 15 years, with the sa
 in every row. Monte Carlo errors are in brackets. The shortcut knows the true B0, which a refit has
 to estimate, so confirm with refits any rule that the shortcut passes narrowly.
 
-{table([*header, "Catch variation", "Mean catch (t)"], rows)}"""
+{table([*header, "Catch variation", "Mean catch (t)"], rows)}{reason}"""
 
 
 def section(checks: Checks) -> str:

@@ -18,8 +18,6 @@ Each claim links to an appendix with all its figures, and shows the one that is 
 tolerance. No prior, seed or tolerance was chosen to meet a figure. A *distance* is the median over
 years of the absolute log ratio of two estimates of biomass. The sources are in the
 [bibliography](reference/bibliography.md).
-
-A figure marked † was measured with release 1.0, and has not been measured with later code.
 """
 FOOT = """## Measuring again
 

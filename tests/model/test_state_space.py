@@ -262,7 +262,7 @@ def test_a_new_history_takes_the_real_catch_with_new_errors(truth_and_fit):
         bh.OperatingModel(fit, {"history": "new", "fishing": "catch", "highest_f": 5}).draw(1).truth
     )
     np.testing.assert_allclose(truth["catch"], fit.stock.catch(), rtol=1e-5)
-    errors = truth["survival_deviations"] - truth["survival_year_effect"]
+    errors = truth["survival_deviations"] - truth["survival_year_effect"].values[:, None]
     assert errors.std() == pytest.approx(float(truth["survival_sd"]), rel=0.2)
 
 

@@ -76,6 +76,7 @@ def refitted_rules(
                 "rule": name,
                 "refits": count,
                 "failed": len(failures),
+                "first_failure": next(iter(failures), ""),
             }
             rows.append(row | {f"error_{n}": value for n, value in dict(error or {}).items()})
             if len(failures) > _TOLERATED * count:
