@@ -93,7 +93,7 @@ def poorly_fitted(fitted: xr.Dataset) -> Iterator[str]:
 
 def unexplained_survival(mode: xr.Dataset | None) -> Iterator[str]:
     """Find a recent run of errors in survival, which would otherwise be a retrospective pattern."""
-    if mode is None or "survival_year_effect" not in mode:
+    if mode is None or "survival_year_effect" not in mode or "survival_deviations" not in mode:
         return
     recent = mode["survival_deviations"].isel(year=slice(-1 - _RECENT, -1))
     if abs(change := float(np.expm1(recent.mean()))) > _MAX_SURVIVAL_ERROR:

@@ -25,7 +25,9 @@ class SurvivalErrors(Component, family=True):
 
 
 class LognormalSurvival(SurvivalErrors):
-    """Normal deviations, with the model's own survivors as the median.
+    """Lognormal about the model's own survivors; with `year_effect`, all ages share an AR(1) part.
+
+    The survivors are the median of the numbers.
 
     Parameters
     ----------
@@ -45,7 +47,7 @@ class LognormalSurvival(SurvivalErrors):
         "survival_sd": standard_deviation("s.d. of the log numbers at age about the survivors"),
         "survival_year_sd": standard_deviation("s.d. of the log deviation that all ages share"),
         "survival_autocorrelation": Parameter(
-            "correlation of that shared deviation with the next year's", -1, 1, zero_allowed=True
+            "correlation of the deviation that all ages share with the next year's", -1, 1, True
         ),
     }
 
@@ -62,7 +64,7 @@ class LognormalSurvival(SurvivalErrors):
         rho = builder.parameter("survival_autocorrelation")
         stock = builder.stock
         seen = [(stock.values(t) > 0).reshape(len(stock.years), -1) for t in INDEX_TABLES]
-        first = int(np.hstack(seen).any(axis=1).argmax())
+        first = min(np.flatnonzero(np.hstack(seen).any(axis=1)), default=len(stock.years) - 1)
         effect = pt.zeros(len(years := stock.years[first:]))
         if len(years) > 1:
             dim = builder.dim("survival_year_sums_year", years[:-1])

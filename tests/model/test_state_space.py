@@ -284,6 +284,37 @@ def test_fixing_a_variance_in_pymc_is_fixing_its_prior(made_up):
     assert ours.results.point.future_survival_sd == pytest.approx(0.3)
 
 
+def test_a_year_effect_set_to_zero_in_pymc_is_a_model_without_one(made_up):
+    stock = made_up(noise=0.2)[0].until(1997)
+    edited = pm.do(bh.build(stock, "state-space"), {"survival_year_effect": np.zeros(8)})
+    ours = bh.sample(edited, mode=True, draws=4)
+    without = {"extends": "state-space", "survival": {"year_effect": False}}
+    plain = bh.assess(stock, without, mode=True, draws=4)
+    np.testing.assert_allclose(*(x.results.point.spawning_biomass for x in (ours, plain)), 1e-3)
+    assert ours.results.point.future_survival_process is None
+
+
+def test_errors_in_survival_that_are_set_in_pymc_are_not_projected(made_up):
+    model = bh.build(made_up(noise=0.2)[0].until(1997), "state-space")
+    edited = pm.do(model, {"survival_deviations": np.full((8, 7), -0.05)})
+    point = bh.sample(edited, mode=True, draws=4).results.point
+    assert not point.select("future_survival_sd", "future_survival_process", "survival_year_sd")
+
+
+def test_with_no_survey_the_year_effect_is_zero(made_up, edit):
+    stock = edit(made_up()[0], {"surveys": {}}, index_at_age=None)
+    assert evaluate([bh.build(stock, "state-space")["survival_year_effect"]])[0] == 0
+
+
+def test_a_fixed_catchability_that_drifts_has_a_note(made_up):
+    def is_noted(priors):
+        spec = Spec.load("state-space").with_priors(priors)
+        return any("q drifts about" in note for note in assemble(made_up()[0], spec).notes)
+
+    assert is_noted({"catchability": 1.0})
+    assert not is_noted({"survival_sd": 0.1})
+
+
 def test_the_hockey_stick_is_two_lines_away_from_its_corner():
     depletion = np.array([0, 0.03, 0.1, 0.6, 1, 3])
     curve = HockeyStick().at(depletion, {"recruitment_breakpoint": 0.25})

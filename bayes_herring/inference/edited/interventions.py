@@ -26,6 +26,8 @@ CONTINUATIONS = {
     "natural_mortality_at_age": (*FUTURE_MORTALITY, "mortality_at_weight"),
     "maturity": ("future_maturity",),
     "recruitment_effect": ("future_recruitment_effect", "future_recruitment_process"),
+    "survival_deviations": ("future_survival_process", "future_survival_sd"),
+    "survival_year_effect": ("future_survival_process",),
 }
 # Assumptions of the advice, which can be set although the log density may not read them.
 _ASSUMPTIONS = {
@@ -39,7 +41,10 @@ _RESULTS = {
     *("fishing_mortality_at_age", "unfished_total_biomass"),
 }
 _PROPORTIONS = {"maturity", "future_maturity", "availability"}
-_SIGNED = {*CONTINUATIONS["recruitment_effect"], "recruitment_effect", "future_mortality_process"}
+_SIGNED = {
+    *(*CONTINUATIONS["recruitment_effect"], "recruitment_effect"),
+    *("future_mortality_process", "future_survival_process", "survival_deviations"),
+}
 
 
 def settable(reference: AssembledModel) -> set[str]:

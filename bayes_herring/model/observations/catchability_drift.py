@@ -12,7 +12,7 @@ from bayes_herring.model.core.tensors import Tensor, pt
 DRIFT = {
     "catchability_drift_sd": standard_deviation("s.d. of a survey's slow changes in ln q at age"),
     "catchability_drift_autocorrelation": Parameter(
-        "correlation of those changes with the next year's", -1, 1, zero_allowed=True
+        "correlation of a survey's drift in ln q with the next year's", -1, 1, zero_allowed=True
     ),
 }
 
@@ -27,11 +27,13 @@ def log_drift(builder: Builder, survey: str, held: NDArray) -> Tensor:
     nodes = np.linspace(used[0], used[-1], min(3, len(used)))
     sd = builder.parameter("catchability_drift_sd", survey, phase=2)
     rho = builder.parameter("catchability_drift_autocorrelation", survey)
-    name, step, ones = (
-        builder.name("q_drift", survey),
-        sd * pt.sqrt(1 - rho**2),
-        np.ones_like(nodes),
-    )
+    if builder.prior("catchability", survey):
+        builder.note(
+            f"The catchability given for '{survey}' is only the long-run median: q drifts about "
+            "it. To hold q constant, set the index's drift = false."
+        )
+    name = builder.name("q_drift", survey)
+    step, ones = sd * pt.sqrt(1 - rho**2), np.ones_like(nodes)
     dims = builder.dim(f"{name}_year", stock.years[first:]), builder.dim(f"{name}_age", nodes)
     at_nodes = random_walk(name, 0 * ones, sd * ones, step * ones, dims, persistence=rho)
     series = [pt.concatenate([np.zeros(first), at_nodes[:, i]]) for i in range(len(nodes))]

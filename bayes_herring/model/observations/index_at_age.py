@@ -28,7 +28,7 @@ from bayes_herring.stock.windows import nearest_earlier
 
 
 class IndexAtAge(LognormalIndex):
-    """A survey's index at each age, lognormal around q times the numbers at that age.
+    """A survey's index at each age, lognormal around q times the numbers; `drift` lets q vary.
 
     A survey without ages is fitted as by the form `lognormal`.
 

@@ -159,7 +159,10 @@ def index_at_age_residuals(advice: Advice, table: pd.DataFrame, ax: Any) -> list
     lambda advice: fitted_to(advice, "index_at_age", "catchability_at_age", "catchability"),
 )
 def catchability_at_age(advice: Advice, table: pd.DataFrame, ax: Any) -> Axes:
-    """Each survey's index per million fish; under a power, at the typical index of that age."""
+    """Each survey's index per million fish; under a power, at the typical index of that age.
+
+    Where q changes over the years, this is q with no deviation.
+    """
     [ax] = panels(ax)
     for i, (survey, rows) in enumerate(table.groupby("gear", sort=False)):
         ax.vlines(rows["age"], rows["lower"], rows["upper"], color=style.colour(i), alpha=0.5)

@@ -54,6 +54,7 @@ def test_the_keys_give_the_parameters_that_sam_would_have(source):
     assert blocks("index_at_age_sd_Acoustic") == blocks("index_power_Acoustic") == [1]
     assert "index_age_correlation_Acoustic" in model.named_vars
     assert "catch_age_correlation_fishery" not in model.named_vars
+    assert not [name for name in model.named_vars if "drift" in name or "survival_year" in name]
     assert "F is the mean over ages 2-3." in assembled.notes
     assert not assembled.warnings
     assert "surveys.Acoustic.plus_group" not in dict(stock.assumptions)
