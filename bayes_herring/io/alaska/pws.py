@@ -15,6 +15,7 @@ from bayes_herring.stock import Covariate, Fleet, Metadata, Survey
 from bayes_herring.stock.validate import MAX_AGES, MAX_GEARS, MAX_YEARS
 
 MISSING = -9
+FIRST_YEAR = 1980  # the files have no years: their first row is this one, by convention
 
 
 class Blocks(Numbers):
@@ -26,20 +27,20 @@ class Blocks(Numbers):
 
     def matrix(self, n: int, width: int, table: str, what: str, factor: float = 1) -> NDArray:
         """Take `n` rows of `width` numbers for a table, times `factor`. Missing is NaN."""
-        return self._block(n, width, table, what, factor, ruled=True)
+        return self._block(n, width, table, what, factor, in_rows=True)
 
     def vector(self, n: int, table: str, what: str) -> NDArray:
         """Take `n` numbers for a table, down or across. Missing is NaN."""
-        return self._block(n, 1, table, what, 1, ruled=False)[:, 0]
+        return self._block(n, 1, table, what, 1, in_rows=False)[:, 0]
 
     def _block(
-        self, n: int, width: int, table: str, what: str, factor: float, *, ruled: bool
+        self, n: int, width: int, table: str, what: str, factor: float, *, in_rows: bool
     ) -> NDArray:
         headed, rows, interrupted = self.heading is not None, [], None
         for i in range(n):
             if i and self.heading is not None:
                 interrupted = interrupted or (i, self.line)
-            row = next(self.rows(1, width, what)) if ruled else self.take(width, what)
+            row = next(self.rows(1, width, what)) if in_rows else self.take(width, what)
             row = np.where(row == MISSING, row, scaled(row, factor))
             rows.append(self.check(table, row, f"a value in row {i + 1} of {what}", MISSING))
         if headed and not self.ended and self.heading is None:
@@ -50,8 +51,6 @@ class Blocks(Numbers):
             )
         return np.array(rows)
 
-
-FIRST_YEAR = 1980  # the files have no years: their first row is this one, by convention
 
 # The model's year starts with the spring fisheries and spawning.
 _SURVEYS = {
@@ -80,9 +79,11 @@ def read_pws(path: Path, context: Context) -> SourceData:
     weight = file.matrix(n, ages, "weight", "the weights at age", kilograms)
     fecundity = file.matrix(n, ages, "eggs_per_female", "the fecundities")
     catches = {"pound": file.matrix(n, ages, "catch_at_age", "the pound catch", millions)}
-    killed = file.one("the proportion of impounded fish that die")
-    if not 0 <= killed <= 1:
-        raise file.error(f"the proportion of impounded fish that die is {killed:g}. Give 0 to 1.")
+    pound_mortality = file.one("the proportion of impounded fish that die")
+    if not 0 <= pound_mortality <= 1:
+        raise file.error(
+            f"the proportion of impounded fish that die is {pound_mortality:g}. Give 0 to 1."
+        )
     catches["food_and_bait"] = file.matrix(
         n, ages, "catch_at_age", "the food and bait catch", millions
     )
@@ -113,12 +114,12 @@ def read_pws(path: Path, context: Context) -> SourceData:
             index[name] = scaled(index[name], tonnes)
 
     tables = {
-        "catch": _side_by_side({"seine": seine}, _FLEETS),
-        "catch_at_age": _side_by_side(catches, _FLEETS),
-        "index": _side_by_side(index, list(_SURVEYS)),
-        "index_sd": _side_by_side(sd, list(_SURVEYS)),
-        "index_at_age": _side_by_side({"schools": schools}, list(_SURVEYS)),
-        "ages": _side_by_side(samples, _GEARS),
+        "catch": _by_gear({"seine": seine}, _FLEETS),
+        "catch_at_age": _by_gear(catches, _FLEETS),
+        "index": _by_gear(index, list(_SURVEYS)),
+        "index_sd": _by_gear(sd, list(_SURVEYS)),
+        "index_at_age": _by_gear({"schools": schools}, list(_SURVEYS)),
+        "ages": _by_gear(samples, _GEARS),
         "weight": weight,
         "eggs_per_female": fecundity,
         "female_share": female,
@@ -135,7 +136,7 @@ def read_pws(path: Path, context: Context) -> SourceData:
         fleets={
             "seine": Fleet(timing=0),
             "gillnet": Fleet(timing=0),
-            "pound": Fleet(timing=0, handling_mortality=killed),
+            "pound": Fleet(timing=0, handling_mortality=pound_mortality),
             "food_and_bait": Fleet(timing=0.5),
         },
         surveys=_SURVEYS,
@@ -178,7 +179,7 @@ def _acoustic(file: Blocks, n: int, what: str) -> NDArray:
     return values
 
 
-def _side_by_side(parts: dict[str, NDArray], names: list[str]) -> NDArray:
+def _by_gear(parts: dict[str, NDArray], names: list[str]) -> NDArray:
     missing = np.full(next(iter(parts.values())).shape, np.nan)
     return np.stack([parts.get(name, missing) for name in names], axis=1)
 
@@ -213,7 +214,7 @@ def _sample_sizes(data: Path, sampled: NDArray, context: Context) -> dict[str, N
             if file.heading is None and not file.ended:
                 file.take(2 * n, "the numbers tested for disease")
                 file.finish()
-            values = _side_by_side(sizes, _GEARS)
+            values = _by_gear(sizes, _GEARS)
             tables[table] = np.where(sampled & (values > 0), values, np.nan)
     return tables
 

@@ -90,19 +90,17 @@ def read_sitka(path: Path, context: Context) -> SourceData:
     context.assume("spawning_time", "0: the year starts with the spring fishery and spawning.")
     context.assume("first_fished_age", f"{ages[0]}, the youngest age.")
     context.assume("female_share", "0.5, as in the agency's model.")
-    _say_what_is_sitkas(path, control, rule, periods, context)
+    _record_assumptions(path, control, rule, periods, context)
     stock = context.stock(path, metadata, years, ages, tables)
 
     def model(stock: Stock, name: str | None) -> Any:
         from bayes_herring.model import Spec  # reading alone must not import the models
 
-        if name != "sitka" or not periods:
+        if name != "sitka" or not (periods and control):
             return None
         own = Spec.load("sitka")
         spec = own.updated(periods.changes, control)
-        described = (
-            f"Sitka Sound's model, with M and maturity in the periods of {control and control.name}"
-        )
+        described = f"Sitka Sound's model, with M and maturity in the periods of {control.name}"
         return own if spec == own else spec.model_copy(update={"description": described})
 
     return SourceData(stock, model, control if periods else None)
@@ -116,10 +114,10 @@ def _control_file(data: Path) -> Path | None:
     return find_file(data.parent, f"{data.stem}.ctl") or alone
 
 
-def _say_what_is_sitkas(
+def _record_assumptions(
     data: Path, control: Path | None, rule: Rule | None, periods: Periods | None, context: Context
 ) -> None:
-    """Record what is taken from Sitka Sound's own assessment, for want of a control file."""
+    """Record what comes from the control file, and what from Sitka Sound's own assessment."""
     if control and (rule or periods):
         context.accounted_for.add(control)
     if rule and control:

@@ -34,6 +34,7 @@ SETTINGS = "stock"
 _HEADER = ["section", "name", "setting", "value"]
 _NAMED = ("fleets", "surveys", "covariates")
 _TEXT = ("name", "source", "model", "unit", "selectivity_of", "decimal")
+_LAST_ROW = 1_048_576  # Excel's own
 
 
 def read_workbook(path: Path, context: Context) -> SourceData:
@@ -116,7 +117,8 @@ def write_workbook(stock: Stock, path: str | Path) -> None:
             f"{target}: a file that was made or edited by hand is there, and nothing was "
             "written over it. Choose another name."
         )
-    write_sheets(target, sheets, _digest(sheets))
+    with replacing(target) as temporary:
+        temporary.write_bytes(workbook_bytes(sheets, _checksum(sheets)))
 
 
 def _settings_rows(settings: dict[str, Any]) -> list[list[Any]]:
@@ -146,7 +148,7 @@ def _toml(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _digest(sheets: Mapping[str, list[list[Any]]]) -> str:
+def _checksum(sheets: Mapping[str, list[list[Any]]]) -> str:
     content = [
         (name, i, j, cell if isinstance(cell, str) else float(cell))
         for name, rows in sheets.items()
@@ -163,10 +165,7 @@ def _is_earlier_output(path: Path) -> bool:
         sheets = {name: [row.cells for row in book.grid(name).rows] for name in book.names}
     except InputError:
         return False
-    return book.seal == _digest(sheets)
-
-
-_LAST_ROW = 1_048_576  # Excel's own
+    return book.identifier == _checksum(sheets)
 
 
 @contextmanager
@@ -186,7 +185,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 class Book:
-    """A workbook opened for reading. `seal` is the mark that `write_sheets` left in it."""
+    """A workbook opened for reading. Its `identifier` is a checksum if `write_workbook` made it."""
 
     def __init__(self, path: Path) -> None:
         from openpyxl import load_workbook
@@ -203,7 +202,7 @@ class Book:
             self._values = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
             self._formulas = load_workbook(io.BytesIO(raw), read_only=True)
             self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
-            self.seal: str | None = self._values.properties.identifier
+            self.identifier: str | None = self._values.properties.identifier
 
     def grid(self, name: str) -> Grid:
         """Return the rows of a sheet that are not empty."""
@@ -225,9 +224,9 @@ class Book:
                             "this formula has no stored result. Open the workbook in a "
                             "spreadsheet program and save it, or type the value.",
                         )
-                cells = [_cell(cell.value) for cell in values]
-                if any(cell != "" for cell in cells):
-                    rows.append(Row(number, cells))
+                row = [_cell(cell.value) for cell in values]
+                if any(cell != "" for cell in row):
+                    rows.append(Row(number, row))
         return grid
 
 
@@ -239,20 +238,14 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else str(value).strip()
 
 
-def write_sheets(path: Path, sheets: Mapping[str, list[list[Any]]], seal: str) -> None:
-    """Write a workbook atomically."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(workbook_bytes(sheets, seal))
-
-
-def workbook_bytes(sheets: Mapping[str, list[list[Any]]], seal: str) -> bytes:
+def workbook_bytes(sheets: Mapping[str, list[list[Any]]], identifier: str) -> bytes:
     """Return a workbook. Text stays text, numbers keep every digit, and NaN is empty."""
     from openpyxl import Workbook
     from openpyxl.styles import Font
 
     book = Workbook()
     book.remove(book.worksheets[0])
-    book.properties.identifier, book.properties.creator = seal, "bayes-herring"
+    book.properties.identifier, book.properties.creator = identifier, "bayes-herring"
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for number, row in enumerate(rows, start=1):

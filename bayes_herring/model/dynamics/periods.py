@@ -46,14 +46,15 @@ class Periods(Dynamics):
         f, natural = removals.f, rates.natural_mortality
         available = 1.0 if rates.availability is None else rates.availability
         fishing = [f[..., i, None] * rates.selectivity[..., i, :] for i in range(len(stock.fleets))]
-        last, alive, met = len(self.mortality_proportions) - 1, 1.0, []
+        last, alive, vulnerable = len(self.mortality_proportions) - 1, 1.0, []
         for period, proportion in enumerate(self.mortality_proportions):
             own = fishing[period : None if period == last else period + 1]
             total = sum(own, proportion * natural)
-            met += [numbers * equations.mean_numbers(available * alive, total, xp)] * len(own)
+            mean = numbers * equations.mean_numbers(available * alive, total, xp)
+            vulnerable += [mean] * len(own)
             alive = alive * xp.exp(-total)  # of the available fish, which include all spawners
         survival = available * alive + (1 - available) * xp.exp(-natural)
-        selected = xp.stack(met, axis=-2) * rates.selectivity
+        selected = xp.stack(vulnerable, axis=-2) * rates.selectivity
 
         def until(timing: NDArray, survival: Tensor) -> Tensor:
             return numbers * (survival if (timing == 1).all() else survival ** timing[..., None])
@@ -65,7 +66,7 @@ class Periods(Dynamics):
             spawners=numbers * alive * rates.maturity,
             f=f,
             selected=selected,
-            vulnerable=met[0],
+            vulnerable=vulnerable[0],
             numbers_at=lambda timing: until(timing, survival),
             maturing_at=lambda timing: until(timing, alive),
         )

@@ -16,7 +16,7 @@ from bayes_herring.stock import Stock, age_groups
 
 
 class Pulse(Dynamics):
-    """Natural loss comes first; then all fleets take their catch at once; then the fish spawn.
+    """Natural mortality comes first; then all fleets take their catch at once; then the fish spawn.
 
     A fleet's exploitation rate is its catch over the biomass that it selects. At any age, rates
     that sum to more than `exact_up_to` bend smoothly toward `highest_rate`, so that numbers stay
@@ -44,21 +44,22 @@ class Pulse(Dynamics):
     ) -> State:
         natural, spawning, f = rates.natural_mortality, rates.m_before_spawning, removals.f
         vulnerable = numbers * xp.exp(-spawning * natural)
-        weight, asked = rates.catch_weight[..., None, :], None
+        weight, target = rates.catch_weight[..., None, :], None
         if f is None:
-            asked = removals.catch * age_groups.handling_mortality(stock)
+            target = removals.catch * age_groups.handling_mortality(stock)
             exploitable = equations.biomass(rates.selectivity, vulnerable[..., None, :] * weight)
-            intended = asked / exploitable
-            wanted = intended[..., None] * rates.selectivity
-            feasible = self.feasible(wanted.sum(axis=-2), xp)
-            exploitation, escape = wanted * feasible[..., None, :], 1 - feasible * wanted.sum(-2)
+            intended = target / exploitable
+            at_age = intended[..., None] * rates.selectivity
+            feasible = self.feasible(at_age.sum(axis=-2), xp)
+            exploitation = at_age * feasible[..., None, :]
+            escapement = 1 - feasible * at_age.sum(axis=-2)
             total = intended.sum(axis=-1, keepdims=True)
             f = equations.instantaneous_f(intended, total * self.feasible(total, xp), xp)
         else:
             exploitation = equations.exploitation_at_age(
                 f, rates.selectivity, self.highest_rate, xp
             )
-            escape = 1 - exploitation.sum(axis=-2)
+            escapement = 1 - exploitation.sum(axis=-2)
         caught = exploitation * vulnerable[..., None, :]
         catch = equations.biomass(caught, weight)
 
@@ -66,20 +67,20 @@ class Pulse(Dynamics):
             # As a proportion of the year's mortality, fishing has all passed by spawning.
             column = timing[..., None]
             fished = np.where(column >= spawning, 1, column / (spawning + 1e-300))
-            left = escape if (fished == 1).all() else escape**fished
+            left = escapement if (fished == 1).all() else escapement**fished
             return numbers * xp.exp(-column * natural) * left
 
         return State(
             numbers=numbers,
             rates=rates,
-            survivors=vulnerable * escape * xp.exp((spawning - 1) * natural),
-            spawners=vulnerable * escape * rates.maturity,
+            survivors=vulnerable * escapement * xp.exp((spawning - 1) * natural),
+            spawners=vulnerable * escapement * rates.maturity,
             f=f,
             caught=caught,
             selected=vulnerable[..., None, :] * rates.selectivity,
             vulnerable=vulnerable,
             numbers_at=numbers_at,
-            shortfall=None if asked is None else xp.maximum((asked - catch).sum(axis=-1), 0),
+            shortfall=None if target is None else xp.maximum((target - catch).sum(axis=-1), 0),
         )
 
     def removals(self, builder: Builder, rates: AnnualRates) -> Removals:

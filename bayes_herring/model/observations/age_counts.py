@@ -17,7 +17,7 @@ from bayes_herring.model.observations.pooling import Bins
 from bayes_herring.stock import Stock
 
 _NO_FISH = 1e-10  # the expected proportion at an age that holds no bin
-_ADDED = 1e-4  # to observed proportions, for a distribution that cannot take a 0
+_OFFSET = 1e-4  # added to observed proportions, for a distribution that cannot take a 0
 
 
 def effective_sample_size(samples: ArrayLike, age_index: int) -> float:
@@ -46,8 +46,8 @@ def effective_sample_size(samples: ArrayLike, age_index: int) -> float:
     counts = np.asarray(samples, dtype=float)
     if counts.ndim != 2 or len(counts) < 2 or not ((counts >= 0).all() and counts.any(1).all()):
         raise InputError("An effective sample size needs two or more rows of fish counted at age.")
-    proportions, pooled = counts[:, age_index] / counts.sum(axis=1), counts[:, age_index].sum()
-    pooled /= counts.sum()
+    proportions = counts[:, age_index] / counts.sum(axis=1)
+    pooled = counts[:, age_index].sum() / counts.sum()
     if not np.ptp(proportions):
         raise InputError("That age has the same proportion in every load. Choose another age.")
     variance = ((proportions - pooled) ** 2).sum() / (len(proportions) * (len(proportions) - 1))
@@ -75,7 +75,7 @@ class Counted(AgeLikelihood):
         return self._sizes(stock, gear, self.fitted_bins(stock, gear))[0]
 
     def _sizes(self, stock: Stock, gear: str, bins: Bins) -> tuple[NDArray, list[str]]:
-        """Return the size of each fitted sample, NaN if unknown, and notes on how they were had."""
+        """Return the size of each fitted sample, NaN if unknown, and notes on their source."""
         if self.sample_size:
             return np.full(len(bins.years), self.sample_size), []
         total = np.nansum(stock.values("ages", gear), axis=1)[bins.years]
@@ -111,7 +111,7 @@ class Counted(AgeLikelihood):
             builder.note(note)
         return sizes
 
-    def _add(
+    def _observe(
         self, builder: Builder, gear: str, bins: Bins, expected: Tensor, *sizes: Tensor, **how: Any
     ) -> Tensor:
         """Add the samples, given each one's `sizes`; return the expected proportions."""
@@ -192,9 +192,9 @@ class AgeObservation(Counted):
                 "distribution of counts, or leave out pool_below and plus_age and give every age."
             )
         elif not data.all():
-            data = (data + _ADDED) / (1 + _ADDED * data.shape[1])
+            data = (data + _OFFSET) / (1 + _OFFSET * data.shape[1])
             builder.note(
-                f"The form '{self.form}' cannot fit a proportion of 0, so {_ADDED:g} is added to "
+                f"The form '{self.form}' cannot fit a proportion of 0, so {_OFFSET:g} is added to "
                 f"the proportions at age of '{gear}'. The fit may be sensitive to that."
             )
         self.observe_as(builder, "ages", gear, bins.years, data, distribution)
@@ -208,7 +208,7 @@ class Multinomial(Counted):
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size = self.sizes(builder, gear, bins)
-        proportions = self._add(
+        proportions = self._observe(
             builder, gear, bins, expected, size, logp=_multinomial, random=_draw
         )
         return _residuals(bins, proportions, size)
@@ -226,7 +226,7 @@ class DirichletMultinomial(Counted):
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size, theta = self.sizes(builder, gear, bins), builder.parameter("age_concentration", gear)
-        proportions = self._add(
+        proportions = self._observe(
             *(builder, gear, bins, expected, size, theta * size),
             logp=_dirichlet_multinomial,
             random=_draw_overdispersed,
@@ -244,7 +244,7 @@ class RobustNormal(Counted):
 
     def likelihood(self, builder: Builder, gear: str, bins: Bins, expected: Tensor) -> Tensor:
         size = self.sizes(builder, gear, bins)
-        proportions = self._add(
+        proportions = self._observe(
             builder, gear, bins, expected, size, logp=_robust_normal, random=_draw
         )
         return (bins.observed - proportions) / pt.sqrt(
@@ -253,17 +253,17 @@ class RobustNormal(Counted):
 
 
 def _residuals(bins: Bins, proportions: Tensor, size: Tensor) -> Tensor:
-    """Compare square roots, which for rare ages are far nearer to normal than proportions."""
+    """Return residuals of square roots, which for rare ages are nearer normal than Pearson's."""
     spread = pt.sqrt((1 - proportions * bins.held) / (4 * size[:, None]))
     return (np.sqrt(bins.observed) - pt.sqrt(proportions)) / spread
 
 
-def _arrangements(value: Tensor, size: Tensor) -> Tensor:
+def _log_coefficient(value: Tensor, size: Tensor) -> Tensor:
     return pt.gammaln(size + 1) - pt.gammaln(value * size[..., None] + 1).sum(axis=-1)
 
 
 def _multinomial(value: Tensor, proportions: Tensor, held: Tensor, size: Tensor) -> Tensor:
-    return _arrangements(value, size) + size * (value * pt.log(proportions)).sum(axis=-1)
+    return _log_coefficient(value, size) + size * (value * pt.log(proportions)).sum(axis=-1)
 
 
 def _dirichlet_multinomial(
@@ -273,9 +273,8 @@ def _dirichlet_multinomial(
     by_age = pt.switch(
         value > 0, pt.gammaln(value * size[..., None] + alpha) - pt.gammaln(alpha), 0
     )
-    return (
-        _arrangements(value, size) + pt.gammaln(total) - pt.gammaln(size + total) + by_age.sum(-1)
-    )
+    coefficient = _log_coefficient(value, size)
+    return coefficient + pt.gammaln(total) - pt.gammaln(size + total) + by_age.sum(-1)
 
 
 def _variance(value: Tensor, held: Tensor, size: Tensor) -> Tensor:

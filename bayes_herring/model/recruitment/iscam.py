@@ -30,10 +30,8 @@ class PenalisedRecruitment(Recruitment):
     }
 
     def populate(self, builder: Builder, biology: Biology, run: RunDynamics) -> State:
-        stock, guess = (
-            builder.stock,
-            age_groups.rough_recruits(builder.stock, builder.reference_biomass),
-        )
+        stock = builder.stock
+        guess = age_groups.rough_recruits(stock, builder.reference_biomass)
         r0 = builder.parameter("unfished_recruits", start=guess)
         b0 = builder.deterministic("unfished_spawning_biomass", r0 * biology.spawning_per_recruit)
         self.curve.add_parameters(builder)
