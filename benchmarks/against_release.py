@@ -3,7 +3,8 @@
     python benchmarks/against_release.py [--full] [assess] [sampling] [retro] [simulate]
 
 The release is unpacked from Git into build/. Every measurement is a new process, with warm caches.
-Without --full, `sampling` has 3 seeds in place of 7, and `simulate` 6 replicates in place of 20.
+Without --full, `sampling` has 3 seeds in place of 7, `simulate` 6 replicates in place of 20, and
+`assess` is run once in place of the median of 5.
 """
 
 import json
@@ -138,9 +139,14 @@ def main(parts: list[str], full: bool) -> None:
             key = f"{model} gradient"
             row(f"A gradient of `{model}` (µs)", old[key], new[key], aim)
     if "assess" in parts:
-        old, new = (command(tree, "assess") for tree in TREES)
+        cases = [*((tree, "assess") for tree in TREES), (ROOT, "assess", "--no-q-one")]
+        # In turns, so that a slow spell of the machine falls on both versions.
+        rounds = [[command(*case) for case in cases] for _ in range(5 if full else 1)]
+        old, new, alone = (
+            sorted(runs, key=lambda each: each["whole"])[len(runs) // 2]
+            for runs in zip(*rounds, strict=True)
+        )
         row("The whole `assess` (s)", old["whole"], new["whole"], 2.5)
-        alone = command(ROOT, "assess", "--no-q-one")
         row("The same with `--no-q-one` (s)", old["whole"], alone["whole"])
         row("Until the answer is printed (s)", old["answer"], new["answer"], 3.5)
         size("`posterior.nc` (MB)", old["file"], new["file"], 35)
