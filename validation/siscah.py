@@ -44,7 +44,10 @@ STEP_SD = {"distribution": "lognormal", "median": 0.1, "sd": 0.7}
 CANDIDATES: dict[str, dict[str, Any]] = {
     "`herring`": {},
     "Correlated logistic normal": {"ages": "logistic_normal_correlated"},
-    "Estimated s.d. of M's steps": {"priors": {"natural_mortality_step_sd": STEP_SD}},
+    "Estimated s.d. of M's steps": {
+        "priors": {"natural_mortality_step_sd": STEP_SD},
+        "marginal_likelihood": True,
+    },
 }
 
 
@@ -294,12 +297,13 @@ def parts(checks: Checks) -> str:
         "Log score",
         "Gain ± s.e.",
     ]
-    verdict = "No part that could be scored is better than the default by two standard errors."
+    verdict = "No part is better than the default by two standard errors."
     return f"""## SISCAH's parts in the default model
 
 This is the forecast test that chose the default, on the same stocks and years, at the mode. The
 s.d. of M's steps has a lognormal prior with a median of {STEP_SD["median"]} and a log s.d. of
-{STEP_SD["sd"]}. Only fits that converged are scored.
+{STEP_SD["sd"]}. That model has no joint mode, so its processes are integrated out. Only fits
+that converged are scored.
 
 {table([*header, " / ".join(STOCKS)], rows)}
 
