@@ -72,7 +72,7 @@ def setting_the_scale(results: Results) -> Catchability | None:
 
 def rests_on_catches(results: Results) -> bool:
     """Return whether a fit to catches at age has no fixed q, so that they set the stock's size."""
-    priors = [each.prior for each in results.parameters.values() if "catchability" in each.name]
+    priors = [x.prior for x in results.parameters.values() if x.name.endswith("catchability")]
     is_relative = all(isinstance(each, Prior) for each in priors)
     return is_relative and results.draws.fishing_mortality_at_age is not None
 

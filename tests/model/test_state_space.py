@@ -211,6 +211,13 @@ def test_no_fish_die_where_no_catch_could_say_so(made_up, edit):
     assert all(each in notes for each in said)
 
 
+def test_the_headline_says_that_the_catches_set_the_size_unless_q_is_fixed(truth_and_fit):
+    fit = truth_and_fit[1]
+    absolute = bh.assess(fit.stock, "state-space", {"catchability": 0.7}, mode=True, draws=4)
+    assert "size rests on the catches and M" in str(fit)
+    assert "size rests on the catches and M" not in str(absolute)
+
+
 def test_catch_that_goes_unrecorded_is_noticed(made_up, edit, truth_and_fit):
     stock = made_up(noise=0.1)[0]
     recorded = np.where(stock.years > 2005, 0.3, 1)[:, None, None] * stock.values("catch_at_age")
