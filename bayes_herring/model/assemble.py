@@ -62,6 +62,7 @@ def assemble(
             parts.report(state)
     input_checks.check_data_weights(stock, spec, declared)
     warnings = [*input_checks.unread_settings(stock, spec, accessed)]
+    warnings += input_checks.uninherited_settings(spec)
     warnings += input_checks.shared_parameters(spec, declared)
     unused = input_checks.unused_inputs(stock, spec, declared, parts.reads, parts.mortality_reads)
     meanings = [declared.f_ages[None]] if None in declared.f_ages else declared.f_ages.values()

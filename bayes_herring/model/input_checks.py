@@ -62,6 +62,30 @@ def unread_settings(stock: Stock, spec: Spec, accessed: set[tuple[int, str]]) ->
         yield f"Model '{spec.name}', {fault} use it on this stock. Remove it."
 
 
+def uninherited_settings(spec: Spec) -> Iterator[str]:
+    """Find the model's settings that a gear loses because the user gave it its own component."""
+    paths = [path[1:] for path in spec.changed_settings if path[0] == "gear" and path[2:]]
+    for gear, key in dict.fromkeys(path[:2] for path in paths):
+        family = spec.aliases.get(key, key)
+        own, general = getattr(spec.gear.get(gear), family, None), getattr(spec, family)
+        if not isinstance(own, Component) or type(own) is not type(general):
+            continue
+        given = {path[2] for path in paths if path[:2] == (gear, key) and path[2:]}
+        given = {own.aliases.get(name, name) for name in given}
+        lost = [
+            name
+            for name, value in own
+            if name not in given
+            and value == type(own).model_fields[name].default != getattr(general, name)
+        ]
+        if lost:
+            yield (
+                f"Model '{spec.name}', gear.{gear}.{key}: a gear's own component starts from its "
+                f"form's defaults, so it lacks these settings of the model's {key}: "
+                f"{', '.join(lost)}. State each there, to keep it or to confirm the default."
+            )
+
+
 def shared_parameters(spec: Spec, declared: Declarations) -> Iterator[str]:
     """Find the parameters that several gears share, though their component did not say so."""
     for name, users in declared.gears_sharing.items():

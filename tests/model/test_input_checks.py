@@ -52,6 +52,24 @@ def test_a_copy_of_a_shipped_model_raises_no_warning(model):
         assert bh.assess(stock_for(model), copy, mode=True, draws=4).spec.changed_settings
 
 
+@pytest.mark.parametrize(
+    ("own", "lost"),
+    [
+        ("at_age", "catchability_blocks, sd, correlated, drift"),
+        ({"form": "at_age", "correlated": False, "sd": "by_age"}, "catchability_blocks, drift"),
+        (
+            {"form": "at_age", "catchability_blocks": [4], "sd": "common", "correlated": True}
+            | {"drift": False},
+            None,
+        ),
+    ],
+)
+def test_the_settings_that_a_gears_own_component_loses_are_named(own, lost):
+    spec = Spec.load({"extends": "state-space", "gear": {"acoustic": {"index": own}}})
+    said = [each for each in assemble(stock_for("state-space"), spec).warnings if "lacks" in each]
+    assert [each.split("index: ")[-1].split(".")[0] for each in said] == [lost] * bool(lost)
+
+
 def test_either_name_of_a_setting_gives_the_same_model(haida_gwaii):
     new = {
         "dynamics": {"mortality_proportions": [0.9, 0.05, 0.05]},
