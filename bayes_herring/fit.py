@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from bayes_herring import classical  # noqa: F401  (classical defines the forms of Method)
 from bayes_herring._util.files import replacing
 from bayes_herring._util.options import RunOptions, SamplingOptions
 from bayes_herring._util.run_folder import RunFolder

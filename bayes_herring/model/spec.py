@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -33,6 +34,12 @@ from bayes_herring.stock.windows import check_window
 
 class Method(Component, family=True):
     """A classical method. A model that names one uses it in place of its other components."""
+
+    @classmethod
+    def forms(cls) -> dict[str, type[Component]]:
+        """Return the forms by name, first importing the higher layer that defines them."""
+        import_module("bayes_herring.classical")
+        return super().forms()
 
     @abstractmethod
     def run(self, stock: Stock, spec: "Spec", seed: int) -> xr.DataTree:

@@ -15,7 +15,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 import bayes_herring as bh
-import bayes_herring.api  # registers the classical methods and the harvest rules
+import bayes_herring.api  # registers the harvest rules
+import bayes_herring.classical  # and the classical methods
 import bayes_herring.components
 from bayes_herring.advice.harvest_rules import HarvestRule
 from bayes_herring.cli import app

@@ -27,3 +27,11 @@ def test_a_sampled_fit_and_its_advice_import_nothing_for_drawing():
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert not done.stdout.strip()
+
+
+def test_a_classical_method_is_known_whatever_was_imported_first():
+    script = "from bayes_herring.model import Spec; print(Spec.load('xsa').method.form)"
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.strip() == "xsa"

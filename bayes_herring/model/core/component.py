@@ -153,7 +153,7 @@ class Component(Settings):
     def choose(cls, given: Any) -> Any:
         """Return the component for an object, a form's name or class, or a table with `form`."""
         table = dict(given) if isinstance(given, Mapping) else {"form": given}
-        forms, form = FORMS[cls], table.get("form")
+        forms, form = cls.forms(), table.get("form")
         if isinstance(given, Component):
             kind = type(given)
         elif isinstance(form, type) and issubclass(form, Component):
