@@ -14,6 +14,9 @@ _ROUNDS, _STEPS = 40, 60  # new Hessians, and quasi-Newton steps with each
 _RIDGE_SCHEDULES = ((4.0, 4.0), (400.0, 100.0, 20.0, 4.0, 1.0, 0.2))
 _POOR_START = 1e6  # a gain in log density so large that it overwhelms the weak ridge penalty
 _TOLERANCE = 1e-7  # stop when a Newton step would gain less log density than this
+_PLATEAUS = 8  # the most that one search leaves
+_FLAT_SD = 30.0  # on a log or logit scale, a s.d. that means no curvature at all
+_SAME_HEIGHT = 0.01  # log densities that differ by less are those of one maximum
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,14 @@ class Mode:
     def problems(self) -> list[str]:
         """Why it cannot be relied on, if it cannot."""
         return [] if self.converged else ["the search did not end at a clear maximum"]
+
+    @property
+    def is_on_plateau(self) -> bool:
+        """Whether the density is flat along `worst`, as at a knife-edge selectivity.
+
+        The maximum may be far higher, and only rounding decides whether the Hessian is definite.
+        """
+        return self.sd[self.worst] > _FLAT_SD if self.converged else self.max_gradient < 1
 
     def restore(self, z: NDArray) -> NDArray:
         """Return the points of the Laplace approximation for standard normals."""
@@ -64,15 +75,42 @@ def find_mode(
     """
     found = []
     for schedule in _RIDGE_SCHEDULES:
-        point = start
-        for precision in schedule:
-            if not stop():
-                penalised = _with_ridge(objective, start, precision * np.where(phase_2, 100, 1))
-                point = climb(penalised, point, nearest_cholesky(curvature(penalised, point))[0])
-        found.append(mode := refine(objective, point, stop))
+        ridges = [precision * np.where(phase_2, 100, 1) for precision in schedule]
+        mode = _search(objective, start, ridges, stop)
+        found.append(mode := _leave_plateaus(objective, mode, start, stop))
         if stop() or (mode.converged and mode.log_density - objective(start)[0] < _POOR_START):
             break
-    return max(found, key=lambda mode: mode.log_density + 0.01 * mode.converged)
+    return max(found, key=lambda mode: mode.log_density + _SAME_HEIGHT * mode.converged)
+
+
+def _search(
+    objective: Objective, start: NDArray, ridges: list[NDArray], stop: Callable[[], bool]
+) -> Mode:
+    """Climb under each ridge penalty in turn, and then under none."""
+    point = start
+    for precision in ridges:
+        if not stop():
+            penalised = _with_ridge(objective, start, precision)
+            point = climb(penalised, point, nearest_cholesky(curvature(penalised, point))[0])
+    return refine(objective, point, stop)
+
+
+def _leave_plateaus(
+    objective: Objective, mode: Mode, start: NDArray, stop: Callable[[], bool]
+) -> Mode:
+    """Put a parameter that has run onto a plateau back at its start, for as long as that gains."""
+    for _ in range(_PLATEAUS):
+        if stop() or not mode.is_on_plateau:
+            break
+        point = mode.point.copy()
+        point[mode.worst] = start[mode.worst]
+        if not np.isfinite(objective(point)[0]):
+            break
+        again = _search(objective, point, [np.full(len(point), 4.0)], stop)
+        if not again.log_density > mode.log_density + _SAME_HEIGHT:
+            break
+        mode = again
+    return mode
 
 
 def rough_mode(

@@ -1,11 +1,12 @@
 import numpy as np
 import pymc as pm
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 from bayes_herring.inference.budget import Budget
 from bayes_herring.inference.density import Density
-from bayes_herring.inference.map import find_mode, refine
+from bayes_herring.inference.map import _leave_plateaus, find_mode, refine
+from bayes_herring.io.select_model import load_stock_and_model
 from bayes_herring.model import Spec, assemble
 
 
@@ -37,6 +38,35 @@ def test_scattered_starts_find_no_higher_mode(haida_gwaii, mode_fit):
         late = np.isin(density.names, assembled.second_phase)
         mode = find_mode(density.penalised_likelihood.value_and_gradient, start, late)
         assert mode.log_density == pytest.approx(mode_fit.diagnostics["mode_log_density"], abs=1e-4)
+
+
+@pytest.mark.parametrize("log_width", [-4.0, -5.0, -20.0])
+def test_a_knife_edge_is_left_for_the_true_curve(log_width):
+    ages = np.arange(2, 8)
+    observed = special.expit((ages - 4.5) / 0.6)
+
+    def objective(point):
+        z = (ages - 4.5) / np.exp(point[0])
+        curve = special.expit(z)
+        slope = ((curve - observed) * curve * (1 - curve) * z).sum()
+        value = -50 * ((curve - observed) ** 2).sum() - point[1] ** 2 / 2
+        return value, np.array([100 * slope, -point[1]])
+
+    stuck = refine(objective, np.array([log_width, 0.0]))
+    assert stuck.log_density < -5
+    mode = _leave_plateaus(objective, stuck, np.zeros(2), lambda: False)
+    assert mode.converged
+    assert np.exp(mode.point[0]) == pytest.approx(0.6, rel=1e-3)
+
+
+def test_nearby_starts_reach_one_mode_under_flat_priors(reference_data):
+    assembled = assemble(*load_stock_and_model(reference_data / "iscam-2020" / "WCVI", None))
+    density = Density(assembled.model, assembled.starts, assembled.transforms)
+    objective, rng = density.penalised_likelihood.value_and_gradient, np.random.default_rng(0)
+    late = np.isin(density.names, assembled.second_phase)
+    starts = density.start + 0.03 * rng.standard_normal((8, len(density.start)))
+    with np.errstate(all="ignore"):
+        assert np.ptp([find_mode(objective, each, late).log_density for each in starts]) < 1e-4
 
 
 def test_the_search_stops_with_its_budget_and_names_what_is_unsettled():
