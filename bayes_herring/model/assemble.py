@@ -200,7 +200,7 @@ class _Assembler:
         )
         alive, closed = equations.survivorship(mean_m, pt), Removals(f=np.zeros(len(stock.fleets)))
         per_recruit = spec.population.step(stock, alive, unfished, closed, pt).spawning_biomass
-        return Biology(rates, mean_m, per_recruit)
+        return Biology(rates, mean_m, per_recruit, spec.mortality.depends_on_density)
 
     def _mortality(self) -> Tensor:
         """Return M by year and age, and keep what projections need to continue it."""

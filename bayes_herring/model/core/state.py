@@ -165,6 +165,7 @@ class Biology:
     rates: AnnualRates
     reference_mortality: Tensor  # age
     spawning_per_recruit: Tensor  # unfished, in tonnes per million recruits
+    mortality_is_at_b0: bool = False  # whether density is yet to change the M of `rates`
 
 
 class RunDynamics(Protocol):

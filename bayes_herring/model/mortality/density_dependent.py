@@ -40,6 +40,10 @@ class DensityDependent(Mortality):
     def rate(self, builder: Builder) -> Tensor:
         """Return M as it would be at B0."""
         base, decay = self._parameters(builder)
+        if (log_base := builder.on_log_scale("density_free_mortality")) is not None:
+            # The data fix the sum of M's two parts, which puts them on a curved ridge. Sample
+            # roughly its log, as it is for an M near 0.5 and a stock near two thirds of B0.
+            builder.reparameterize(log_base, -pt.exp(-2 / 3 * decay) / 0.5)
         at_b0 = base + pt.exp(-decay)
         elasticity = pt.log(decay) - decay - pt.log(at_b0)
         builder.implied_prior("mortality_decay", None, "unfished_mortality", at_b0, elasticity)
@@ -86,5 +90,5 @@ class DensityDependent(Mortality):
         return unfished.recruits * per_recruit
 
     def _parameters(self, builder: Builder) -> tuple[Tensor, Tensor]:
-        base = builder.parameter("density_free_mortality", start=0.4)
-        return base, builder.parameter("mortality_decay", start=4.0)
+        decay = builder.parameter("mortality_decay", start=4.0)
+        return builder.parameter("density_free_mortality", start=0.4), decay
