@@ -83,3 +83,27 @@ def test_the_search_stops_with_its_budget_and_names_what_is_unsettled():
         return point @ ([-1, -2, 0.5] * point), 2 * point * [-1, -2, 0.5]
 
     assert refine(saddle, np.zeros(3)).worst == 2
+
+
+BOUNDED = {"distribution": "lognormal", "median": 0.5, "sd": 0.4, "lower": 0.3, "upper": 0.6}
+
+
+@pytest.mark.parametrize(
+    "priors",
+    [
+        {},
+        {"mortality_decay": 3.0},
+        {"density_free_mortality": BOUNDED, "relative_unfished_biomass": BOUNDED},
+    ],
+)
+def test_the_coordinates_of_density_dependent_m_keep_the_mode_and_any_bounds(haida_gwaii, priors):
+    assembled = assemble(haida_gwaii, Spec.load("density-dependent").with_priors(priors))
+    plain = Density(assembled.model, assembled.starts)
+    own = Density(assembled.model, assembled.starts, assembled.transforms)
+    late = np.isin(own.names, assembled.second_phase)
+    with np.errstate(all="ignore"):
+        modes = [find_mode(x.log_posterior.value_and_gradient, x.start, late) for x in (plain, own)]
+    assert modes[0].log_density == pytest.approx(modes[1].log_density, abs=1e-4)
+    for name in ("log_density_free_mortality", "log_unfished_spawning_biomass_ratio"):
+        far = modes[1].point + 1.0 * (own.names == name)
+        assert np.isfinite(own.log_posterior.value_and_gradient(far)[0])

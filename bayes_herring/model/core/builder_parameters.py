@@ -174,11 +174,15 @@ class ParameterBuilder(BaseBuilder):
         dim = self.dim(self.name(f"{name}_age", gear), labels)
         return self.parameter(name, gear, dims=dim, phase=2)[block]
 
-    def on_log_scale(self, var_name: str) -> Tensor | None:
-        """Return the free variable of a parameter, if its logarithm is what is sampled."""
-        info = self._declared.parameters.get(var_name)
+    def on_log_scale(self, var_name: str, unbounded: bool = False) -> Tensor | None:
+        """Return the free variable of a parameter, if its logarithm is what is sampled.
+
+        With `unbounded` it must also have no bounds, which `reparameterize` would turn into walls.
+        """
+        info, model = self._declared.parameters.get(var_name), pm.modelcontext(None)
         if info and info.free and isinstance(info.prior, Prior) and info.prior.scale_name == "log":
-            return pm.modelcontext(None)[info.free]
+            free = model[info.free]
+            return None if unbounded and model.rvs_to_transforms[free] is not None else free
         return None
 
     def data_scale(self, name: str, values: ArrayLike) -> NDArray:

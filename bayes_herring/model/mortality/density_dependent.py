@@ -40,7 +40,7 @@ class DensityDependent(Mortality):
     def rate(self, builder: Builder) -> Tensor:
         """Return M as it would be at B0."""
         base, decay = self._parameters(builder)
-        if (log_base := builder.on_log_scale("density_free_mortality")) is not None:
+        if (log_base := builder.on_log_scale("density_free_mortality", unbounded=True)) is not None:
             # The data fix the sum of M's two parts, which puts them on a curved ridge. Sample
             # roughly its log, as it is for an M near 0.5 and a stock near two thirds of B0.
             builder.reparameterize(log_base, -pt.exp(-2 / 3 * decay) / 0.5)

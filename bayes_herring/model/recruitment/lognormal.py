@@ -72,7 +72,8 @@ class LognormalRecruitment(Recruitment):
             b0 = builder.parameter("relative_unfished_biomass", var_name=name, relative_to=size)
         r0 = builder.deterministic("unfished_recruits", b0 / biology.spawning_per_recruit)
         unfished = Unfished(r0, b0)
-        if biology.mortality_is_at_b0 and (log_b0 := builder.on_log_scale(name)) is not None:
+        log_b0 = builder.on_log_scale(name, unbounded=True)
+        if biology.mortality_is_at_b0 and log_b0 is not None:
             # The data fix R0, but say little of the M at B0 that turns it into biomass.
             builder.reparameterize(log_b0, pt.log(biology.spawning_per_recruit))
         self.curve.add_parameters(builder)
