@@ -47,7 +47,10 @@ class LognormalSurvival(SurvivalErrors):
         "survival_sd": standard_deviation("s.d. of the log numbers at age about the survivors"),
         "survival_year_sd": standard_deviation("s.d. of the log deviation that all ages share"),
         "survival_autocorrelation": Parameter(
-            "correlation of the deviation that all ages share with the next year's", -1, 1, True
+            "correlation of the deviation that all ages share with the next year's",
+            -1,
+            1,
+            zero_allowed=True,
         ),
     }
 

@@ -11,6 +11,7 @@ import numpy as np
 from bayes_herring.model.core.tensors import Tensor
 
 TONNES = 1000.0  # in a million fish of one kilogram
+TYPICAL_M = 0.5  # per year. It guides the sampler, and does not change the posterior
 
 
 def age_one_year(

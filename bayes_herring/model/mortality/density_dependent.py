@@ -42,8 +42,8 @@ class DensityDependent(Mortality):
         base, decay = self._parameters(builder)
         if (log_base := builder.on_log_scale("density_free_mortality", unbounded=True)) is not None:
             # The data fix the sum of M's two parts, which puts them on a curved ridge. Sample
-            # roughly its log, as it is for an M near 0.5 and a stock near two thirds of B0.
-            builder.reparameterize(log_base, -pt.exp(-2 / 3 * decay) / 0.5)
+            # roughly its log, as it is for a typical M and a stock near two thirds of B0.
+            builder.reparameterize(log_base, -pt.exp(-2 / 3 * decay) / equations.TYPICAL_M)
         at_b0 = base + pt.exp(-decay)
         elasticity = pt.log(decay) - decay - pt.log(at_b0)
         builder.implied_prior("mortality_decay", None, "unfished_mortality", at_b0, elasticity)

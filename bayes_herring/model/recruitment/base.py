@@ -12,7 +12,6 @@ from bayes_herring.model.core.state import Biology, RunDynamics, State, Unfished
 from bayes_herring.model.core.tensors import Tensor, pm, pt
 from bayes_herring.model.recruitment.curves import BevertonHolt, StockRecruitCurve
 
-_TYPICAL_M = 0.5  # per year. It guides the sampler, and does not change the posterior
 INITIAL_RECRUITMENT = Parameter("mean recruitment before the first year, over R0")
 INITIAL_NUMBERS = {
     "initial_numbers_sd": standard_deviation("s.d. of the first year's log numbers at each age")
@@ -64,5 +63,5 @@ def early_mortality(builder: Builder, biology: Biology) -> Tensor:
     passed = np.minimum(years[:, None] + ages, years[-1])
     loss = biology.rates.natural_mortality[passed, ages].sum(axis=1)
     if biology.mortality_is_at_b0:  # which may be far from any year's: keep only its deviations
-        return loss * _TYPICAL_M / biology.reference_mortality[ages].mean()
+        return loss * equations.TYPICAL_M / biology.reference_mortality[ages].mean()
     return loss

@@ -62,9 +62,9 @@ class MeanAndCurve(Recruitment):
         sd, unfished = builder.others.recruitment_sd(), Unfished(r0, b0)
         alive = equations.survivorship(biology.reference_mortality, pt)
         initial = r0 * alive * pt.exp(sd * pm.Normal("initial_deviations", dims="age"))
-        rough = builder.others.rough_rates(biology, unfished)
-        loss = early_mortality(builder, replace(biology, rates=rough, mortality_is_at_b0=False))
-        loss = loss[1:end]
+        rates = builder.others.rough_rates(biology, unfished)
+        rough = replace(biology, rates=rates, mortality_is_at_b0=False)
+        loss = early_mortality(builder, rough)[1:end]
         annual = self._deviations(builder, sd, loss)
         # The data fix R0, and the recruits that are left to be fished, whatever M may be.
         shifts = {"unfished_spawning_biomass": pt.log(biology.spawning_per_recruit)}
